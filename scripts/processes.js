@@ -1,0 +1,84 @@
+import { spawn } from 'node:child_process'
+import { accessSync, constants } from 'node:fs'
+import { delimiter, join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { fail, own, ScriptError } from './lifecycle.js'
+import { accepts, loopbackUrl } from './ports.js'
+
+const START_TIMEOUT_MS = 20_000
+const STOP_TIMEOUT_MS = 10_000
+const KEPT_OUTPUT = 16_384
+
+export function findProgram(name) {
+  // Debian puts servers in /usr/sbin, which is not on an ordinary user's PATH.
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin']
+  return folders.map((folder) => join(folder, name)).find(isExecutable)
+}
+
+function isExecutable(path) {
+  try {
+    accessSync(path, constants.X_OK)
+    return true
+  } catch {
+    return false
+  }
+}
+
+/** Starts a process that cannot outlive the script. `core` pins it; `showOutput` shares the terminal with it. */
+export function startProcess({ command, args = [], env, core, showOutput = false }) {
+  const [program, ...rest] = core === undefined ? [command, ...args] : ['taskset', '-c', `${core}`, command, ...args]
+  const stream = showOutput ? 'inherit' : 'pipe'
+  // In a group of its own, it gets no Ctrl-C from the terminal, and its children can be ended with it.
+  const child = spawn(program, rest, { env, detached: true, stdio: ['ignore', stream, stream] })
+
+  let output = ''
+  let stopping = false
+  const keep = (text) => {
+    output = `${output}${text}`.slice(-KEPT_OUTPUT)
+  }
+  child.stdout?.on('data', keep)
+  child.stderr?.on('data', keep)
+  child.on('error', keep)
+  const ended = new Promise((resolve) => child.on('close', (code, signal) => resolve(signal ?? code)))
+
+  const stop = own({
+    async stop() {
+      if (!stopping) child.kill('SIGTERM')
+      stopping = true
+      await Promise.race([ended, sleep(STOP_TIMEOUT_MS, undefined, { ref: false })])
+    },
+    destroy: () => killGroup(child.pid),
+  })
+  return { pid: child.pid, ended, stop, output: () => output, isStopping: () => stopping }
+}
+
+function killGroup(pid) {
+  try {
+    if (pid !== undefined) process.kill(-pid, 'SIGKILL')
+  } catch (error) {
+    if (error.code !== 'ESRCH') console.error(`Could not end process group ${pid}: ${error.message}`)
+  }
+}
+
+/** Runs a process to its end and returns what it printed. */
+export async function runProcess(options) {
+  const child = startProcess(options)
+  const status = await child.ended
+  await child.stop()
+  if (status !== 0) throw new ScriptError(`${options.command} ended with ${status}:\n${child.output()}`)
+  return child.output()
+}
+
+/** Starts a process and waits until it accepts connections on `port`. If it ends unasked, the script fails. */
+export async function startServer({ name, port, ...options }) {
+  const server = startProcess(options)
+  server.ended.then((status) => {
+    if (!server.isStopping()) fail(new ScriptError(`${name} ended with ${status}.\n${server.output()}`))
+  })
+  const deadline = Date.now() + START_TIMEOUT_MS
+  while (!(await accepts(port))) {
+    if (Date.now() > deadline) throw new ScriptError(`${name} is not listening on port ${port}.\n${server.output()}`)
+    await sleep(50)
+  }
+  return { pid: server.pid, port, url: loopbackUrl(port), stop: server.stop }
+}
