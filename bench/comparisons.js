@@ -1,0 +1,24 @@
+import { haproxy } from './contestants/haproxy.js'
+import { larder, larderWithAccessLog } from './contestants/larder.js'
+import { nginx } from './contestants/nginx.js'
+import { varnish } from './contestants/varnish.js'
+
+/**
+ * Each comparison is the ratio subject / baseline, on the workloads that `targets` names. A null target is only reported.
+ *
+ * A contestant is `{ name, program?, start }`. `start({ port, core, folder, backend, bodySize, nodeArgs })` resolves to
+ * `{ pid, url, stop, check? }`; `check` runs after every round and throws to void the run.
+ */
+export const COMPARISONS = [
+  { subject: larder, baseline: nginx, targets: { hit: 1.2, mixed: 0.9, pass: 0.5, large: null } },
+  { subject: larder, baseline: varnish, targets: { hit: 1.8, mixed: 1.7, pass: 2.0, large: 1.0 } },
+  { subject: larder, baseline: haproxy, targets: { hit: 0.85, mixed: 0.75, pass: 0.5, large: 1.0 } },
+  { subject: larderWithAccessLog, baseline: larder, targets: { hit: 0.6 } },
+]
+
+/** The side of a comparison that is not the default Larder. `--peers` selects comparisons by its name. */
+export const peerOf = ({ subject, baseline }) => (subject === larder ? baseline : subject)
+
+export const contestantsOf = (comparisons) => [
+  ...new Set([larder, ...comparisons.flatMap(({ subject, baseline }) => [subject, baseline])]),
+]

@@ -1,0 +1,103 @@
+import { Agent } from 'node:http'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { parseArgs } from 'node:util'
+import { startLarder } from '../scripts/larder.js'
+import { limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
+import { markdownTable } from '../scripts/table.js'
+import { startBackend } from './backend.js'
+import { fetchAllChecked, fetchChecked, forEachConcurrently } from './client.js'
+import { choices, wholeNumber, words } from './flags.js'
+import { describeMachine, requireLinux } from './machine.js'
+import { pathsOf } from './resources.js'
+import { MB, peakRss, rss } from './usage.js'
+
+const USAGE = `Usage: npm run bench:memory -- [flags]
+
+  --cases A,B        of default, small, idle (all)
+  --urls N           one-off URLs (500000)
+  --connections N    idle connections (10000)
+  --node-args=FLAGS  for Larder's Node
+
+A missed bound exits with 1.`
+
+const FLAGS = {
+  cases: { type: 'string' },
+  urls: { type: 'string', default: '500000' },
+  connections: { type: 'string', default: '10000' },
+  'node-args': { type: 'string' },
+  help: { type: 'boolean' },
+}
+
+const SMALL_STORES = { meta: 'heap:?maxSize=32mb', entity: 'heap:?maxSize=32mb', hotSize: '16mb' }
+const IDLE_BOUND_MB = 100
+const SETTLE_MS = 2000
+
+/** Meta and entity name the same URI, so the heap's size counts once. */
+async function oneOffUrls({ backend, nodeArgs, urls }, { config, heapMb, hotMb }) {
+  const proxy = await startLarder({ upstream: backend.url, nodeArgs, config })
+  const paths = pathsOf('small', urls)
+  const before = backend.seen.cacheable
+  await fetchAllChecked(proxy.url, paths)
+  // A proxy that stored nothing would meet any bound, so the newest URL must be a hit.
+  await fetchAllChecked(proxy.url, paths.slice(-1))
+  const fetches = backend.seen.cacheable - before
+  if (fetches !== urls) throw new ScriptError(`The run is void: ${urls} URLs caused ${fetches} fetches.`)
+  const usedMb = peakRss(proxy.pid) / MB
+  await proxy.stop()
+  const label = `Peak RSS, ${urls.toLocaleString('en')} URLs of 1 kB, heap ${heapMb} MB, hot ${hotMb} MB`
+  return { label, usedMb, boundMb: 120 + 1.5 * (heapMb + hotMb) }
+}
+
+async function idleConnections({ backend, nodeArgs, connections }) {
+  const config = { limits: { maxConnections: connections + 1000 } }
+  const proxy = await startLarder({ upstream: backend.url, nodeArgs, config })
+  const [path] = pathsOf('small', 1)
+  await fetchAllChecked(proxy.url, [path])
+  await sleep(SETTLE_MS)
+  const before = rss(proxy.pid)
+
+  // One agent each, because a shared one would reuse its connections.
+  const agents = Array.from({ length: connections }, () => new Agent({ keepAlive: true }))
+  await forEachConcurrently(agents, (agent) => fetchChecked(proxy.url, path, agent)).catch((error) => {
+    throw new ScriptError(`The run is void: ${error.message}. Is "ulimit -Hn" well above ${connections}?`)
+  })
+  await sleep(SETTLE_MS)
+  const usedMb = (rss(proxy.pid) - before) / MB
+  const open = agents.filter((agent) => Object.keys(agent.freeSockets).length > 0).length
+  if (open < connections) throw new ScriptError(`The run is void: ${open} of ${connections} connections stayed open.`)
+
+  for (const agent of agents) agent.destroy()
+  await proxy.stop()
+  return { label: `RSS added by ${connections.toLocaleString('en')} idle connections`, usedMb, boundMb: IDLE_BOUND_MB }
+}
+
+const CASES = {
+  default: (setting) => oneOffUrls(setting, { config: {}, heapMb: 256, hotMb: 128 }),
+  small: (setting) => oneOffUrls(setting, { config: { stores: SMALL_STORES }, heapMb: 32, hotMb: 16 }),
+  idle: idleConnections,
+}
+
+runScript(async () => {
+  const { values: flags } = parseArgs({ options: FLAGS })
+  if (flags.help) {
+    console.log(USAGE)
+    return 0
+  }
+  const cases = choices(flags, 'cases', Object.keys(CASES))
+  const urls = wholeNumber(flags, 'urls', 2_000_000)
+  const connections = wholeNumber(flags, 'connections', 10_000)
+  requireLinux()
+  limitTime(120 + Math.ceil(urls / 500))
+
+  const setting = { backend: await startBackend(), nodeArgs: words(flags, 'node-args'), urls, connections }
+  const results = []
+  for (const name of cases) {
+    console.error(`${name}: running`)
+    results.push(await CASES[name](setting))
+  }
+
+  const met = ({ usedMb, boundMb }) => usedMb < boundMb
+  const rows = results.map((one) => [one.label, one.usedMb.toFixed(0), one.boundMb, met(one) ? 'met' : 'missed'])
+  console.log(`\n${markdownTable(['Measure', 'MB', 'Bound (MB)', 'Result'], rows)}\n\n${describeMachine()}`)
+  return results.every(met) ? 0 : 1
+})

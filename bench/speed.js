@@ -1,0 +1,67 @@
+import { parseArgs } from 'node:util'
+import { limitTime, runScript } from '../scripts/lifecycle.js'
+import { startBackend } from './backend.js'
+import { COMPARISONS, contestantsOf, peerOf } from './comparisons.js'
+import { choices, wholeNumber, words } from './flags.js'
+import { describeMachine, requireLinux, requirePrograms, reserveProxyCore } from './machine.js'
+import { race } from './race.js'
+import { absoluteTable, ratioTable } from './report.js'
+import { WORKLOADS } from './workloads.js'
+import { WRK } from './wrk.js'
+
+const PEERS = COMPARISONS.map((comparison) => peerOf(comparison).name)
+const TASKSET = { command: 'taskset', debianPackage: 'util-linux' }
+
+const USAGE = `Usage: npm run bench -- [flags]
+
+  --workloads A,B    of ${Object.keys(WORKLOADS).join(', ')} (all)
+  --peers A,B        of ${PEERS.join(', ')} (all), or none for Larder alone
+  --rounds N         interleaved rounds (7)
+  --seconds N        length of a round, and of the warm-up (2)
+  --node-args=FLAGS  for Larder's Node, such as --node-args=--cpu-prof
+
+The report goes to stdout and progress to stderr. A void run exits with 1; a missed target does not.`
+
+const FLAGS = {
+  workloads: { type: 'string' },
+  peers: { type: 'string' },
+  rounds: { type: 'string', default: '7' },
+  seconds: { type: 'string', default: '2' },
+  'node-args': { type: 'string' },
+  help: { type: 'boolean' },
+}
+
+runScript(async () => {
+  const { values: flags } = parseArgs({ options: FLAGS })
+  if (flags.help) {
+    console.log(USAGE)
+    return 0
+  }
+  const workloads = choices(flags, 'workloads', Object.keys(WORKLOADS))
+  const peers = flags.peers === 'none' ? [] : choices(flags, 'peers', PEERS)
+  const rounds = wholeNumber(flags, 'rounds', 99)
+  const seconds = wholeNumber(flags, 'seconds', 60)
+  const nodeArgs = words(flags, 'node-args')
+
+  const chosen = COMPARISONS.filter((comparison) => peers.includes(peerOf(comparison).name))
+  const programs = [...contestantsOf(chosen).flatMap(({ program }) => program ?? []), WRK]
+  requireLinux()
+  requirePrograms([...programs, TASKSET])
+  limitTime(60 + workloads.length * (peers.length + 1) * (rounds + 1) * (seconds + 5))
+
+  const core = reserveProxyCore()
+  const backend = await startBackend()
+  const results = []
+  for (const workload of workloads) {
+    const comparisons = chosen.filter(({ targets }) => workload in targets)
+    const contestants = contestantsOf(comparisons)
+    const measured = await race({ workload, contestants, backend, core, rounds, seconds, nodeArgs })
+    results.push({ workload, comparisons, rounds: measured })
+  }
+
+  if (chosen.length > 0) console.log(`\nRatios of requests per CPU-second of the proxy:\n\n${ratioTable(results)}`)
+  console.log(`\nMedians; CPU and RSS are summed over each proxy's processes:\n\n${absoluteTable(results)}`)
+  console.log(`\nRounds: ${rounds} of ${seconds} s, with the proxy on one core, and wrk and the backend on another.`)
+  console.log(describeMachine(programs))
+  return 0
+})

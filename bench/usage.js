@@ -1,0 +1,39 @@
+import { readdirSync, readFileSync } from 'node:fs'
+
+// USER_HZ, the unit of times in /proc, is 100 on every architecture that Node runs on.
+const TICKS_PER_SECOND = 100
+
+export const MB = 1024 * 1024
+
+function readStat(pid) {
+  try {
+    const text = readFileSync(`/proc/${pid}/stat`, 'latin1')
+    // proc(5): fields 4 (ppid) and 14 to 17 (user and system time, of all threads and of reaped children).
+    // They are counted from the end of the command name, which may hold spaces.
+    const fields = text.slice(text.lastIndexOf(')') + 2).split(' ')
+    return [{ pid, parent: Number(fields[1]), ticks: sum(fields.slice(11, 15).map(Number)) }]
+  } catch {
+    // The process ended after it was listed.
+    return []
+  }
+}
+
+function processTree(root) {
+  const all = readdirSync('/proc').map(Number).filter(Number.isInteger).flatMap(readStat)
+  const tree = all.filter(({ pid }) => pid === root)
+  for (const { pid } of tree) tree.push(...all.filter(({ parent }) => parent === pid))
+  return tree
+}
+
+const sum = (numbers) => numbers.reduce((total, number) => total + number, 0)
+
+function memory(root, field) {
+  const pattern = new RegExp(`^${field}:\\s+(\\d+) kB`, 'm')
+  const kilobytes = ({ pid }) => Number(pattern.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))?.[1] ?? 0)
+  return sum(processTree(root).map(kilobytes)) * 1024
+}
+
+// Each of these covers the process and all its descendants.
+export const cpuSeconds = (pid) => sum(processTree(pid).map(({ ticks }) => ticks)) / TICKS_PER_SECOND
+export const rss = (pid) => memory(pid, 'VmRSS')
+export const peakRss = (pid) => memory(pid, 'VmHWM')
