@@ -1,0 +1,164 @@
+import { createHash } from 'node:crypto'
+import { crc32 } from 'node:zlib'
+import type { EntityStore } from '../../stores/contract.ts'
+import { owned } from '../../stores/owned.ts'
+import type { Body, Span } from '../http/body.ts'
+import type { BodyName } from './entry.ts'
+import { PART_SIZE } from './fingerprint.ts'
+import { Turns } from './turns.ts'
+
+/** A body up to this size is read whole, and checked, before any of it is sent. Larger ones are streamed. */
+export const SMALL_BODY = 4 * 1024 * 1024
+
+/** How long a large body outlives its record, so that it does not expire under a download. */
+const DOWNLOAD_MARGIN = 3_600_000
+const CHECK_AT_ONCE = 64
+const SHARED = Buffer.from('shared')
+
+export type Parts = Iterable<Buffer> | AsyncIterable<Buffer>
+
+/** The entity store's part: bodies by digest, in parts. Every method rejects if the store fails. */
+export class Bodies {
+  readonly #store: EntityStore
+  readonly #turns = new Turns()
+  readonly #loading = new Map<string, Promise<Buffer[] | undefined>>()
+
+  constructor(store: EntityStore) {
+    this.#store = store
+  }
+
+  /** Stores the parts that are not there yet. `isOwn` says whether the writer's own record already names the body. */
+  write(name: BodyName, parts: Parts, ttl: number, isOwn: () => Promise<boolean>): Promise<void> {
+    return this.#turns.take(name.digest, async () => {
+      const lasting = lifeOf(name, ttl)
+      let index = 0
+      let found = false
+      for await (const part of parts) {
+        const key = partKey(name, index++)
+        if (await this.#store.keep(key, lasting)) found = true
+        else await this.#store.write(key, part, lasting)
+      }
+      if (!found || (await this.#store.keep(sharedKey(name), lasting)) || (await isOwn())) return
+      await this.#store.write(sharedKey(name), SHARED, lasting)
+    })
+  }
+
+  /** Extends the life of a body that is not at hand. Resolves with whether it is whole. */
+  async keep(name: BodyName, ttl: number): Promise<boolean> {
+    await this.#store.keep(sharedKey(name), lifeOf(name, ttl))
+    return this.#keepParts(name, { start: 0, end: name.size }, lifeOf(name, ttl))
+  }
+
+  /**
+   * Removes a body that a record has stopped naming, unless another key has been seen to use it. A large one is left
+   * to expire, because someone may be in the middle of downloading it.
+   */
+  async release(name: BodyName): Promise<void> {
+    if (name.size > SMALL_BODY) return
+    await this.#turns.take(name.digest, async () => {
+      if (!(await this.#store.keep(sharedKey(name), 0))) await this.#removeParts(name)
+    })
+  }
+
+  /** A small body, or undefined if it is gone or damaged. Concurrent calls share one read. */
+  load(name: BodyName): Promise<Buffer[] | undefined> {
+    let loading = this.#loading.get(name.digest)
+    if (!loading) {
+      loading = this.#load(name).finally(() => this.#loading.delete(name.digest))
+      this.#loading.set(name.digest, loading)
+    }
+    return loading
+  }
+
+  /** A reader of a large body, or undefined if a part of the span is gone. A damaged part makes its read reject. */
+  async stream(name: BodyName, span: Span): Promise<Body | undefined> {
+    if (!(await this.#keepParts(name, span, 0))) return undefined
+    const whole =
+      span.start === 0 && span.end === name.size && !this.#store.inProcess ? createHash('sha256') : undefined
+    let offset = span.start
+    const next = async (): Promise<Buffer | undefined> => {
+      if (offset >= span.end) return undefined
+      const index = Math.floor(offset / PART_SIZE)
+      const part = await this.#store.read(partKey(name, index))
+      if (!part) throw new BodyLost()
+      const partStart = index * PART_SIZE
+      const chunk = part.subarray(offset - partStart, span.end - partStart)
+      offset = partStart + PART_SIZE
+      whole?.update(part)
+      const intact = this.#store.inProcess || (part.length > 0 && crc32(part) === name.checksums[index])
+      if (intact && (!whole || offset < span.end || whole.digest('hex') === name.digest)) return chunk
+      await this.#store.remove(partKey(name, index))
+      throw new BodyLost()
+    }
+    // The first part is read before the head is sent, while a fault can still become a plain miss.
+    let first: Buffer | undefined
+    try {
+      first = await next()
+    } catch (error) {
+      if (error instanceof BodyLost) return undefined
+      throw error
+    }
+    return {
+      read: () => {
+        const chunk = first
+        first = undefined
+        return chunk ? Promise.resolve(chunk) : next()
+      },
+      cancel: () => {
+        offset = span.end
+      },
+    }
+  }
+
+  async #load(name: BodyName): Promise<Buffer[] | undefined> {
+    const found = await Promise.all(partKeys(name, { start: 0, end: name.size }).map((key) => this.#store.read(key)))
+    const parts = found.filter((part) => part !== undefined)
+    if (parts.length < found.length) return undefined
+    if (this.#store.inProcess) return parts
+    const hash = createHash('sha256')
+    for (const part of parts) hash.update(part)
+    const size = parts.reduce((sum, part) => sum + part.length, 0)
+    // A client library's buffers may be views of a far larger one.
+    if (size === name.size && hash.digest('hex') === name.digest) return parts.map(owned)
+    // Left in place, the damaged parts would make the next write think it had nothing to do.
+    await this.#turns.take(name.digest, () => this.#removeParts(name))
+    return undefined
+  }
+
+  async #keepParts(name: BodyName, span: Span, ttl: number): Promise<boolean> {
+    const keys = partKeys(name, span)
+    while (keys.length > 0) {
+      const present = await Promise.all(keys.splice(0, CHECK_AT_ONCE).map((key) => this.#store.keep(key, ttl)))
+      if (present.includes(false)) return false
+    }
+    return true
+  }
+
+  async #removeParts(name: BodyName): Promise<void> {
+    await Promise.all(partKeys(name, { start: 0, end: name.size }).map((key) => this.#store.remove(key)))
+  }
+}
+
+class BodyLost extends Error {
+  constructor() {
+    super('a part of the stored body is missing or damaged')
+  }
+}
+
+function lifeOf({ size }: BodyName, ttl: number): number {
+  return size > SMALL_BODY ? ttl + DOWNLOAD_MARGIN : ttl
+}
+
+function partKey({ digest }: BodyName, index: number): string {
+  return `b-${digest}-${index}`
+}
+
+function partKeys(name: BodyName, { start, end }: Span): string[] {
+  const first = Math.floor(start / PART_SIZE)
+  return Array.from({ length: Math.ceil(end / PART_SIZE) - first }, (_, i) => partKey(name, first + i))
+}
+
+/** Exists once a second key has used the body. */
+function sharedKey({ digest }: BodyName): string {
+  return `s-${digest}`
+}

@@ -1,0 +1,8 @@
+/** Settles as the promise does, or resolves with `fallback` once `timeout` has passed. */
+export function within<T, F>(promise: Promise<T>, timeout: number, fallback: F): Promise<T | F> {
+  return new Promise((resolve, reject) => {
+    // Timers run before I/O. After a long pause the answer may be waiting, and gets one turn to arrive.
+    const timer = setTimeout(() => setImmediate(resolve, fallback), timeout)
+    promise.then(resolve, reject).finally(() => clearTimeout(timer))
+  })
+}

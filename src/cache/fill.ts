@@ -1,0 +1,168 @@
+import { type Body, chunksOf } from '../http/body.ts'
+import { validatorsOf } from '../http/conditional.ts'
+import { Failure } from '../http/failure.ts'
+import type { FetchedResponse } from '../http/fetch.ts'
+import { Fields } from '../http/fields.ts'
+import type { ResponseHead } from '../http/message.ts'
+import { Spool } from '../spool/spool.ts'
+import type { SpoolSpace } from '../spool/spool-space.ts'
+import { type Admission, admit, isServerFailure } from './admission.ts'
+import { SMALL_BODY } from './bodies.ts'
+import type { Cache } from './cache.ts'
+import { type Description, describe, type Entry, entryOf, freshened } from './entry.ts'
+import { Fingerprint, partsOf } from './fingerprint.ts'
+import type { CacheKey } from './key.ts'
+import type { Timing } from './lifetime.ts'
+import type { BypassReason } from './reasons.ts'
+import type { CacheRequest } from './request.ts'
+import { isPrivate } from './reuse.ts'
+import { type Labels, labelsOf, NO_LABELS } from './tags.ts'
+
+export interface FillOrder {
+  readonly key: CacheKey
+  readonly request: CacheRequest
+  /** The entry that the fill validates or replaces. */
+  readonly previous?: Entry | undefined
+  /** The purge clock's tick that the response is at least as new as, if that is not the present one. */
+  readonly tick?: number | undefined
+  /** Sends the request, with these validator fields. */
+  fetch(validators: readonly string[]): Promise<FetchedResponse>
+}
+
+/** Where a response's body is to be found. */
+export type Content =
+  | { readonly in: 'cache'; readonly entry: Entry }
+  | { readonly in: 'spool'; readonly spool: Spool }
+  | { readonly in: 'upstream'; readonly body: Body }
+
+interface Answer {
+  /** What the upstream said, which is 304 for a successful validation. */
+  readonly upstreamStatus: number
+  /** For the client that caused the fetch, cookies and all. */
+  readonly head: ResponseHead
+  readonly content: Content
+}
+
+export type FillResult =
+  | (Answer & { readonly kind: 'admitted'; readonly description: Description })
+  | (Answer & { readonly kind: 'refused'; readonly reason: BypassReason })
+  | { readonly kind: 'failed'; readonly failure: Failure }
+
+/** Leaves room for the cost of many small chunks, so that a small body stays in memory. */
+const SPOOL_MEMORY = SMALL_BODY * 1.25
+
+/** One trip to the upstream for the cache. A miss, a validation and a background refresh are all this. */
+export class Fill {
+  readonly order: FillOrder
+  /** Known as soon as the head has arrived. */
+  readonly result: Promise<FillResult>
+  readonly #cache: Cache
+  readonly #space: SpoolSpace
+  readonly #maxSize: number
+  readonly #tick: number
+  #stored: Promise<void> | undefined
+
+  constructor(order: FillOrder, cache: Cache, space: SpoolSpace) {
+    this.order = order
+    this.#cache = cache
+    this.#space = space
+    this.#maxSize = Math.min(order.request.settings.maxObjectSize, cache.largestBody)
+    this.#tick = order.tick ?? order.previous?.tick ?? cache.invalidation.marks.tick
+    this.result = this.#run().catch((error) => ({ kind: 'failed', failure: Failure.from(error) }))
+  }
+
+  /** For an admitted response: resolves once it has been stored, or has proved impossible to store. */
+  get stored(): Promise<void> | undefined {
+    return this.#stored
+  }
+
+  /** Whether a purge has hit a response with these labels since the fill began. */
+  isPurged(labels: Labels = this.order.previous ?? NO_LABELS): boolean {
+    const { marks } = this.#cache.invalidation
+    return marks.tick !== this.#tick && marks.judge(this.order.key, labels, 'tick', this.#tick) !== 'valid'
+  }
+
+  /** Whether the body turned out larger than may be stored, which its head did not tell. */
+  overflowed(spool: Spool): boolean {
+    return spool.received > this.#maxSize
+  }
+
+  async #run(): Promise<FillResult> {
+    const { previous, fetch } = this.order
+    const validators = previous ? validatorsOf(Fields.fromText(previous.fieldText)) : []
+    const requested = this.#cache.now()
+    let response = await fetch(validators)
+    if (previous && validators.length > 0 && response.status === 304) {
+      const head = freshened(previous, response.fields)
+      if (head) return this.#validated(previous, head, { requested, received: this.#cache.now() })
+      response = await fetch([])
+    }
+    return this.#fetched(response, { requested, received: this.#cache.now() })
+  }
+
+  #validated(previous: Entry, head: ResponseHead, timing: Timing): FillResult {
+    const { key, request } = this.order
+    const labels = labelsOf(head.fields)
+    // Tags are kept beside the fields, so a 304 without any leaves them as they were.
+    const tags = labels.tags.length > 0 ? labels.tags : previous.tags
+    const admission = this.#admit(head, timing, { ...labels, tags })
+    if (!admission.store) {
+      return {
+        kind: 'refused',
+        reason: admission.reason,
+        upstreamStatus: 304,
+        head,
+        content: { in: 'cache', entry: previous },
+      }
+    }
+    const description = { ...describe(request, head, admission.lifetime, timing), tags }
+    const entry = entryOf(description, previous.body, previous.parts, this.#cache.invalidation.marks.tick)
+    this.#stored = this.#cache.store(key, entry, request)
+    return { kind: 'admitted', description, upstreamStatus: 304, head, content: { in: 'cache', entry } }
+  }
+
+  #fetched(head: FetchedResponse, timing: Timing): FillResult {
+    const { status: upstreamStatus, body } = head
+    const admission = this.#admit(head, timing, undefined)
+    if (!admission.store) {
+      return { kind: 'refused', reason: admission.reason, upstreamStatus, head, content: { in: 'upstream', body } }
+    }
+    const description = describe(this.order.request, head, admission.lifetime, timing)
+    const fingerprint = new Fingerprint(body)
+    const spool = new Spool(fingerprint, this.#space, { memory: SPOOL_MEMORY, holdUpTo: this.#maxSize, runAhead: true })
+    this.#stored = this.#store(description, spool, fingerprint).catch(() => {})
+    return { kind: 'admitted', description, upstreamStatus, head, content: { in: 'spool', spool } }
+  }
+
+  /** Decides on the response, and with that on the fate of the previous one. */
+  #admit(head: ResponseHead, timing: Timing, labels: Labels | undefined): Admission {
+    const { key, request, previous } = this.order
+    if (previous && !labels && isServerFailure(head.status)) return { store: false, reason: 'upstream-error' }
+    const admission = admit(request, head, timing, this.#maxSize)
+    if (admission.store)
+      return this.isPurged(labels ?? labelsOf(head.fields)) ? { store: false, reason: 'purged' } : admission
+    if (previous && !isPrivate(request)) void this.#cache.drop(key, previous)
+    return admission
+  }
+
+  async #store(description: Description, spool: Spool, fingerprint: Fingerprint): Promise<void> {
+    const { key, request, previous } = this.order
+    if (!(await spool.held)) {
+      if (previous && this.overflowed(spool) && !isPrivate(request)) await this.#cache.drop(key, previous)
+      return
+    }
+    const body = fingerprint.name()
+    const parts = partsOf(
+      chunksOf(() => spool.open()),
+      body.size,
+    )
+    let inMemory: Buffer[] | undefined
+    if (body.size <= SMALL_BODY) {
+      inMemory = []
+      for await (const part of parts) inMemory.push(part)
+    }
+    if (this.isPurged(description)) return
+    const entry = entryOf(description, body, inMemory, this.#cache.invalidation.marks.tick)
+    await this.#cache.store(key, entry, request, inMemory ? undefined : parts)
+  }
+}

@@ -1,0 +1,134 @@
+import { randomUUID } from 'node:crypto'
+import { z } from 'zod'
+import type { MetaStore } from '../../stores/contract.ts'
+import { seal, unseal } from './envelope.ts'
+import type { Mark } from './marks.ts'
+
+const batchShape = z.object({
+  /** Unique, so that a writer knows its own batch again and a reader knows its place. */
+  id: z.string(),
+  marks: z.array(z.object({ name: z.string(), staleFrom: z.number().optional() })),
+})
+
+const segmentShape = z.object({
+  /** Names this log. One that was lost starts again under a new name, which kills every record of the old. */
+  log: z.string(),
+  number: z.int().nonnegative(),
+  /** The position before its first batch. Each batch adds one. */
+  start: z.int().nonnegative(),
+  batches: z.array(batchShape),
+})
+
+type Segment = z.infer<typeof segmentShape>
+
+export interface Batch {
+  readonly id: string
+  readonly marks: readonly Mark[]
+}
+
+/** How far a reader has come. */
+export interface Place {
+  readonly log: string
+  readonly position: number
+  readonly segment: number
+  readonly lastBatch: string | undefined
+}
+
+/** What has happened since a place. */
+export interface News {
+  readonly place: Place
+  /** The position before the first of `batches`. If the reader had not come that far, marks were lost. */
+  readonly start: number
+  readonly batches: readonly Batch[]
+}
+
+const HEAD = 'purges'
+const FULL_SEGMENT = 8 * 1024
+const RING = 1024
+const READ_AT_ONCE = 32
+const FOREVER = Number.POSITIVE_INFINITY
+
+/**
+ * The ordered, bounded list of purges that all users of a meta store share. The newest segment is one key, changed by
+ * compare-and-swap; full ones move to a ring of keys.
+ */
+export class PurgeLog {
+  readonly #store: MetaStore
+  #last: { bytes: Buffer; segment: Segment } | undefined
+
+  constructor(store: MetaStore) {
+    this.#store = store
+  }
+
+  /** Resolves with false if another writer came first. */
+  async tryAppend(batch: Batch): Promise<boolean> {
+    const { bytes, segment } = await this.#head()
+    const { log, number, start, batches } = segment
+    if (bytes.length < FULL_SEGMENT) return this.#replace(bytes, { ...segment, batches: [...batches, batch] })
+    // A full segment never changes, so writers that race here write the same bytes. Losing it only costs misses.
+    await this.#store.write(ringKey(number), bytes, FOREVER).catch(() => {})
+    return this.#replace(bytes, { log, number: number + 1, start: start + batches.length, batches: [batch] })
+  }
+
+  async read(since: Place | undefined): Promise<News> {
+    const { bytes, segment: head } = await this.#head()
+    const known = since?.log === head.log ? since : undefined
+    const segments = [...(await this.#readRing(head, known?.segment ?? 0)), head]
+    const batches = segments.flatMap((segment) => segment.batches)
+    const start = (segments[0] as Segment).start
+    const place = {
+      log: head.log,
+      position: start + batches.length,
+      segment: head.number,
+      lastBatch: batches.at(-1)?.id,
+    }
+    if (!known || known.position <= start) return { place, start, batches }
+    if (batches[known.position - start - 1]?.id === known.lastBatch) {
+      return { place, start: known.position, batches: batches.slice(known.position - start) }
+    }
+    // The store went back in time (a failover, a restored snapshot) and has forgotten purges that were acknowledged.
+    await this.#replace(bytes, newLog())
+    return this.read(since)
+  }
+
+  /** The unbroken run of full segments that ends before `head` and reaches back to `first` at most. */
+  async #readRing(head: Segment, first: number): Promise<Segment[]> {
+    const run: Segment[] = []
+    const oldest = Math.max(first, head.number - RING)
+    for (let next = head.number - 1; next >= oldest; next -= READ_AT_ONCE) {
+      const numbers = Array.from({ length: Math.min(READ_AT_ONCE, next - oldest + 1) }, (_, i) => next - i)
+      for (const bytes of await Promise.all(numbers.map((number) => this.#store.read(ringKey(number))))) {
+        const segment = unseal(bytes, segmentShape)
+        if (segment?.log !== head.log || segment.start + segment.batches.length !== (run[0] ?? head).start) return run
+        run.unshift(segment)
+      }
+    }
+    return run
+  }
+
+  async #head(): Promise<{ bytes: Buffer; segment: Segment }> {
+    for (let tries = 0; tries < 3; tries++) {
+      const bytes = await this.#store.readState(HEAD)
+      if (bytes && this.#last?.bytes.equals(bytes)) return this.#last
+      const segment = unseal(bytes, segmentShape)
+      if (bytes && segment) {
+        this.#last = { bytes, segment }
+        return this.#last
+      }
+      await this.#replace(bytes, newLog())
+    }
+    throw new Error('the store does not keep the purge log')
+  }
+
+  #replace(expected: Buffer | undefined, next: Omit<Segment, 'batches'> & { batches: Batch[] }): Promise<boolean> {
+    return this.#store.swap(HEAD, expected, seal(next), FOREVER)
+  }
+}
+
+function newLog(): Segment {
+  return { log: randomUUID(), number: 0, start: 0, batches: [] }
+}
+
+function ringKey(number: number): string {
+  return `purges-${number % RING}`
+}

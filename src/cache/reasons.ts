@@ -1,0 +1,31 @@
+import type { FailureKind } from '../http/failure.ts'
+
+/** Why a request went to the upstream, in the words of RFC 9211 §2.2. */
+export type Forward = 'uri-miss' | 'vary-miss' | 'stale' | 'request' | 'method' | 'bypass'
+
+/** Why the cache had no part in a request. */
+export type PassReason = 'method' | 'cache-off' | 'request-body' | 'upgrade' | 'event-stream' | 'precondition'
+
+/** Why a response was not stored. */
+export type BypassReason =
+  | 'request-no-store'
+  | 'status'
+  | 'partial'
+  | 'no-store'
+  | 'private'
+  | 'authorization'
+  | 'private-request'
+  | 'set-cookie'
+  | 'vary-star'
+  | 'event-stream'
+  | 'no-lifetime'
+  | 'expired'
+  | 'too-large'
+  | 'purged'
+  | 'upstream-error'
+
+/** Why a stale response was served. */
+export type StaleReason = 'stale-while-revalidate' | 'stale-if-error'
+
+/** The closed set behind Cache-Status's `detail` and the log's `reason`. */
+export type Reason = PassReason | BypassReason | StaleReason | FailureKind | 'answered-by-proxy'

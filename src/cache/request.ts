@@ -1,0 +1,15 @@
+import type { CacheSettings, RequestInfo } from '../config/settings.ts'
+import type { Fields } from '../http/fields.ts'
+import type { Locator } from '../http/url.ts'
+
+/** A request as the cache sees it. */
+export interface CacheRequest extends Locator {
+  readonly method: string
+  readonly fields: Fields
+  readonly settings: CacheSettings
+  /** Whatever else, beside the URL, decides which resource the upstream will take it for. */
+  readonly partition: string
+  /** A field as the upstream will see it, which is what Vary speaks of. */
+  forwardedField(name: string): string | undefined
+  info(): RequestInfo
+}

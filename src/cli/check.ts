@@ -1,0 +1,19 @@
+import { redact } from '../../stores/uri.ts'
+import { hostAndPort } from '../server/addresses.ts'
+import { CONFIG_OPTIONS, type Command, load } from './command.ts'
+
+export const check: Command = {
+  usage: 'check [options]',
+  summary: 'validate the configuration, and start nothing',
+  options: CONFIG_OPTIONS,
+  async run(args) {
+    const { settings, file, warnings } = await load(args)
+    const { listen, upstream, stores } = settings
+    for (const warning of warnings) console.error(`larder: ${warning}`)
+    console.log(`${file ?? 'The configuration'} is valid.
+  listen    ${listen.map(({ host = '*', port }) => hostAndPort(host, port)).join(', ')}
+  upstream  ${upstream.servers.join(', ')}
+  meta      ${redact(stores.meta)}
+  entity    ${redact(stores.entity)}`)
+  },
+}

@@ -1,0 +1,9 @@
+import { serve } from '../process/serve.ts'
+import { CONFIG_OPTIONS, type Command, load } from './command.ts'
+
+export const run: Command = {
+  usage: '[options]',
+  summary: 'run the proxy',
+  options: CONFIG_OPTIONS,
+  run: async (args) => serve(await load(args)),
+}

@@ -1,0 +1,71 @@
+import { nearest } from './nearest.ts'
+import { isSection } from './shapes.ts'
+
+interface Override {
+  readonly variable: string
+  readonly flag?: string
+  /** The keys that it sets. */
+  readonly keys: readonly string[]
+  /** The value for a key, given the text and what the file says. */
+  read?(text: string, current: unknown): unknown
+}
+
+const commaList = (text: string): string | string[] => (text.includes(',') ? text.split(',') : text)
+
+const OVERRIDES: readonly Override[] = [
+  {
+    variable: 'LARDER_UPSTREAM',
+    flag: 'upstream',
+    keys: ['upstream'],
+    read: (text, current) => (isSection(current) ? { ...current, servers: commaList(text) } : commaList(text)),
+  },
+  { variable: 'LARDER_LISTEN', flag: 'listen', keys: ['listen'], read: commaList },
+  { variable: 'LARDER_STORE', flag: 'store', keys: ['stores.meta', 'stores.entity'] },
+  { variable: 'LARDER_TRUSTED_PROXIES', keys: ['trustedProxies'], read: commaList },
+  { variable: 'LARDER_LOG_LEVEL', keys: ['log.level'] },
+]
+
+export type Flags = Readonly<Record<string, string | undefined>>
+
+/** The file's configuration with variables and then flags laid over it, and the flag or variable behind each key. */
+export function applyOverrides(
+  file: Record<string, unknown>,
+  flags: Flags,
+  env: Flags,
+): { config: unknown; sources: Map<string, string> } {
+  const sources = new Map<string, string>()
+  let config: unknown = file
+  for (const { variable, flag, keys, read = (text: string) => text } of OVERRIDES) {
+    const fromFlag = flag && flags[flag]
+    // Compose files and charts often set a variable to nothing when they mean to leave it unset.
+    const text = fromFlag ?? (env[variable] || undefined)
+    if (text === undefined) continue
+    for (const key of keys) {
+      config = replaced(config, key.split('.'), (current) => {
+        const next = read(text, current)
+        sources.set(isSection(next) ? `${key}.servers` : key, fromFlag === undefined ? variable : `--${flag}`)
+        return next
+      })
+    }
+  }
+  return { config, sources }
+}
+
+function replaced(node: unknown, [step, ...rest]: readonly string[], change: (current: unknown) => unknown): unknown {
+  if (step === undefined) return change(node)
+  if (node !== undefined && !isSection(node)) return node
+  return { ...node, [step]: replaced(node?.[step], rest, change) }
+}
+
+/**
+ * Warnings about variables that look like misspellings. Other unknown ones are left alone: Kubernetes sets several
+ * of the form LARDER_* for a service of that name.
+ */
+export function misspeltVariables(env: Flags): string[] {
+  const known = ['LARDER_CONFIG', ...OVERRIDES.map(({ variable }) => variable)]
+  return Object.keys(env).flatMap((name) => {
+    if (!name.startsWith('LARDER_') || known.includes(name)) return []
+    const { name: meant, edits } = nearest(name, known)
+    return edits <= 2 ? [`${name} is not a setting and is ignored. Did you mean ${meant}?`] : []
+  })
+}

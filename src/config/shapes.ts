@@ -1,0 +1,34 @@
+import { z } from 'zod'
+import { suggestion } from './nearest.ts'
+import { shown } from './values.ts'
+
+// The ways in which the configuration puts values together.
+
+/** An object that takes these keys and no others. */
+export function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+  const names = Object.keys(shape)
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `unknown key. ${suggestion(issue.keys[0] as string, names)}`
+        : `expected an object with keys such as ${names.slice(0, 3).join(', ')}, but got ${shown(issue.input)}`,
+  })
+}
+
+/** A list; a lone item stands for a list of one. */
+export function list<Out, In>(item: z.ZodType<Out, In>): z.ZodType<Out[], In | readonly In[]> {
+  return z.preprocess((input: In | readonly In[]) => (Array.isArray(input) ? input : [input]), z.array(item))
+}
+
+export function nonEmptyList<Out, In>(item: z.ZodType<Out, In>): z.ZodType<Out[], In | readonly In[]> {
+  return list(item).refine((items) => items.length > 0, 'expected at least one, but the list is empty')
+}
+
+/** A section that may also be written as just the value of its main key. */
+export function withShorthand<Short, Out, In>(key: string, full: z.ZodType<Out, In>): z.ZodType<Out, In | Short> {
+  return z.preprocess((input: In | Short) => (isSection(input) ? input : { [key]: input }), full)
+}
+
+export function isSection(input: unknown): input is Record<string, unknown> {
+  return typeof input === 'object' && input !== null && !Array.isArray(input)
+}

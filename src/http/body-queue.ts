@@ -1,0 +1,76 @@
+import type { Body } from './body.ts'
+import type { Fields } from './fields.ts'
+
+/** What a queue asks of whoever pushes into it. */
+export interface Producer {
+  /** The consumer has run out of chunks. */
+  resume(): void
+  cancel(): void
+}
+
+/** What a small Buffer costs beyond its bytes. Counting it keeps a flood of tiny chunks bounded too. */
+export const CHUNK_OVERHEAD = 256
+
+const HIGH_WATER = 128 * 1024
+
+/** Turns pushed chunks into a Body. */
+export class BodyQueue implements Body {
+  trailers: Fields | undefined
+  readonly #producer: Producer
+  #chunks: Buffer[] = []
+  #weight = 0
+  #outcome: 'ended' | Error | undefined
+  #reader: { resolve(chunk: Buffer | undefined): void; reject(error: Error): void } | undefined
+
+  constructor(producer: Producer) {
+    this.#producer = producer
+  }
+
+  /** Returns false when the producer should pause until `resume`. */
+  push(chunk: Buffer): boolean {
+    if (this.#outcome || chunk.length === 0) return true
+    if (this.#reader) {
+      this.#reader.resolve(chunk)
+      this.#reader = undefined
+      return true
+    }
+    this.#chunks.push(chunk)
+    this.#weight += chunk.length + CHUNK_OVERHEAD
+    return this.#weight < HIGH_WATER
+  }
+
+  end(trailers?: Fields): void {
+    if (this.#outcome) return
+    this.#outcome = 'ended'
+    this.trailers = trailers
+    this.#reader?.resolve(undefined)
+  }
+
+  fail(error: Error): void {
+    if (this.#outcome) return
+    this.#outcome = error
+    this.#reader?.reject(error)
+  }
+
+  read(): Promise<Buffer | undefined> {
+    const chunk = this.#chunks.shift()
+    if (chunk) {
+      this.#weight -= chunk.length + CHUNK_OVERHEAD
+      return Promise.resolve(chunk)
+    }
+    if (this.#outcome) return this.#outcome === 'ended' ? Promise.resolve(undefined) : Promise.reject(this.#outcome)
+    return new Promise((resolve, reject) => {
+      this.#reader = { resolve, reject }
+      this.#producer.resume()
+    })
+  }
+
+  cancel(): void {
+    const unfinished = this.#outcome === undefined
+    if (!unfinished && this.#chunks.length === 0) return
+    this.#chunks = []
+    this.#outcome = undefined
+    this.fail(new Error('the body was cancelled'))
+    if (unfinished) this.#producer.cancel()
+  }
+}

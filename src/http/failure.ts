@@ -1,0 +1,47 @@
+/** Every way in which Larder itself fails a request, with the status and the words that the client gets. */
+export const FAILURES = {
+  'bad-request': [400, 'The request is malformed.'],
+  'request-timeout': [408, 'The request took too long to arrive.'],
+  'body-too-large': [413, 'The request body is too large.'],
+  'url-too-long': [414, 'The URL is too long.'],
+  'expectation-failed': [417, 'The only expectation supported is 100-continue.'],
+  'head-too-large': [431, 'The request has too many header fields, or they are too large.'],
+  'internal-error': [500, 'The proxy could not handle this request.'],
+  'not-implemented': [501, 'The method or transfer coding is not supported.'],
+  'upstream-unresolved': [502, 'The name of the upstream server could not be resolved.'],
+  'upstream-refused': [502, 'The upstream server refused the connection.'],
+  'upstream-unreachable': [502, 'The upstream server could not be reached.'],
+  'upstream-tls': [502, 'The TLS handshake with the upstream server failed.'],
+  'upstream-closed': [502, 'The upstream server closed the connection before it had answered in full.'],
+  'upstream-invalid': [502, 'The upstream server sent an invalid response.'],
+  'upstream-connect-timeout': [504, 'Connecting to the upstream server timed out.'],
+  'upstream-timeout': [504, 'The upstream server did not answer in time.'],
+  'only-if-cached': [504, 'The request asked for a cached response, and there is none.'],
+  'bad-version': [505, 'This HTTP version is not supported.'],
+  loop: [508, 'The request came back to a proxy that had already forwarded it.'],
+} as const satisfies Record<string, readonly [status: number, words: string]>
+
+export type FailureKind = keyof typeof FAILURES
+
+/** `message` is for the operator's log; the client sees only the kind. */
+export class Failure extends Error {
+  readonly kind: FailureKind
+
+  constructor(kind: FailureKind, message: string = FAILURES[kind][1]) {
+    super(message)
+    this.kind = kind
+  }
+
+  static from(error: unknown): Failure {
+    if (error instanceof Failure) return error
+    return new Failure('internal-error', error instanceof Error ? (error.stack ?? error.message) : String(error))
+  }
+
+  get status(): number {
+    return FAILURES[this.kind][0]
+  }
+
+  get isUpstream(): boolean {
+    return this.kind.startsWith('upstream-')
+  }
+}

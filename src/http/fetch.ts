@@ -1,0 +1,14 @@
+import type { Body } from './body.ts'
+import type { ResponseHead } from './message.ts'
+
+export interface FetchedResponse extends ResponseHead {
+  /** Whoever takes the response must read this to its end or cancel it. */
+  readonly body: Body
+}
+
+/** A request on its way to an upstream. */
+export interface Fetch {
+  /** Rejects with a Failure. */
+  readonly response: Promise<FetchedResponse>
+  cancel(): void
+}

@@ -1,0 +1,153 @@
+/**
+ * The header fields of a message, with their order, case and repeats. Strings hold latin1, so every byte survives.
+ * Look-ups take the name in lower case.
+ */
+export class Fields {
+  #list: readonly string[] | undefined
+  #text: string | undefined
+
+  private constructor(list: readonly string[] | undefined, text: string | undefined) {
+    this.#list = list
+    this.#text = text
+  }
+
+  /** From alternating names and values. */
+  static of(list: readonly string[]): Fields {
+    return new Fields(list, undefined)
+  }
+
+  /** From valid `Name: value\r\n` lines, which are split only if something looks inside. */
+  static fromText(text: string): Fields {
+    return new Fields(undefined, text)
+  }
+
+  /** Alternating names and values. */
+  get list(): readonly string[] {
+    this.#list ??= splitLines(this.#text as string)
+    return this.#list
+  }
+
+  /** All lines of that name as one comma-separated value. */
+  get(name: string): string | undefined {
+    const { list } = this
+    let value: string | undefined
+    for (let i = 0; i < list.length; i += 2) {
+      if (isNamed(list[i] as string, name)) value = value === undefined ? list[i + 1] : `${value}, ${list[i + 1]}`
+    }
+    return value
+  }
+
+  /** The value of each line of that name. */
+  all(name: string): string[] {
+    return this.list.filter((_, i, list) => i % 2 === 1 && isNamed(list[i - 1] as string, name))
+  }
+
+  has(name: string): boolean {
+    return this.get(name) !== undefined
+  }
+
+  /** Replaces each value by what `change` returns for it, and drops the line if that is undefined. */
+  map(change: (lowerName: string, value: string) => string | undefined): Fields {
+    const { list } = this
+    const changed: string[] = []
+    for (let i = 0; i < list.length; i += 2) {
+      const name = list[i] as string
+      const value = change(name.toLowerCase(), list[i + 1] as string)
+      if (value !== undefined) changed.push(name, value)
+    }
+    return Fields.of(changed)
+  }
+
+  without(names: ReadonlySet<string>): Fields {
+    return this.map((name, value) => (names.has(name) ? undefined : value))
+  }
+
+  /** Appends alternating names and values. */
+  with(...list: readonly string[]): Fields {
+    return this.#list ? Fields.of(this.#list.concat(list)) : Fields.fromText(this.#text + joinLines(list))
+  }
+
+  /** The lines as HTTP/1.1 writes them. */
+  toString(): string {
+    this.#text ??= joinLines(this.list)
+    return this.#text
+  }
+}
+
+function isNamed(name: string, lowerName: string): boolean {
+  return name.length === lowerName.length && name.toLowerCase() === lowerName
+}
+
+function joinLines(list: readonly string[]): string {
+  let text = ''
+  for (let i = 0; i < list.length; i += 2) text += `${list[i]}: ${list[i + 1]}\r\n`
+  return text
+}
+
+function splitLines(text: string): string[] {
+  const list: string[] = []
+  for (let start = 0; start < text.length; ) {
+    const colon = text.indexOf(':', start)
+    const end = text.indexOf('\r', colon)
+    if (colon < 0 || end < 0) break
+    list.push(text.slice(start, colon), trimmed(text, colon + 1, end))
+    start = end + 2
+  }
+  return list
+}
+
+/** Drops spaces and tabs only: `String.trim` would also take 0xA0, which ends many UTF-8 characters. */
+export function trimmed(text: string, from = 0, to = text.length): string {
+  let start = from
+  let end = to
+  while (start < end && isBlank(text.charCodeAt(start))) start++
+  while (end > start && isBlank(text.charCodeAt(end - 1))) end--
+  return text.slice(start, end)
+}
+
+function isBlank(code: number): boolean {
+  return code === 0x20 || code === 0x09
+}
+
+/** The members of a comma-separated value (RFC 9110 §5.6.1). Commas inside quotes do not separate. */
+export function members(value: string | undefined, separator = ','): string[] {
+  if (value === undefined) return []
+  const found: string[] = []
+  let start = 0
+  let quoted = false
+  for (let i = 0; i < value.length; i++) {
+    const char = value[i]
+    if (char === '"') quoted = !quoted
+    else if (quoted && char === '\\') i++
+    else if (!quoted && char === separator) {
+      found.push(trimmed(value, start, i))
+      start = i + 1
+    }
+  }
+  found.push(trimmed(value, start))
+  return found.filter((member) => member !== '')
+}
+
+/** The members of a list of case-insensitive tokens, in lower case. */
+export function tokens(value: string | undefined): string[] {
+  return members(value?.toLowerCase().replaceAll('"', ''))
+}
+
+/** Splits `name=value` or `name="value"`. The name comes back in lower case. */
+export function parameter(member: string): [name: string, value: string | undefined] {
+  const equals = member.indexOf('=')
+  if (equals < 0) return [member.toLowerCase(), undefined]
+  const value = member.slice(equals + 1)
+  const quoted = value.length > 1 && value.startsWith('"') && value.endsWith('"')
+  return [member.slice(0, equals).toLowerCase(), quoted ? value.slice(1, -1).replace(/\\(.)/g, '$1') : value]
+}
+
+/** A copy that does not keep alive the larger string it was cut from, or the pieces it was joined from. */
+export function detached(text: string): string {
+  return Buffer.from(text, 'latin1').toString('latin1')
+}
+
+/** The bytes that a client would send for this text, as latin1. */
+export function asWireText(text: string): string {
+  return Buffer.from(text, 'utf8').toString('latin1')
+}

@@ -1,0 +1,67 @@
+import type { Scheme } from './message.ts'
+
+/** A URL as caches and routes see it. */
+export interface Locator {
+  readonly scheme: Scheme
+  readonly host: string
+  /** Path and query. */
+  readonly target: string
+}
+
+const AUTHORITY = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{0,5})?$/i
+const ABSOLUTE = /^(https?):\/\/([^/?#]*)([^#]*)/i
+const HAS_DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:[/?]|$)/i
+
+/** Lower case and without the scheme's default port, or undefined if this is not a host with an optional port. */
+export function canonicalHost(authority: string, scheme: Scheme): string | undefined {
+  if (!AUTHORITY.test(authority)) return undefined
+  const host = authority.toLowerCase()
+  const defaultPort = scheme === 'http' ? ':80' : ':443'
+  if (host.endsWith(defaultPort)) return host.slice(0, -defaultPort.length)
+  return host.endsWith(':') ? host.slice(0, -1) : host
+}
+
+export function splitTarget(target: string): [path: string, search: string] {
+  const mark = target.indexOf('?')
+  return mark < 0 ? [target, ''] : [target.slice(0, mark), target.slice(mark)]
+}
+
+/** RFC 3986 §5.2.4, counting `%2e` as a dot. Nothing else in the target changes. */
+export function resolveDotSegments(target: string): string {
+  if (!HAS_DOT_SEGMENT.test(target)) return target
+  const [path, search] = splitTarget(target)
+  const segments = path.slice(1).split('/')
+  const resolved: string[] = []
+  segments.forEach((segment, index) => {
+    const dots = segment.replace(/%2e/gi, '.')
+    if (dots === '..') resolved.pop()
+    if (dots !== '.' && dots !== '..') resolved.push(segment)
+    else if (index === segments.length - 1) resolved.push('')
+  })
+  return `/${resolved.join('/')}${search}`
+}
+
+/** Splits an absolute http(s) URL and drops its fragment. Unlike `URL`, it leaves the target's bytes alone. */
+export function parseAbsolute(url: string): Locator | undefined {
+  const match = ABSOLUTE.exec(url)
+  if (!match) return undefined
+  const [, written = '', authority = '', rest = ''] = match
+  const scheme = written.toLowerCase() as Scheme
+  const host = canonicalHost(authority, scheme)
+  return host === undefined ? undefined : { scheme, host, target: rest.startsWith('/') ? rest : `/${rest}` }
+}
+
+/** Resolves a reference such as a Location (RFC 3986 §5.2). */
+export function resolveReference(reference: string, base: Locator): Locator | undefined {
+  const [path] = splitTarget(base.target)
+  const origin = `${base.scheme}://${base.host}`
+  let url: string
+  if (/^[a-z][a-z\d+.-]*:/i.test(reference)) url = reference
+  else if (reference.startsWith('//')) url = `${base.scheme}:${reference}`
+  else if (reference.startsWith('/')) url = origin + reference
+  else if (reference.startsWith('?')) url = origin + path + reference
+  else if (reference === '' || reference.startsWith('#')) url = origin + base.target
+  else url = origin + path.slice(0, path.lastIndexOf('/') + 1) + reference
+  const found = parseAbsolute(url)
+  return found && { ...found, target: resolveDotSegments(found.target) }
+}

@@ -1,0 +1,40 @@
+import type { Forward, Reason } from '../cache/reasons.ts'
+
+/**
+ * - `hit`, `stale`: from the cache, fresh or not
+ * - `revalidated`: from the cache, after a 304
+ * - `miss`: from the upstream, and stored
+ * - `pass`: from the upstream, and not stored
+ * - `local`, `error`: written by Larder itself
+ */
+export type Outcome = 'hit' | 'stale' | 'revalidated' | 'miss' | 'pass' | 'local' | 'error'
+
+/** How a request was answered, and why. */
+export interface Decision {
+  readonly outcome: Outcome
+  readonly forward?: Forward | undefined
+  /** Given when it differs from the status that the client gets. */
+  readonly upstreamStatus?: number | undefined
+  /** Whether it shared another request's fetch. */
+  readonly collapsed?: boolean | undefined
+  /** Seconds of freshness left; negative when stale. */
+  readonly ttl?: number | undefined
+  readonly reason?: Reason | undefined
+}
+
+/** RFC 9211 */
+export function cacheStatus({ outcome, forward, upstreamStatus, collapsed, ttl, reason }: Decision): string {
+  let text = 'larder'
+  if (forward !== undefined) text += `; fwd=${forward}`
+  else if (outcome === 'hit' || outcome === 'stale') text = 'larder; hit'
+  if (upstreamStatus !== undefined) text += `; fwd-status=${upstreamStatus}`
+  if (collapsed) text += '; collapsed'
+  else if (outcome === 'miss' || (outcome === 'revalidated' && reason === undefined)) text += '; stored'
+  if (ttl !== undefined) text += `; ttl=${ttl}`
+  return reason === undefined ? text : `${text}; detail=${reason}`
+}
+
+export function secondsLeft(expires: number, now: number): number {
+  // Rounded so that it and Age add up to the lifetime.
+  return Math.ceil((expires - now) / 1000)
+}

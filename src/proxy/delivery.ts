@@ -1,0 +1,124 @@
+import type { Cache } from '../cache/cache.ts'
+import { type Entry, sharedHead } from '../cache/entry.ts'
+import type { Content } from '../cache/fill.ts'
+import type { CacheKey } from '../cache/key.ts'
+import { type Body, sliceBody, sliceParts } from '../http/body.ts'
+import { isEventStream, type ResponseHead } from '../http/message.ts'
+import { type Selection, select } from '../http/selection.ts'
+import { Spool } from '../spool/spool.ts'
+import type { SpoolSpace } from '../spool/spool-space.ts'
+import type { Decision } from './decision.ts'
+import type { Transaction } from './transaction.ts'
+
+const NO_PARTS: readonly Buffer[] = []
+
+/** To reach a range in a response that nobody will store, this much is read and dropped; beyond it, the range is asked for. */
+const MOST_SKIPPED = 1024 * 1024
+
+const LAG_MEMORY = 256 * 1024
+
+/** Gets a response to its client: from memory, a store, a fill's spool, or straight from the upstream. */
+export class Delivery {
+  readonly #cache: Cache
+  readonly #space: SpoolSpace
+
+  constructor(cache: Cache, space: SpoolSpace) {
+    this.#cache = cache
+    this.#space = space
+  }
+
+  /** Answers at once if the entry has all that the request needs in memory. */
+  fromMemory(transaction: Transaction, entry: Entry, decision: Decision, now: number): boolean {
+    const selection = selectFor(transaction, sharedHead(entry, entry.body.size, now), now)
+    return sendParts(transaction, selection, entry.parts, decision)
+  }
+
+  /** Whether the request could not be answered without the entry's body. */
+  needsBody(transaction: Transaction, entry: Entry): boolean {
+    const now = this.#cache.now()
+    return selectFor(transaction, sharedHead(entry, entry.body.size, now), now).body !== 'none'
+  }
+
+  fromCache(transaction: Transaction, key: CacheKey, entry: Entry, decision: Decision): Promise<boolean> {
+    const head = sharedHead(entry, entry.body.size, this.#cache.now())
+    return this.deliver(transaction, key, head, { in: 'cache', entry }, decision)
+  }
+
+  /**
+   * Answers the request's conditions and range from a full response. Resolves once the response has begun, or with
+   * false, having sent nothing, if the bytes that the request needs are not to be had from this content.
+   */
+  async deliver(
+    transaction: Transaction,
+    key: CacheKey,
+    full: ResponseHead,
+    content: Content,
+    decision: Decision,
+  ): Promise<boolean> {
+    const { method, fields } = transaction.request
+    let { length } = full
+    if (
+      length === undefined &&
+      method === 'GET' &&
+      full.status === 200 &&
+      fields.has('range') &&
+      content.in === 'spool'
+    ) {
+      // A range needs the size, which only the end of a chunked body tells.
+      if (!(await content.spool.held)) return false
+      length = content.spool.received
+    }
+    const selection = selectFor(transaction, { ...full, length }, this.#cache.now())
+    if (sendParts(transaction, selection, content.in === 'cache' ? content.entry.parts : undefined, decision)) {
+      if (content.in === 'upstream') content.body.cancel()
+      return true
+    }
+    const span = typeof selection.body === 'object' ? selection.body : undefined
+    if (content.in === 'upstream') {
+      const wantsRange = span !== undefined || (length === undefined && full.status === 200 && fields.has('range'))
+      if (wantsRange && (span?.start ?? Number.POSITIVE_INFINITY) > MOST_SKIPPED) {
+        content.body.cancel()
+        return false
+      }
+      this.relay(transaction, selection.head, span ? sliceBody(content.body, span) : content.body, decision)
+      return true
+    }
+    const body =
+      content.in === 'spool'
+        ? content.spool.open(span)
+        : await this.#cache.stream(key, content.entry, span ?? { start: 0, end: content.entry.body.size })
+    if (body) void transaction.stream(selection.head, body, decision)
+    return body !== undefined
+  }
+
+  /** Passes an upstream's response on. If the client lags, the rest is spooled so that the upstream need not wait. */
+  relay(transaction: Transaction, head: ResponseHead, body: Body, decision: Decision): void {
+    void transaction.stream(head, body, decision, (rest) => {
+      if (isEventStream(head.fields.get('content-type'))) return rest
+      const spool = new Spool(rest, this.#space, {
+        memory: LAG_MEMORY,
+        holdUpTo: Number.POSITIVE_INFINITY,
+        runAhead: true,
+      })
+      const reader = spool.open() as Body
+      spool.release()
+      return reader
+    })
+  }
+}
+
+function selectFor({ request }: Transaction, full: ResponseHead, now: number): Selection {
+  return select(request.method, request.fields, full, now)
+}
+
+function sendParts(
+  transaction: Transaction,
+  { head, body }: Selection,
+  parts: readonly Buffer[] | undefined,
+  decision: Decision,
+): boolean {
+  if (body === 'none') transaction.send(head, NO_PARTS, decision)
+  else if (parts) transaction.send(head, body === 'whole' ? parts : sliceParts(parts, body), decision)
+  else return false
+  return true
+}

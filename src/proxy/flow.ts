@@ -1,0 +1,27 @@
+import { keyOf } from '../cache/key.ts'
+import { passReason } from '../cache/reuse.ts'
+import { Failure } from '../http/failure.ts'
+import { Lookup, serveHot } from './lookup.ts'
+import { type Machinery, pass } from './pass.ts'
+import type { Route } from './route.ts'
+import type { Transaction } from './transaction.ts'
+
+/** The way of a request, up to the hot tier. A hit there is answered before this returns. */
+export function handle(machinery: Machinery, transaction: Transaction, route: Route): void {
+  const { request } = transaction
+  if (request.isLooping) throw new Failure('loop')
+  if (request.isForProxy) {
+    transaction.answer(request.method === 'OPTIONS' ? 204 : 405, '', { outcome: 'local', reason: 'answered-by-proxy' })
+    return
+  }
+
+  const reason = passReason(request.incoming)
+  if (reason || !route.cache) {
+    void pass(machinery, transaction, route, reason === 'method' ? 'method' : 'bypass', reason ?? 'cache-off')
+    return
+  }
+
+  request.prepareForCache(route.cache)
+  const key = keyOf(request)
+  if (!serveHot(machinery, transaction, key)) void new Lookup(machinery, transaction, route, key).run()
+}

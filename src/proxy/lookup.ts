@@ -1,0 +1,197 @@
+import { isServerFailure } from '../cache/admission.ts'
+import { type Entry, sharedHead } from '../cache/entry.ts'
+import type { Fill, FillOrder, FillResult } from '../cache/fill.ts'
+import { mayShareAgain, servesWaiter } from '../cache/fills.ts'
+import type { CacheKey } from '../cache/key.ts'
+import type { BypassReason, Forward } from '../cache/reasons.ts'
+import { coversFailure, demandsReload, forbidsFetching, forbidsStoring, freshness, isPrivate } from '../cache/reuse.ts'
+import type { Variant } from '../cache/vary.ts'
+import { Failure } from '../http/failure.ts'
+import type { Reply } from '../http/message.ts'
+import { SELECTING_FIELDS } from '../http/selection.ts'
+import { type Decision, secondsLeft } from './decision.ts'
+import { forClient, type Machinery, pass } from './pass.ts'
+import { forward, type Route } from './route.ts'
+import type { Transaction } from './transaction.ts'
+
+/** After waiting in vain for this many fills of others, a request fetches for itself. */
+const MOST_WAITS = 3
+
+export function serveHot({ cache, delivery }: Machinery, transaction: Transaction, key: CacheKey): boolean {
+  const now = cache.now()
+  const entry = cache.peek(key, transaction.request, now)
+  if (!entry || freshness(entry.lifetime, transaction.request, now) !== 'fresh') return false
+  return delivery.fromMemory(transaction, entry, { outcome: 'hit', ttl: secondsLeft(entry.lifetime.expires, now) }, now)
+}
+
+/** The way of a cacheable request beyond the hot tier. Each step resolves with whether it has answered the client. */
+export class Lookup {
+  readonly #machinery: Machinery
+  readonly #transaction: Transaction
+  readonly #route: Route
+  readonly #key: CacheKey
+  #forward: Forward = 'uri-miss'
+  /** The stored response that is to be validated, and may cover for a failure. */
+  #entry: Entry | undefined
+  #sibling: Variant | undefined
+  #alone = false
+
+  constructor(machinery: Machinery, transaction: Transaction, route: Route, key: CacheKey) {
+    this.#machinery = machinery
+    this.#transaction = transaction
+    this.#route = route
+    this.#key = key
+  }
+
+  async run(): Promise<void> {
+    const { cache, fills } = this.#machinery
+    const { request, reply } = this.#transaction
+    const key = this.#key
+    try {
+      for (let waits = 0; !reply.closed; waits++) {
+        const precedent = fills.unshareable.recall(key, request)
+        const uncacheable = precedent === 'stored' ? undefined : precedent
+        const mayBeStored = !uncacheable || isPrivate(request) || cache.peek(key, request, cache.now()) !== undefined
+        if (mayBeStored && (await this.#serveStored())) return
+        if (forbidsFetching(request)) throw new Failure('only-if-cached')
+        if (forbidsStoring(request)) return await this.#pass('request-no-store')
+        if (uncacheable && !this.#entry) return await this.#fetchAsAsked(uncacheable)
+
+        this.#alone ||= precedent !== undefined || demandsReload(request)
+        const running = this.#alone || waits >= MOST_WAITS ? undefined : fills.find(key, request)
+        if (!running) return await this.#fetch()
+        if (await this.#follow(running)) return
+      }
+    } catch (error) {
+      this.#transaction.fail(error, error instanceof Failure && error.isUpstream ? this.#forward : undefined)
+    }
+  }
+
+  async #serveStored(): Promise<boolean> {
+    const { cache, fills, delivery } = this.#machinery
+    const [transaction, key] = [this.#transaction, this.#key]
+    const { request } = transaction
+    let { entry, sibling } = await cache.find(key, request)
+    this.#sibling = sibling ?? this.#sibling
+    this.#forward = !entry && sibling?.selector.length ? 'vary-miss' : 'uri-miss'
+    if (entry && !entry.parts && delivery.needsBody(transaction, entry)) entry = await cache.load(key, entry)
+    this.#entry = entry
+    if (!entry) return false
+
+    const now = cache.now()
+    const state = freshness(entry.lifetime, request, now)
+    if (state === 'stale' || state === 'reload') {
+      this.#forward = state === 'stale' ? 'stale' : 'request'
+      return false
+    }
+    if (state === 'stale-while-revalidate' && !forbidsStoring(request) && !fills.find(key, request)) {
+      void fills.startShared(this.#order(undefined), entry).result.then(discard)
+    }
+    const ttl = secondsLeft(entry.lifetime.expires, now)
+    const decision: Decision = state === 'fresh' ? { outcome: 'hit', ttl } : { outcome: 'stale', ttl, reason: state }
+    if (await delivery.fromCache(transaction, key, entry, decision)) return true
+    this.#entry = undefined
+    return false
+  }
+
+  /** Starts a fill for the full response, and answers from it. */
+  async #fetch(): Promise<void> {
+    const { fills, delivery } = this.#machinery
+    const order = this.#order(this.#transaction.reply)
+    const fill = this.#alone ? fills.startAlone(order) : fills.startShared(order, this.#sibling)
+    const result = await fill.result
+    if (await this.#serveOnFailure(result)) return discard(result)
+    if (result.kind === 'failed') throw result.failure
+
+    const { head, content } = result
+    if (await delivery.deliver(this.#transaction, this.#key, forClient(head), content, this.#decisionOn(result))) return
+    if (content.in !== 'cache') return this.#pass(result.kind === 'refused' ? result.reason : 'too-large')
+    // The 304 was good, but the body that it confirms is gone.
+    this.#entry = undefined
+    return this.#fetch()
+  }
+
+  /** Waits for another request's fill. Its response is checked again for this one. */
+  async #follow(fill: Fill): Promise<boolean> {
+    const { cache, delivery } = this.#machinery
+    const { request } = this.#transaction
+    const result = await fill.result
+    if (await this.#serveOnFailure(result)) return true
+    if (result.kind === 'failed') throw result.failure
+
+    if (result.kind === 'admitted') {
+      const { description, content } = result
+      this.#sibling = description
+      if (servesWaiter(description, request, cache.now())) {
+        const head = sharedHead(description, result.head.length, cache.now())
+        return delivery.deliver(this.#transaction, this.#key, head, content, {
+          ...this.#decisionOn(result),
+          collapsed: true,
+        })
+      }
+    }
+    this.#alone = !mayShareAgain(fill, result, request)
+    return false
+  }
+
+  /** For a key that was uncacheable: the request keeps its conditions and range, and the answer gets another chance. */
+  async #fetchAsAsked(precedent: BypassReason): Promise<void> {
+    const { fills, delivery } = this.#machinery
+    const transaction = this.#transaction
+    const { request, reply } = transaction
+    if (request.method === 'HEAD') return this.#pass(precedent)
+    const fetch = forward(request, this.#route, { method: 'GET', fields: request.forwardedFields, reply })
+    transaction.hold(fetch)
+    const result = await fills.startAlone({ key: this.#key, request, fetch: () => fetch.response }).result
+    if (result.kind === 'failed') throw result.failure
+
+    const { head, content } = result
+    const decision = this.#decisionOn(result)
+    if (content.in === 'upstream') {
+      const reason = decision.reason === 'partial' ? precedent : decision.reason
+      return delivery.relay(transaction, forClient(head), content.body, { ...decision, reason })
+    }
+    transaction.hold(undefined)
+    if (!(await delivery.deliver(transaction, this.#key, forClient(head), content, decision)))
+      await this.#pass('too-large')
+  }
+
+  /** RFC 5861 §4 */
+  async #serveOnFailure(result: FillResult): Promise<boolean> {
+    const { cache, delivery } = this.#machinery
+    const entry = this.#entry
+    const failed = result.kind === 'failed' ? result.failure.isUpstream : isServerFailure(result.upstreamStatus)
+    if (!entry || !failed || !cache.invalidation.confirm(this.#key, entry)) return false
+    if (!coversFailure(entry.lifetime, this.#transaction.request, cache.now())) return false
+    return delivery.fromCache(this.#transaction, this.#key, entry, {
+      outcome: 'stale',
+      forward: this.#forward,
+      upstreamStatus: result.kind === 'failed' ? undefined : result.upstreamStatus,
+      ttl: secondsLeft(entry.lifetime.expires, cache.now()),
+      reason: 'stale-if-error',
+    })
+  }
+
+  #pass(reason: BypassReason): Promise<void> {
+    return pass(this.#machinery, this.#transaction, this.#route, this.#forward, reason)
+  }
+
+  #order(reply: Reply | undefined): FillOrder {
+    const { request } = this.#transaction
+    const fields = request.forwardedFields.without(SELECTING_FIELDS)
+    const fetch: FillOrder['fetch'] = (validators) =>
+      forward(request, this.#route, { method: 'GET', fields: fields.with(...validators), reply }).response
+    return { key: this.#key, request, previous: this.#entry, fetch }
+  }
+
+  #decisionOn(result: Exclude<FillResult, { kind: 'failed' }>): Decision {
+    const [forward, reason] = [this.#forward, result.kind === 'refused' ? result.reason : undefined]
+    if (result.content.in === 'cache') return { outcome: 'revalidated', forward, upstreamStatus: 304, reason }
+    return { outcome: reason ? 'pass' : 'miss', forward, reason }
+  }
+}
+
+/** Lets go of a response that no client will read. */
+function discard(result: FillResult): void {
+  if (result.kind === 'refused' && result.content.in === 'upstream') result.content.body.cancel()
+}

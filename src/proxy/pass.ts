@@ -1,0 +1,88 @@
+import type { Cache } from '../cache/cache.ts'
+import type { Fills } from '../cache/fills.ts'
+import { keyOf } from '../cache/key.ts'
+import type { Mark } from '../cache/marks.ts'
+import type { Forward, Reason } from '../cache/reasons.ts'
+import { labelsOf, withoutTagFields } from '../cache/tags.ts'
+import { invalidatedBy, standsForGet } from '../cache/write-effects.ts'
+import type { FetchedResponse } from '../http/fetch.ts'
+import { isSafe, type ResponseHead } from '../http/message.ts'
+import type { Locator } from '../http/url.ts'
+import type { SpoolSpace } from '../spool/spool-space.ts'
+import type { Delivery } from './delivery.ts'
+import { bufferedPayload, type HeldPayload } from './payload.ts'
+import { forward, type Route } from './route.ts'
+import type { Transaction } from './transaction.ts'
+
+/** The parts of a proxy that its request flow works with. */
+export interface Machinery {
+  readonly cache: Cache
+  readonly fills: Fills
+  readonly delivery: Delivery
+  readonly space: SpoolSpace
+  /** A mark for each key that the URL may be stored under. */
+  marksOfUrl(url: Locator): Mark[]
+}
+
+/** Forwards a request as it is. An unsafe one invalidates before its client hears the answer. */
+export async function pass(
+  machinery: Machinery,
+  transaction: Transaction,
+  route: Route,
+  why: Forward,
+  reason: Reason,
+): Promise<void> {
+  const { cache, delivery, space } = machinery
+  const { request, reply } = transaction
+  const { method, incoming } = request
+  let payload: HeldPayload | undefined
+  try {
+    if (incoming.body) payload = await bufferedPayload(incoming.body, incoming.length, space)
+    const tick = cache.invalidation.marks.tick
+    const fetch = forward(request, route, { method, fields: request.forwardedFields, payload, reply })
+    // A write goes on without its client, because its answer must still invalidate.
+    if (isSafe(method)) transaction.hold(fetch)
+    const response = await fetch.response
+    if (!isSafe(method) && (await applyWrite(machinery, transaction, route, response, tick))) return
+    delivery.relay(transaction, forClient(response), response.body, { outcome: 'pass', forward: why, reason })
+  } catch (error) {
+    transaction.fail(error, why)
+  } finally {
+    payload?.release()
+  }
+}
+
+export function forClient({ status, statusText, fields, length }: ResponseHead): ResponseHead {
+  return { status, statusText, fields: withoutTagFields(fields), length }
+}
+
+/** Invalidates, and stores the response if it stands for a GET. Resolves with whether that has answered the client. */
+async function applyWrite(
+  { cache, fills, marksOfUrl }: Machinery,
+  transaction: Transaction,
+  route: Route,
+  response: FetchedResponse,
+  sentAt: number,
+): Promise<boolean> {
+  const { request } = transaction
+  const { invalidation } = cache
+  const marks = invalidatedBy(request, response, marksOfUrl)
+  if (marks.length === 0) return false
+  // Another write while this one was under way may have been the later of the two.
+  const current =
+    standsForGet(request.method, request, response) &&
+    invalidation.marks.judge(request, labelsOf(response.fields), 'tick', sentAt) === 'valid'
+  const purged = invalidation.purge(marks)
+  const { tick } = invalidation.marks
+  await purged
+  if (!current || !route.cache) return false
+
+  const { target, fields } = request
+  request.prepareForCache(route.cache)
+  // The upstream saw the query and cookies that a cacheable request goes without, and may have acted on them.
+  if (request.target !== target || request.fields.get('cookie') !== fields.get('cookie')) return false
+  const result = await fills.startAlone({ key: keyOf(request), request, tick, fetch: async () => response }).result
+  const body = result.kind === 'admitted' && result.content.in === 'spool' ? result.content.spool.open() : undefined
+  if (body) void transaction.stream(forClient(response), body, { outcome: 'miss', forward: 'method' })
+  return body !== undefined
+}

@@ -1,0 +1,38 @@
+import type { Body } from '../http/body.ts'
+import { Spool } from '../spool/spool.ts'
+import type { SpoolSpace } from '../spool/spool-space.ts'
+import type { Payload } from '../upstream/request.ts'
+
+/** A request body on its way to the upstream. Call `release` when no further attempt will be made. */
+export interface HeldPayload extends Payload {
+  release(): void
+}
+
+const UPLOAD_MEMORY = 256 * 1024
+
+/** Passes the bytes on as they arrive, which can be done once. */
+export function streamedPayload(body: Body, length: number | undefined): HeldPayload {
+  let unopened: Body | undefined = body
+  return {
+    length,
+    get replayable() {
+      return unopened !== undefined
+    },
+    open() {
+      const opened = unopened
+      unopened = undefined
+      return opened
+    },
+    release: () => unopened?.cancel(),
+  }
+}
+
+/** Receives the body in full, so that a slow sender does not hold the upstream. Without room for it, the rest is streamed. */
+export async function bufferedPayload(body: Body, length: number | undefined, space: SpoolSpace): Promise<HeldPayload> {
+  const spool = new Spool(body, space, { memory: UPLOAD_MEMORY, holdUpTo: Number.POSITIVE_INFINITY, runAhead: false })
+  const release = (): void => spool.release()
+  if (await spool.held) return { length: spool.received, replayable: true, open: () => spool.open(), release }
+  if (!spool.error) return streamedPayload(spool.open() as Body, length)
+  release()
+  throw spool.error
+}

@@ -1,0 +1,132 @@
+import { cacheableFields, cacheableTarget } from '../cache/key.ts'
+import type { CacheRequest } from '../cache/request.ts'
+import type { CacheSettings, RequestInfo } from '../config/settings.ts'
+import type { Fields } from '../http/fields.ts'
+import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
+import type { IncomingRequest, Scheme } from '../http/message.ts'
+import { resolveDotSegments, splitTarget } from '../http/url.ts'
+import type { AddressList } from './address-list.ts'
+import { addressChain, claimsOf, clientAddress, isForwardingField } from './forwarded.ts'
+
+/** What all requests of one proxy have in common. */
+export interface Edge {
+  readonly trusted: AddressList
+  /** In Via, it tells this proxy from other Larders. */
+  readonly name: string
+}
+
+// Expect is answered here. `Proxy` is no HTTP field, and becomes HTTP_PROXY in a CGI backend's environment.
+const NOT_FORWARDED = new Set([...HOP_BY_HOP, 'host', 'content-length', 'expect', 'trailer', 'proxy', 'via'])
+const SET_HERE = new Set(['x-forwarded-for', 'x-forwarded-host', 'x-forwarded-proto'])
+
+/** A request with the one scheme, host and target that routing, key and upstream all see. */
+export class ProxyRequest implements CacheRequest {
+  readonly incoming: IncomingRequest
+  readonly method: string
+  readonly scheme: Scheme
+  readonly host: string
+  target: string
+  fields: Fields
+  partition: string
+  /** Set by `prepareForCache`. */
+  settings!: CacheSettings
+  readonly #edge: Edge
+  readonly #believed: boolean
+  #forwarded: Fields | undefined
+
+  constructor(incoming: IncomingRequest, edge: Edge) {
+    this.incoming = incoming
+    this.method = incoming.method
+    this.target = resolveDotSegments(incoming.target)
+    this.fields = withoutConnectionOptions(incoming.fields)
+    this.#edge = edge
+    this.#believed = edge.trusted.hasPeer(incoming.peer)
+    const claims = this.#believed ? claimsOf(this.fields, incoming) : undefined
+    this.scheme = claims?.scheme ?? incoming.scheme
+    this.host = claims?.host ?? incoming.host
+    this.partition = claims?.further ?? ''
+  }
+
+  get client(): string {
+    const { peer } = this.incoming
+    return this.#believed ? clientAddress(this.fields, peer, this.#edge.trusted) : peer
+  }
+
+  get isLooping(): boolean {
+    return this.fields.get('via')?.includes(this.#edge.name) === true
+  }
+
+  /** Whether the request ends here (RFC 9110 §7.6.2). undici could not send `OPTIONS *` on in any case. */
+  get isForProxy(): boolean {
+    const { method, target, fields } = this
+    return (
+      (method === 'OPTIONS' || method === 'TRACE') && (target === '*' || /^0+$/.test(fields.get('max-forwards') ?? ''))
+    )
+  }
+
+  /** Removes what the settings say a cacheable request does without. */
+  prepareForCache(settings: CacheSettings): void {
+    this.settings = settings
+    this.target = cacheableTarget(this.target, settings)
+    this.fields = cacheableFields(this.fields, settings)
+    this.#forwarded = undefined
+  }
+
+  /** The fields for the upstream, apart from Host and framing. */
+  get forwardedFields(): Fields {
+    this.#forwarded ??= this.#forward()
+    return this.#forwarded
+  }
+
+  forwardedField(name: string): string | undefined {
+    const rewritten = NOT_FORWARDED.has(name) || isForwardingField(name)
+    return (rewritten ? this.forwardedFields : this.fields).get(name)
+  }
+
+  info(): RequestInfo {
+    const { method, scheme, host, target, client } = this
+    const [path, search] = splitTarget(target)
+    const headers: Record<string, string> = Object.create(null)
+    const { list } = this.forwardedFields.with('Host', host)
+    for (let i = 0; i < list.length; i += 2) {
+      const name = (list[i] as string).toLowerCase()
+      headers[name] =
+        name in headers ? `${headers[name]}${name === 'cookie' ? ';' : ','} ${list[i + 1]}` : (list[i + 1] as string)
+    }
+    return {
+      method,
+      url: `${scheme}://${host}${target}`,
+      scheme,
+      host,
+      path,
+      query: new URLSearchParams(search),
+      headers,
+      client,
+    }
+  }
+
+  #forward(): Fields {
+    const { fields, method, incoming } = this
+    const kept = fields.map((name, value) => {
+      if (NOT_FORWARDED.has(name)) return undefined
+      if (isForwardingField(name))
+        return this.#believed && !SET_HERE.has(name) && !name.includes('_') ? value : undefined
+      // RFC 9110 §7.6.2
+      const counted = name === 'max-forwards' && (method === 'OPTIONS' || method === 'TRACE') && /^\d{1,9}$/.test(value)
+      return counted ? String(Number(value) - 1) : value
+    })
+    const chain = this.#believed ? [...addressChain(fields), incoming.peer].join(', ') : incoming.peer
+    const earlier = fields.get('via')
+    const via = `${earlier ? `${earlier}, ` : ''}${incoming.version} larder (${this.#edge.name})`
+    return kept.with(
+      'X-Forwarded-For',
+      chain,
+      'X-Forwarded-Host',
+      this.host,
+      'X-Forwarded-Proto',
+      this.scheme,
+      'Via',
+      via,
+    )
+  }
+}

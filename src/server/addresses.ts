@@ -1,0 +1,24 @@
+import { isIPv6, type Socket } from 'node:net'
+import type { Scheme } from '../http/message.ts'
+import { canonicalHost } from '../http/url.ts'
+
+/** The client's address, or `unix` on a Unix socket. */
+export function peerAddress(socket: Socket): string {
+  const { remoteAddress, localAddress } = socket
+  // A TCP peer that has already gone has no address, and must not pass for a local one.
+  return remoteAddress === undefined ? (localAddress === undefined ? 'unix' : 'unknown') : unmapped(remoteAddress)
+}
+
+/** The host that a request without one was sent to. */
+export function localHost({ localAddress, localPort }: Socket, scheme: Scheme): string {
+  return canonicalHost(hostAndPort(unmapped(localAddress ?? ''), localPort ?? 0), scheme) ?? 'localhost'
+}
+
+export function hostAndPort(address: string, port: number): string {
+  return isIPv6(address) ? `[${address}]:${port}` : `${address}:${port}`
+}
+
+/** A dual-stack listener reports IPv4 addresses in IPv6 form. */
+function unmapped(address: string): string {
+  return address.startsWith('::ffff:') && address.includes('.') ? address.slice(7) : address
+}

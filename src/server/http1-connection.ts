@@ -1,0 +1,262 @@
+import type { Socket } from 'node:net'
+import { CHUNK_OVERHEAD } from '../http/body-queue.ts'
+import { Failure } from '../http/failure.ts'
+import { Fields } from '../http/fields.ts'
+import type { Scheme } from '../http/message.ts'
+import { headOf } from '../http/selection.ts'
+import { localHost, peerAddress } from './addresses.ts'
+import type { Connection, ServerContext } from './context.ts'
+import { HeadParser, type RequestHead } from './head-parser.ts'
+import { Http1Reply, type ReplyChannel } from './http1-reply.ts'
+import { Output } from './output.ts'
+import type { Receiver, Transport } from './raw-socket.ts'
+import { bodyLength, expectsContinue, isPersistent, resource } from './request-rules.ts'
+import { Upload } from './upload.ts'
+
+const CONTINUE = headOf(100, Fields.of([]), undefined)
+const MOST_READ_AHEAD = 64 * 1024
+
+// Closing with unread input would reset the connection and could take the last response with it (RFC 9112 §9.6).
+// So input is read and dropped until it has paused this long, or for `bodyTimeout` in all.
+const LINGER = 2000
+
+/** While draining, a connection that was in use this recently gets to send its next request and be told to close. */
+const DRAIN_GRACE = 250
+
+/** One client connection: idle, head, respond (while the body arrives), and idle again or lingering. */
+export class Http1Connection implements Connection, ReplyChannel {
+  readonly output: Output
+  readonly #server: ServerContext
+  readonly #socket: Socket
+  readonly #scheme: Scheme
+  readonly #peer: string
+  readonly #parser: HeadParser
+  #phase: 'idle' | 'head' | 'respond' | 'linger' = 'idle'
+  /** When the phase began. */
+  #since: number
+  /** When output last moved, or, while lingering, input. */
+  #lastProgress = 0
+  #reply: Http1Reply | undefined
+  #upload: Upload | undefined
+  /** Whether no request may follow the current one. */
+  #last = false
+  #used = false
+  #peerEnded = false
+  #parsing = false
+  /** Pipelined input that waits for the current response. */
+  #ahead: Buffer[] = []
+  #aheadWeight = 0
+
+  constructor(server: ServerContext, scheme: Scheme, open: (receive: Receiver) => Transport) {
+    const transport = open((buffer, length) => this.#receive(buffer, length))
+    this.#server = server
+    this.#scheme = scheme
+    this.#socket = transport.socket
+    this.#peer = peerAddress(transport.socket)
+    this.#parser = new HeadParser(server.limits)
+    this.#since = server.soon
+    this.output = new Output(transport, () => {
+      this.#lastProgress = server.soon
+      this.#reply?.progressed()
+    })
+    this.#socket
+      .on('end', () => this.#onEnd())
+      .on('error', () => this.destroy())
+      .on('close', () => this.destroy())
+  }
+
+  get idleSince(): number | undefined {
+    return this.#phase === 'respond' ? undefined : this.#since
+  }
+
+  get reusable(): boolean {
+    return !this.#last && this.#upload === undefined && !this.#server.draining
+  }
+
+  completed(persistent: boolean): void {
+    this.#reply = undefined
+    this.#since = this.#server.soon
+    if (!persistent || this.#last) {
+      this.#linger()
+      return
+    }
+    this.#phase = 'idle'
+    // Not from here: the handler that ended this response is still on the stack.
+    if (!this.#parsing && (this.#ahead.length > 0 || this.#peerEnded)) queueMicrotask(() => this.#catchUp())
+  }
+
+  sweep(now: number): void {
+    const { limits, draining } = this.#server
+    const waited = now - this.#since
+    if (this.#phase === 'idle') {
+      const patience = draining ? DRAIN_GRACE : this.#used ? limits.idleTimeout : limits.headerTimeout
+      if (waited >= patience) this.destroy()
+    } else if (this.#phase === 'head') {
+      if (waited >= limits.headerTimeout) this.#refuse(new Failure('request-timeout'))
+    } else if (this.#phase === 'linger') {
+      if (now - this.#lastProgress >= (draining ? DRAIN_GRACE : LINGER) || waited >= limits.bodyTimeout) this.destroy()
+    } else if (this.output.backlog === 0) {
+      this.#lastProgress = this.#server.soon
+      if (this.#upload?.pace.isOverdue(now)) this.#refuse(new Failure('request-timeout'))
+      // An event stream would outlast any drain, and its client will reconnect.
+      else if (this.#reply?.endless && (draining || (this.#peerEnded && waited >= limits.idleTimeout))) this.destroy()
+    } else if (now - this.#lastProgress >= limits.sendTimeout) this.destroy(true)
+  }
+
+  destroy(reset = this.#reply?.needsReset ?? false): void {
+    if (reset) resetSocket(this.#socket)
+    this.#socket.destroy()
+    this.#phase = 'linger'
+    this.#server.forget(this)
+    this.#dropInput()
+    this.#reply?.disconnected()
+  }
+
+  #receive(buffer: Buffer, length: number): void {
+    if (this.#phase === 'linger') {
+      this.#lastProgress = this.#server.soon
+      return
+    }
+    const offset = this.#ahead.length > 0 ? 0 : this.#parse(buffer, length)
+    if (offset === length) return
+    this.#ahead.push(Buffer.from(buffer.subarray(offset, length)))
+    this.#aheadWeight += length - offset + CHUNK_OVERHEAD
+    if (this.#aheadWeight >= MOST_READ_AHEAD) this.#socket.pause()
+  }
+
+  /** Works through input until a response is pending, and returns how far it got. */
+  #parse(buffer: Buffer, length: number): number {
+    let offset = 0
+    this.#parsing = true
+    try {
+      while (offset < length) {
+        if (this.#upload) offset = this.#readBody(this.#upload, buffer, offset, length)
+        else if (this.#last || this.#phase === 'linger') return length
+        else if (this.#reply) break
+        else offset = this.#readHead(buffer, offset, length)
+      }
+      return offset
+    } catch (error) {
+      this.#refuse(Failure.from(error))
+      return length
+    } finally {
+      this.#parsing = false
+    }
+  }
+
+  #readHead(buffer: Buffer, from: number, to: number): number {
+    const head = this.#parser.read(buffer, from, to)
+    if (head) {
+      this.#dispatch(head)
+      return this.#parser.offset
+    }
+    if (this.#phase === 'idle' && this.#parser.begun) {
+      this.#phase = 'head'
+      this.#since = this.#server.soon
+    }
+    return to
+  }
+
+  #dispatch(head: RequestHead): void {
+    const { method, version, fields } = head
+    const { limits, handler } = this.#server
+    const scheme = this.#scheme
+    const reply = this.#beginReply(method, version)
+    let length: number | undefined
+    let mustInvite: boolean
+    let place: ReturnType<typeof resource>
+    try {
+      length = bodyLength(head, limits.maxBodySize)
+      place = resource(head, scheme)
+      mustInvite = expectsContinue(head)
+    } catch (error) {
+      this.#last = true
+      handler.refuse(Failure.from(error), this.#peer, reply)
+      return
+    }
+    this.#last = !isPersistent(head)
+    if (length !== 0) {
+      this.#upload = new Upload(length, limits, () => {
+        if (mustInvite) reply.inform(CONTINUE)
+        mustInvite = false
+        this.#socket.resume()
+      })
+    }
+    const { host = localHost(this.#socket, scheme), target } = place
+    const body = this.#upload?.body
+    handler.handle({ method, target, version, scheme, host, fields, peer: this.#peer, body, length }, reply)
+  }
+
+  #beginReply(method: string, version: '1.0' | '1.1'): Http1Reply {
+    this.#phase = 'respond'
+    this.#used = true
+    this.#since = this.#lastProgress = this.#server.soon
+    this.#reply = new Http1Reply(this, method, version)
+    return this.#reply
+  }
+
+  #readBody(upload: Upload, buffer: Buffer, from: number, to: number): number {
+    const offset = upload.receive(buffer, from, to)
+    if (upload.done) this.#upload = undefined
+    else if (upload.full) this.#socket.pause()
+    return offset
+  }
+
+  #catchUp(): void {
+    if (this.#phase === 'linger') return
+    while (this.#ahead.length > 0) {
+      const buffer = this.#ahead[0] as Buffer
+      const offset = this.#parse(buffer, buffer.length)
+      this.#aheadWeight -= offset
+      if (offset < buffer.length) {
+        this.#ahead[0] = buffer.subarray(offset)
+        return
+      }
+      this.#ahead.shift()
+    }
+    this.#aheadWeight = 0
+    if (this.#peerEnded) this.#finishInput()
+    else if (!this.#upload?.full) this.#socket.resume()
+  }
+
+  /** The client will send no more. It may still be reading, unless it has just walked away from an event stream. */
+  #onEnd(): void {
+    this.#peerEnded = true
+    if (this.#reply?.endless) this.destroy()
+    else if (this.#ahead.length === 0) this.#finishInput()
+  }
+
+  #finishInput(): void {
+    if (this.#upload) this.#refuse(new Failure('bad-request', 'the body ended early'))
+    else if (this.#phase === 'head') this.#refuse(new Failure('bad-request', 'the head ended early'))
+    else if (this.#phase === 'idle') this.#linger()
+  }
+
+  /** Nothing that follows on the connection is served. A request under way learns of the failure through its body. */
+  #refuse(failure: Failure): void {
+    this.#last = true
+    this.#dropInput(failure)
+    if (!this.#reply) this.#server.handler.refuse(failure, this.#peer, this.#beginReply('GET', '1.1'))
+  }
+
+  #dropInput(failure?: Failure): void {
+    this.#upload?.body.fail(failure ?? new Failure('bad-request', 'the connection closed before the body had arrived'))
+    this.#upload = undefined
+    this.#ahead = []
+  }
+
+  #linger(): void {
+    this.#phase = 'linger'
+    this.#since = this.#lastProgress = this.#server.soon
+    this.#dropInput()
+    this.#socket.end().resume()
+  }
+}
+
+function resetSocket(socket: Socket): void {
+  try {
+    socket.resetAndDestroy()
+  } catch {
+    // Only plain TCP has resets. TLS shows the break by the missing close_notify.
+  }
+}

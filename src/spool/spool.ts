@@ -1,0 +1,207 @@
+import type { Body, Span } from '../http/body.ts'
+import { CHUNK_OVERHEAD } from '../http/body-queue.ts'
+import type { Fields } from '../http/fields.ts'
+import { SpoolFile } from './spool-file.ts'
+import type { SpoolSpace } from './spool-space.ts'
+
+export interface SpoolOptions {
+  /** Bytes that this spool keeps in memory before it turns to a file. */
+  readonly memory: number
+  /** The body is held whole, for readers still to come, until it passes this size or `release` is called. */
+  readonly holdUpTo: number
+  /** Whether a file may be used to let the source run ahead of the readers once the body is no longer held. */
+  readonly runAhead: boolean
+}
+
+interface Segment {
+  readonly start: number
+  end: number
+  /** The bytes, or where they lie in a file. */
+  readonly place: Buffer | { readonly file: SpoolFile; readonly position: number }
+  /** What it took from the shared memory. */
+  readonly weight: number
+}
+
+const READ_SIZE = 256 * 1024
+const EVERYTHING: Span = { start: 0, end: Number.POSITIVE_INFINITY }
+
+/**
+ * Drains a body at the sender's pace, while any number of readers follow at their own. What they have not read lies
+ * in memory, then in a temporary file; when both run out, the sender waits for the slowest reader.
+ */
+export class Spool {
+  /** True once the whole body has arrived and is held; false as soon as that can no longer happen. */
+  readonly held: Promise<boolean>
+  /** Bytes taken from the source so far. */
+  received = 0
+  readonly #source: Body
+  readonly #space: SpoolSpace
+  readonly #options: SpoolOptions
+  readonly #readers = new Set<{ offset: number }>()
+  #settleHeld!: (held: boolean) => void
+  #segments: Segment[] = []
+  /** Bytes that readers can have. */
+  #size = 0
+  #weight = 0
+  #file: SpoolFile | undefined
+  #holding = true
+  #outcome: 'ended' | Error | undefined
+  #sleepers: (() => void)[] = []
+
+  constructor(source: Body, space: SpoolSpace, options: SpoolOptions) {
+    this.#source = source
+    this.#space = space
+    this.#options = options
+    this.held = new Promise((resolve) => {
+      this.#settleHeld = resolve
+    })
+    void this.#drain()
+  }
+
+  /** Why the body broke off, if it did. */
+  get error(): Error | undefined {
+    return this.#outcome instanceof Error ? this.#outcome : undefined
+  }
+
+  /** A new reader, or undefined once the body is no longer held. */
+  open({ start, end }: Span = EVERYTHING): Body | undefined {
+    if (!this.#holding) return undefined
+    const reader = { offset: start }
+    const source = this.#source
+    this.#readers.add(reader)
+    return {
+      read: () => this.#read(reader, end),
+      cancel: () => this.#detach(reader),
+      get trailers(): Fields | undefined {
+        return source.trailers
+      },
+    }
+  }
+
+  /** No further reader will come. When the last one has left, so does the source. */
+  release(): void {
+    this.#holding = false
+    this.#settleHeld(false)
+    this.#trim()
+  }
+
+  get #abandoned(): boolean {
+    return !this.#holding && this.#readers.size === 0
+  }
+
+  async #drain(): Promise<void> {
+    try {
+      for (let chunk = await this.#source.read(); chunk; chunk = await this.#source.read()) {
+        this.received += chunk.length
+        if (this.#holding && this.received > this.#options.holdUpTo) await this.#stopHolding()
+        if (!this.#keepInMemory(chunk, this.#options.memory)) await this.#overflow(chunk)
+        this.#trim()
+      }
+      this.#outcome = 'ended'
+    } catch (error) {
+      this.#outcome = error as Error
+    }
+    this.#settleHeld(this.#holding && this.#outcome === 'ended')
+    this.#trim()
+  }
+
+  #keepInMemory(chunk: Buffer, limit: number): boolean {
+    const weight = chunk.length + CHUNK_OVERHEAD
+    if (this.#weight + weight > limit || !this.#space.memory.take(weight)) return false
+    this.#weight += weight
+    this.#append(chunk, chunk.length, weight)
+    return true
+  }
+
+  async #overflow(chunk: Buffer): Promise<void> {
+    if ((this.#holding || this.#options.runAhead) && (await this.#keepInFile(chunk))) return
+    // Without a usable disk, a body that fits the shared memory can still be held.
+    if (this.#holding && this.#keepInMemory(chunk, Number.POSITIVE_INFINITY)) return
+    if (this.#holding) await this.#stopHolding()
+    while (this.#segments.length > 0) await this.#sleep()
+    this.#append(chunk, chunk.length, 0)
+  }
+
+  async #stopHolding(): Promise<void> {
+    this.#settleHeld(false)
+    // Readers that are about to open, those that waited for `held` among them, get their turn first.
+    await new Promise(setImmediate)
+    this.release()
+  }
+
+  async #keepInFile(chunk: Buffer): Promise<boolean> {
+    this.#file ??= new SpoolFile(this.#space)
+    const file = this.#file
+    const position = await file.append(chunk)
+    if (position === undefined) return false
+    const last = this.#segments.at(-1)
+    if (last && !Buffer.isBuffer(last.place)) {
+      this.#size += chunk.length
+      last.end = this.#size
+    } else this.#append({ file, position }, chunk.length, 0)
+    return true
+  }
+
+  #append(place: Segment['place'], length: number, weight: number): void {
+    this.#segments.push({ start: this.#size, end: this.#size + length, place, weight })
+    this.#size += length
+  }
+
+  async #read(reader: { offset: number }, end: number): Promise<Buffer | undefined> {
+    while (reader.offset >= this.#size && !this.#outcome && this.#readers.has(reader) && reader.offset < end) {
+      await this.#sleep()
+    }
+    const { offset } = reader
+    if (offset >= end || (offset >= this.#size && this.#outcome === 'ended')) {
+      this.#detach(reader)
+      return undefined
+    }
+    if (!this.#readers.has(reader)) throw new Error('the body was cancelled')
+    if (offset >= this.#size) throw this.#outcome
+    const { start, end: segmentEnd, place } = this.#segmentAt(offset)
+    const length = Math.min(segmentEnd, end, offset + READ_SIZE) - offset
+    const chunk = Buffer.isBuffer(place)
+      ? place.subarray(offset - start, offset - start + length)
+      : await place.file.read(place.position + offset - start, length)
+    reader.offset += length
+    if (!this.#holding) this.#trim()
+    return chunk
+  }
+
+  #segmentAt(offset: number): Segment {
+    let [low, high] = [0, this.#segments.length - 1]
+    while (low < high) {
+      const middle = (low + high) >> 1
+      if ((this.#segments[middle] as Segment).end > offset) high = middle
+      else low = middle + 1
+    }
+    return this.#segments[low] as Segment
+  }
+
+  #detach(reader: { offset: number }): void {
+    if (this.#readers.delete(reader)) this.#trim()
+  }
+
+  /** Frees what nobody will read again, and wakes whoever waits for a change. */
+  #trim(): void {
+    if (!this.#holding) {
+      let needed = this.#size
+      for (const { offset } of this.#readers) needed = Math.min(needed, offset)
+      while (this.#segments[0] && this.#segments[0].end <= needed) {
+        const { weight } = this.#segments.shift() as Segment
+        this.#weight -= weight
+        this.#space.memory.give(weight)
+      }
+      if (this.#abandoned) this.#source.cancel()
+      if (this.#segments.length === 0 && this.#file?.idle) {
+        this.#file.close()
+        this.#file = undefined
+      }
+    }
+    for (const wake of this.#sleepers.splice(0)) wake()
+  }
+
+  #sleep(): Promise<void> {
+    return new Promise((resolve) => this.#sleepers.push(resolve))
+  }
+}

@@ -1,0 +1,95 @@
+import type { Dispatcher } from 'undici'
+import { BodyQueue, type Producer } from '../http/body-queue.ts'
+import { Failure } from '../http/failure.ts'
+import type { FetchedResponse } from '../http/fetch.ts'
+import { HOP_BY_HOP } from '../http/hop-by-hop.ts'
+import { statusAllowsBody } from '../http/message.ts'
+import { failureOf } from './errors.ts'
+import type { OutgoingRequest } from './request.ts'
+import { decodeFields, publicHead } from './response-head.ts'
+import type { UpstreamServer } from './upstream-server.ts'
+
+/** How far an attempt came, which decides whether another is safe. */
+export type Progress = 'connecting' | 'sent' | 'answering'
+
+export interface AttemptListener {
+  answered(response: FetchedResponse): void
+  failed(failure: Failure, progress: Progress): void
+}
+
+/** One request on one server: turns undici's callbacks into a head and a Body. */
+export class Attempt implements Dispatcher.DispatchHandler, Producer {
+  readonly #server: UpstreamServer
+  readonly #request: OutgoingRequest
+  readonly #listener: AttemptListener
+  readonly #now: () => number
+  #progress: Progress = 'connecting'
+  #controller: Dispatcher.DispatchController | undefined
+  #cancelled = false
+  #body: BodyQueue | undefined
+  #left = Number.POSITIVE_INFINITY
+  #endsWithClose = false
+
+  constructor(server: UpstreamServer, request: OutgoingRequest, listener: AttemptListener, now: () => number) {
+    this.#server = server
+    this.#request = request
+    this.#listener = listener
+    this.#now = now
+  }
+
+  resume(): void {
+    this.#controller?.resume()
+  }
+
+  cancel(): void {
+    this.#cancelled = true
+    this.#controller?.abort(new Failure('upstream-closed', 'the request was cancelled'))
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#controller = controller
+    this.#progress = 'sent'
+    if (this.#cancelled) this.cancel()
+  }
+
+  onResponseStarted(): void {
+    this.#progress = 'answering'
+  }
+
+  onResponseStart(controller: Dispatcher.DispatchController, status: number, _: unknown, statusText = ''): void {
+    const received = decodeFields(controller.rawHeaders as Buffer[])
+    const head = publicHead(status, statusText, received, this.#server, this.#request, this.#now())
+    if (status < 200) {
+      this.#request.onInterim?.(head)
+      return
+    }
+    const body = new BodyQueue(this)
+    this.#body = body
+    this.#left = head.length ?? this.#left
+    this.#endsWithClose =
+      head.length === undefined && !received.get('transfer-encoding')?.toLowerCase().endsWith('chunked')
+    // The head is the whole answer, though undici raises a length mismatch if a 204 or 304 has a Content-Length.
+    if (!statusAllowsBody(status) || this.#request.method === 'HEAD') body.end()
+    const length = statusAllowsBody(status) ? head.length : 0
+    this.#listener.answered({ status, statusText: head.statusText, fields: head.fields, length, body })
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    this.#left -= chunk.length
+    // Pausing on the last chunk makes undici report an error if the upstream then closes.
+    if (!this.#body?.push(chunk) && this.#left > 0) controller.pause()
+  }
+
+  onResponseEnd(controller: Dispatcher.DispatchController): void {
+    const trailers = (controller.rawTrailers ?? []) as Buffer[]
+    if (this.#endsWithClose && this.#server.resetting) {
+      this.#body?.fail(new Failure('upstream-closed', 'the connection was reset'))
+    } else this.#body?.end(trailers.length > 0 ? decodeFields(trailers).without(HOP_BY_HOP) : undefined)
+  }
+
+  onResponseError(_: unknown, error: Error): void {
+    const failure = failureOf(error, this.#progress !== 'connecting')
+    if (this.#body) this.#body.fail(failure)
+    else if (!this.#cancelled) this.#listener.failed(failure, this.#progress)
+  }
+}

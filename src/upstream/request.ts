@@ -1,0 +1,20 @@
+import type { Body } from '../http/body.ts'
+import type { ResponseHead } from '../http/message.ts'
+import type { Locator } from '../http/url.ts'
+
+export interface Payload {
+  readonly length: number | undefined
+  /** A reader from the start, or undefined once that is no longer possible. */
+  open(): Body | undefined
+  /** Whether `open` would still work. */
+  readonly replayable: boolean
+}
+
+/** The locator is the public one; each upstream server makes its own of it. */
+export interface OutgoingRequest extends Locator {
+  readonly method: string
+  /** Alternating names and values, without Host and framing. */
+  readonly fields: readonly string[]
+  readonly payload?: Payload | undefined
+  onInterim?(head: ResponseHead): void
+}

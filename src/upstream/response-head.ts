@@ -1,0 +1,72 @@
+import { formatDate } from '../http/date.ts'
+import { Failure } from '../http/failure.ts'
+import { asWireText, Fields, trimmed } from '../http/fields.ts'
+import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
+import type { ResponseHead } from '../http/message.ts'
+import { type Locator, parseAbsolute } from '../http/url.ts'
+
+/** Where an upstream server believes it lives. */
+export interface Base {
+  readonly host: string
+  /** Put before every target; empty, or a path without a final slash. */
+  readonly prefix: string
+}
+
+export function decodeFields(raw: readonly Buffer[]): Fields {
+  return Fields.of(raw.map((bytes) => trimmed(bytes.toString('latin1'))))
+}
+
+/** The head as it may be sent on: end-to-end fields only, dated, and naming the public URL in place of the upstream's. */
+export function publicHead(
+  status: number,
+  statusText: string,
+  received: Fields,
+  base: Base,
+  url: Locator,
+  now: number,
+): ResponseHead {
+  // undici removes chunked only, and the client would take what is left for the content itself.
+  if (/gzip|deflate|compress/i.test(received.get('transfer-encoding') ?? '')) {
+    throw new Failure('upstream-invalid', 'a transfer coding that was not asked for')
+  }
+  const length = received.get('content-length')
+  const fields = withoutConnectionOptions(received).map((name, value) => {
+    if (HOP_BY_HOP.has(name) || name === 'content-length') return undefined
+    return name === 'location' || name === 'content-location' ? publicReference(value, base, url) : value
+  })
+  return {
+    status,
+    statusText: wireStatusText(statusText),
+    // RFC 9110 §6.6.1
+    fields: status < 200 || fields.has('date') ? fields : fields.with('Date', formatDate(now)),
+    length: length === undefined ? undefined : Number(length),
+  }
+}
+
+// undici decodes the reason phrase as UTF-8, and lets control characters through.
+function wireStatusText(text: string): string {
+  return /^[\x20-\x7e]*$/.test(text) ? text : asWireText(text).replace(/[^\t\x20-\x7e\x80-\xff]/g, '')
+}
+
+function publicReference(reference: string, base: Base, url: Locator): string {
+  if (/^\/(?!\/)/.test(reference)) {
+    const target = unprefixed(reference, base.prefix)
+    // Without its prefix, `/v1//other.example` would name another host.
+    return target === undefined || /^\/[/\\]/.test(target) ? reference : target
+  }
+  const named = parseAbsolute(reference.startsWith('//') ? `http:${reference}` : reference)
+  if (!named || (named.host !== base.host && named.host !== url.host)) return reference
+  const fragment = reference.includes('#') ? reference.slice(reference.indexOf('#')) : ''
+  const target = unprefixed(named.target, base.prefix)
+  // A redirect from http to https on the public host must keep its scheme, or it would never end.
+  if (named.host === url.host)
+    return base.prefix && target ? `${named.scheme}://${url.host}${target}${fragment}` : reference
+  return `${url.scheme}://${url.host}${target ?? named.target}${fragment}`
+}
+
+function unprefixed(target: string, prefix: string): string | undefined {
+  if (!target.startsWith(prefix)) return undefined
+  const rest = target.slice(prefix.length)
+  if (rest.startsWith('/')) return rest
+  return /^(?:[?#]|$)/.test(rest) ? `/${rest}` : undefined
+}

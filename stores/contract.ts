@@ -1,0 +1,47 @@
+/**
+ * A store maps keys to bytes, and may forget any of them at any time. It knows nothing of HTTP: Larder cuts bodies
+ * into parts, checks what comes back, and puts a deadline on every call.
+ *
+ * Keys match `[a-z0-9.-]{1,100}`. Values hold up to 512 kB, and neither side changes one after handing it over.
+ * A `ttl` is a whole number of milliseconds, or Infinity. A call that cannot reach the store should reject at once.
+ */
+export interface EntityStore {
+  read(key: string): Promise<Buffer | undefined>
+  /** Replaces the value and its lifetime. A reader sees the old value or the new one, never a mix. */
+  write(key: string, value: Buffer, ttl: number): Promise<void>
+  /** Makes the key last at least `ttl` from now, never less than it would have. Resolves with whether it exists. */
+  keep(key: string, ttl: number): Promise<boolean>
+  remove(key: string): Promise<void>
+  close(): Promise<void>
+  /** How many bytes it can hold, if it knows. Larder offers it no body above half of that. */
+  readonly capacity?: number
+  /** True if values never leave the process, so that they need no checking and the calls no deadline. */
+  readonly inProcess?: boolean
+}
+
+/** A store that can also hold the state which processes agree on. */
+export interface MetaStore extends EntityStore {
+  /** Reads a key that is written with `swap`. */
+  readState(key: string): Promise<Buffer | undefined>
+  /**
+   * Atomically replaces a state key's value with `next`, if it is `expected` (undefined: absent). A store should
+   * evict these keys last. Resolves with whether it did.
+   */
+  swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean>
+}
+
+export interface StoreContext {
+  /** Where relative paths start. */
+  readonly baseDir: string
+  /** The deadline of one call, in milliseconds. */
+  readonly timeout: number
+  /** The time in milliseconds since the epoch. */
+  now(): number
+}
+
+/** Opens a store without waiting for it. Throws if the URI is wrong, with a message that says how. */
+export type StoreFactory = (uri: string, context: StoreContext) => EntityStore | MetaStore
+
+export function isMetaStore(store: EntityStore): store is MetaStore {
+  return 'swap' in store && 'readState' in store
+}

@@ -1,0 +1,72 @@
+import { LRUCache } from 'lru-cache'
+import type { MetaStore, StoreContext } from './contract.ts'
+import { owned } from './owned.ts'
+
+interface Item {
+  readonly value: Buffer
+  expires: number
+}
+
+/** What an item costs beyond its bytes: the key, the Buffer's bookkeeping, the LRU's, and the collector's slack. */
+const ITEM_OVERHEAD = 700
+const MOST_STATE_KEYS = 100_000
+
+/** Values in this process's memory, least recently used out first. */
+export class HeapStore implements MetaStore {
+  readonly capacity: number
+  readonly inProcess = true
+  readonly #items: LRUCache<string, Item>
+  readonly #state = new LRUCache<string, Item>({ maxSize: MOST_STATE_KEYS, sizeCalculation: () => 1 })
+  readonly #context: StoreContext
+
+  constructor(maxSize: number, context: StoreContext) {
+    this.capacity = maxSize
+    this.#items = new LRUCache({ maxSize: this.capacity, sizeCalculation: ({ value }) => value.length + ITEM_OVERHEAD })
+    this.#context = context
+  }
+
+  async read(key: string): Promise<Buffer | undefined> {
+    return this.#live(this.#items, key)?.value
+  }
+
+  async write(key: string, value: Buffer, ttl: number): Promise<void> {
+    this.#items.set(key, this.#item(value, ttl))
+  }
+
+  async keep(key: string, ttl: number): Promise<boolean> {
+    const item = this.#live(this.#items, key)
+    if (item) item.expires = Math.max(item.expires, this.#context.now() + ttl)
+    return item !== undefined
+  }
+
+  async remove(key: string): Promise<void> {
+    this.#items.delete(key)
+  }
+
+  async readState(key: string): Promise<Buffer | undefined> {
+    return this.#live(this.#state, key)?.value
+  }
+
+  async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
+    const current = this.#live(this.#state, key)?.value
+    const matches = current && expected ? current.equals(expected) : current === expected
+    if (matches) this.#state.set(key, this.#item(next, ttl))
+    return matches
+  }
+
+  async close(): Promise<void> {
+    this.#items.clear()
+    this.#state.clear()
+  }
+
+  #item(value: Buffer, ttl: number): Item {
+    return { value: owned(value), expires: this.#context.now() + ttl }
+  }
+
+  #live(items: LRUCache<string, Item>, key: string): Item | undefined {
+    const item = items.get(key)
+    if (!item || item.expires > this.#context.now()) return item
+    items.delete(key)
+    return undefined
+  }
+}
