@@ -1,7 +1,8 @@
 import { etagsMatch, validatorsOf } from '../http/conditional.ts'
-import { detached, Fields, tokens } from '../http/fields.ts'
+import { Fields, tokens } from '../http/fields.ts'
 import type { ResponseHead } from '../http/message.ts'
-import { instructionsOf, type Lifetime, type Timing, usefulUntil } from './lifetime.ts'
+import { detached } from '../http/text.ts'
+import { ageOf, instructionsOf, type Lifetime, type Timing, usefulUntil } from './lifetime.ts'
 import type { CacheRequest } from './request.ts'
 import { type Labels, labelsOf, TAG_FIELDS } from './tags.ts'
 import { type Variant, variantOf } from './vary.ts'
@@ -38,6 +39,8 @@ export interface Entry extends StoredResponse {
   parts: readonly Buffer[] | undefined
   /** The purge clock's tick at which it was last known to be valid. */
   tick: number
+  /** The head of a hit, which changes only once a second. */
+  hit: { readonly age: number; readonly ttl: number; readonly head: ResponseHead } | undefined
 }
 
 /** Every entry is made here, so that all have one shape and the hit path stays monomorphic. */
@@ -57,6 +60,7 @@ export function entryOf(from: Description, body: BodyName, parts: Entry['parts']
     body,
     parts,
     tick,
+    hit: undefined,
   }
 }
 
@@ -85,8 +89,7 @@ export function describe(
 
 /** The head that a client gets from the cache. */
 export function sharedHead(response: Description, length: number | undefined, now: number): ResponseHead {
-  const age = Math.max(Math.floor((now - response.lifetime.born) / 1000), 0)
-  const fields = Fields.fromText(`${response.fieldText}Age: ${age}\r\n`)
+  const fields = Fields.fromText(`${response.fieldText}Age: ${ageOf(response.lifetime, now)}\r\n`)
   return { status: response.status, statusText: response.statusText, fields, length }
 }
 

@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache'
-import { detached } from '../http/fields.ts'
+import { detached } from '../http/text.ts'
 import type { Entry } from './entry.ts'
 import type { CacheKey } from './key.ts'
 
 /** What an entry costs beyond its text and body: its objects, the LRU's bookkeeping, and the collector's slack. */
-const ENTRY_OVERHEAD = 1500
+const ENTRY_OVERHEAD = 2000
 const LABEL_OVERHEAD = 100
 const NONE: readonly Entry[] = []
 
@@ -39,7 +39,7 @@ export class HotTier {
 }
 
 function weigh({ fieldText, parts, body, selector, tags, groups }: Entry): number {
-  let weight = ENTRY_OVERHEAD + fieldText.length + body.checksums.length * 8 + (parts ? body.size : 0)
+  let weight = ENTRY_OVERHEAD + 2 * fieldText.length + body.checksums.length * 8 + (parts ? body.size : 0)
   for (const label of [...tags, ...groups, ...selector.map(([name]) => name)]) weight += label.length + LABEL_OVERHEAD
   return weight
 }

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto'
 import type { CacheSettings } from '../config/settings.ts'
-import { type Fields, trimmed } from '../http/fields.ts'
+import type { Fields } from '../http/fields.ts'
+import { trimmed } from '../http/text.ts'
 import { splitTarget } from '../http/url.ts'
 import type { CacheRequest } from './request.ts'
 

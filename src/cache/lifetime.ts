@@ -105,6 +105,16 @@ function initialAge(fields: Fields, date: number, { requested, received }: Timin
   return Math.max(apparent, declared + (received - requested), 0)
 }
 
+/** In whole seconds. */
+export function ageOf({ born }: Lifetime, now: number): number {
+  return Math.max(Math.floor((now - born) / 1000), 0)
+}
+
+/** Seconds of freshness left, rounded so that it and the age add up to the lifetime. */
+export function ttlOf({ expires }: Lifetime, now: number): number {
+  return Math.ceil((expires - now) / 1000)
+}
+
 export function revalidateWindow(lifetime: Lifetime, settings: CacheSettings): number {
   return lifetime.whileRevalidate ?? settings.staleWhileRevalidate
 }

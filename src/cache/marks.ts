@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { detached } from '../http/fields.ts'
+import { detached } from '../http/text.ts'
 import type { Locator } from '../http/url.ts'
 import type { Labels } from './tags.ts'
 

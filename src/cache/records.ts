@@ -80,7 +80,7 @@ export class Records {
       const { place } = this.#invalidation
       if (!place) return []
       const { live, all } = this.#open(key, bytes)
-      const responses = change(live).map(({ parts, tick, ...response }) => response)
+      const responses = change(live).map(({ parts, tick, hit, ...response }) => response)
       const record = { key: key.id, log: place.log, position: place.position, responses }
       let sealed = seal(record)
       while (sealed.length > PART_SIZE && responses.pop()) sealed = seal(record)

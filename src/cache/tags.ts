@@ -1,5 +1,6 @@
 import { parseList } from 'structured-headers'
-import { detached, type Fields, trimmed } from '../http/fields.ts'
+import type { Fields } from '../http/fields.ts'
+import { detached, trimmed } from '../http/text.ts'
 
 /** The names by which a response can be purged. */
 export interface Labels {

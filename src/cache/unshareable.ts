@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { detached } from '../http/fields.ts'
+import { detached } from '../http/text.ts'
 import type { CacheKey } from './key.ts'
 import type { BypassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'

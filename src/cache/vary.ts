@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto'
-import { detached, type Fields, members, tokens } from '../http/fields.ts'
+import { type Fields, members, tokens } from '../http/fields.ts'
+import { detached } from '../http/text.ts'
 import type { CacheRequest } from './request.ts'
 
 /** Each field that Vary names, with a digest of its value in the request; null if the request lacked it. */

@@ -1,10 +1,14 @@
+import { LineIndex } from './line-index.ts'
+import { spells, trimmed } from './text.ts'
+
 /**
  * The header fields of a message, with their order, case and repeats. Strings hold latin1, so every byte survives.
  * Look-ups take the name in lower case.
  */
 export class Fields {
-  #list: readonly string[] | undefined
+  readonly #list: readonly string[] | undefined
   #text: string | undefined
+  #index: LineIndex | undefined
 
   private constructor(list: readonly string[] | undefined, text: string | undefined) {
     this.#list = list
@@ -16,25 +20,34 @@ export class Fields {
     return new Fields(list, undefined)
   }
 
-  /** From valid `Name: value\r\n` lines, which are split only if something looks inside. */
+  /** From valid `Name: value\r\n` lines, which stay one string. */
   static fromText(text: string): Fields {
     return new Fields(undefined, text)
   }
 
   /** Alternating names and values. */
   get list(): readonly string[] {
-    this.#list ??= splitLines(this.#text as string)
-    return this.#list
+    return this.#list ?? this.#lines.toList()
+  }
+
+  get count(): number {
+    return this.#list ? this.#list.length / 2 : this.#lines.count
   }
 
   /** All lines of that name as one comma-separated value. */
   get(name: string): string | undefined {
-    const { list } = this
+    const list = this.#list
+    if (!list) return this.#lines.get(name)
     let value: string | undefined
     for (let i = 0; i < list.length; i += 2) {
       if (isNamed(list[i] as string, name)) value = value === undefined ? list[i + 1] : `${value}, ${list[i + 1]}`
     }
     return value
+  }
+
+  get #lines(): LineIndex {
+    this.#index ??= new LineIndex(this.#text as string)
+    return this.#index
   }
 
   /** The value of each line of that name. */
@@ -75,38 +88,13 @@ export class Fields {
 }
 
 function isNamed(name: string, lowerName: string): boolean {
-  return name.length === lowerName.length && name.toLowerCase() === lowerName
+  return name.length === lowerName.length && spells(name, 0, lowerName)
 }
 
 function joinLines(list: readonly string[]): string {
   let text = ''
   for (let i = 0; i < list.length; i += 2) text += `${list[i]}: ${list[i + 1]}\r\n`
   return text
-}
-
-function splitLines(text: string): string[] {
-  const list: string[] = []
-  for (let start = 0; start < text.length; ) {
-    const colon = text.indexOf(':', start)
-    const end = text.indexOf('\r', colon)
-    if (colon < 0 || end < 0) break
-    list.push(text.slice(start, colon), trimmed(text, colon + 1, end))
-    start = end + 2
-  }
-  return list
-}
-
-/** Drops spaces and tabs only: `String.trim` would also take 0xA0, which ends many UTF-8 characters. */
-export function trimmed(text: string, from = 0, to = text.length): string {
-  let start = from
-  let end = to
-  while (start < end && isBlank(text.charCodeAt(start))) start++
-  while (end > start && isBlank(text.charCodeAt(end - 1))) end--
-  return text.slice(start, end)
-}
-
-function isBlank(code: number): boolean {
-  return code === 0x20 || code === 0x09
 }
 
 /** The members of a comma-separated value (RFC 9110 §5.6.1). Commas inside quotes do not separate. */
@@ -140,14 +128,4 @@ export function parameter(member: string): [name: string, value: string | undefi
   const value = member.slice(equals + 1)
   const quoted = value.length > 1 && value.startsWith('"') && value.endsWith('"')
   return [member.slice(0, equals).toLowerCase(), quoted ? value.slice(1, -1).replace(/\\(.)/g, '$1') : value]
-}
-
-/** A copy that does not keep alive the larger string it was cut from, or the pieces it was joined from. */
-export function detached(text: string): string {
-  return Buffer.from(text, 'latin1').toString('latin1')
-}
-
-/** The bytes that a client would send for this text, as latin1. */
-export function asWireText(text: string): string {
-  return Buffer.from(text, 'utf8').toString('latin1')
 }

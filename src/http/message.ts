@@ -27,6 +27,8 @@ export interface ResponseHead {
   readonly fields: Fields
   /** The body's size, if known. In answer to HEAD, the size that GET would bring. */
   readonly length: number | undefined
+  /** Where the server keeps its serialised form, for when the same head is sent again. */
+  wire?: string | undefined
 }
 
 /** The way back to one client for one request. Once it has `closed`, every call is ignored. */

@@ -12,8 +12,17 @@ const AUTHORITY = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{0,5})?$/i
 const ABSOLUTE = /^(https?):\/\/([^/?#]*)([^#]*)/i
 const HAS_DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:[/?]|$)/i
 
+// Nearly every request has the host of the one before.
+let last = { authority: '', scheme: 'http', host: undefined as string | undefined }
+
 /** Lower case and without the scheme's default port, or undefined if this is not a host with an optional port. */
 export function canonicalHost(authority: string, scheme: Scheme): string | undefined {
+  if (authority !== last.authority || scheme !== last.scheme)
+    last = { authority, scheme, host: canonicalise(authority, scheme) }
+  return last.host
+}
+
+function canonicalise(authority: string, scheme: Scheme): string | undefined {
   if (!AUTHORITY.test(authority)) return undefined
   const host = authority.toLowerCase()
   const defaultPort = scheme === 'http' ? ':80' : ':443'

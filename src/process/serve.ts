@@ -1,9 +1,11 @@
 import type { Loaded } from '../config/load.ts'
 import { startInstance } from './instance.ts'
 import { openLog } from './log.ts'
+import { tuneRuntime } from './runtime.ts'
 
 /** Runs the proxy as this process's whole job, until a signal has stopped it. */
 export async function serve({ settings, warnings }: Loaded): Promise<void> {
+  tuneRuntime()
   const stopSignal = nextStopSignal()
   const { logger, close: closeLog } = await openLog(settings.log)
   try {

@@ -1,4 +1,5 @@
 import type { Forward, Reason } from '../cache/reasons.ts'
+import type { ResponseHead } from '../http/message.ts'
 
 /**
  * - `hit`, `stale`: from the cache, fresh or not
@@ -23,7 +24,7 @@ export interface Decision {
 }
 
 /** RFC 9211 */
-export function cacheStatus({ outcome, forward, upstreamStatus, collapsed, ttl, reason }: Decision): string {
+function cacheStatus({ outcome, forward, upstreamStatus, collapsed, ttl, reason }: Decision): string {
   let text = 'larder'
   if (forward !== undefined) text += `; fwd=${forward}`
   else if (outcome === 'hit' || outcome === 'stale') text = 'larder; hit'
@@ -34,7 +35,9 @@ export function cacheStatus({ outcome, forward, upstreamStatus, collapsed, ttl, 
   return reason === undefined ? text : `${text}; detail=${reason}`
 }
 
-export function secondsLeft(expires: number, now: number): number {
-  // Rounded so that it and Age add up to the lifetime.
-  return Math.ceil((expires - now) / 1000)
+export function withCacheStatus(
+  { status, statusText, fields, length }: ResponseHead,
+  decision: Decision,
+): ResponseHead {
+  return { status, statusText, fields: fields.with('Cache-Status', cacheStatus(decision)), length, wire: undefined }
 }

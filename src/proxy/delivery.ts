@@ -2,14 +2,16 @@ import type { Cache } from '../cache/cache.ts'
 import { type Entry, sharedHead } from '../cache/entry.ts'
 import type { Content } from '../cache/fill.ts'
 import type { CacheKey } from '../cache/key.ts'
+import { ageOf, ttlOf } from '../cache/lifetime.ts'
 import { type Body, sliceBody, sliceParts } from '../http/body.ts'
 import { isEventStream, type ResponseHead } from '../http/message.ts'
 import { type Selection, select } from '../http/selection.ts'
 import { Spool } from '../spool/spool.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
-import type { Decision } from './decision.ts'
+import { type Decision, withCacheStatus } from './decision.ts'
 import type { Transaction } from './transaction.ts'
 
+const HIT: Decision = { outcome: 'hit' }
 const NO_PARTS: readonly Buffer[] = []
 
 /** To reach a range in a response that nobody will store, this much is read and dropped; beyond it, the range is asked for. */
@@ -27,10 +29,17 @@ export class Delivery {
     this.#space = space
   }
 
-  /** Answers at once if the entry has all that the request needs in memory. */
-  fromMemory(transaction: Transaction, entry: Entry, decision: Decision, now: number): boolean {
-    const selection = selectFor(transaction, sharedHead(entry, entry.body.size, now), now)
-    return sendParts(transaction, selection, entry.parts, decision)
+  /** Answers at once from a fresh entry, if it has all that the request needs in memory. */
+  hit(transaction: Transaction, entry: Entry, now: number): boolean {
+    const age = ageOf(entry.lifetime, now)
+    const ttl = ttlOf(entry.lifetime, now)
+    if (entry.hit?.age !== age || entry.hit.ttl !== ttl) {
+      entry.hit = { age, ttl, head: withCacheStatus(sharedHead(entry, entry.body.size, now), { outcome: 'hit', ttl }) }
+    }
+    const selection = selectFor(transaction, entry.hit.head, now)
+    const parts = selectedParts(selection, entry.parts)
+    if (parts) transaction.sendReady(selection.head, parts, HIT)
+    return parts !== undefined
   }
 
   /** Whether the request could not be answered without the entry's body. */
@@ -69,7 +78,9 @@ export class Delivery {
       length = content.spool.received
     }
     const selection = selectFor(transaction, { ...full, length }, this.#cache.now())
-    if (sendParts(transaction, selection, content.in === 'cache' ? content.entry.parts : undefined, decision)) {
+    const parts = selectedParts(selection, content.in === 'cache' ? content.entry.parts : undefined)
+    if (parts) {
+      transaction.send(selection.head, parts, decision)
       if (content.in === 'upstream') content.body.cancel()
       return true
     }
@@ -111,14 +122,7 @@ function selectFor({ request }: Transaction, full: ResponseHead, now: number): S
   return select(request.method, request.fields, full, now)
 }
 
-function sendParts(
-  transaction: Transaction,
-  { head, body }: Selection,
-  parts: readonly Buffer[] | undefined,
-  decision: Decision,
-): boolean {
-  if (body === 'none') transaction.send(head, NO_PARTS, decision)
-  else if (parts) transaction.send(head, body === 'whole' ? parts : sliceParts(parts, body), decision)
-  else return false
-  return true
+function selectedParts({ body }: Selection, parts: readonly Buffer[] | undefined): readonly Buffer[] | undefined {
+  if (body === 'none') return NO_PARTS
+  return parts && body !== 'whole' ? sliceParts(parts, body) : parts
 }

@@ -3,13 +3,14 @@ import { type Entry, sharedHead } from '../cache/entry.ts'
 import type { Fill, FillOrder, FillResult } from '../cache/fill.ts'
 import { mayShareAgain, servesWaiter } from '../cache/fills.ts'
 import type { CacheKey } from '../cache/key.ts'
+import { ttlOf } from '../cache/lifetime.ts'
 import type { BypassReason, Forward } from '../cache/reasons.ts'
 import { coversFailure, demandsReload, forbidsFetching, forbidsStoring, freshness, isPrivate } from '../cache/reuse.ts'
 import type { Variant } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
 import { SELECTING_FIELDS } from '../http/selection.ts'
-import { type Decision, secondsLeft } from './decision.ts'
+import type { Decision } from './decision.ts'
 import { forClient, type Machinery, pass } from './pass.ts'
 import { forward, type Route } from './route.ts'
 import type { Transaction } from './transaction.ts'
@@ -21,7 +22,7 @@ export function serveHot({ cache, delivery }: Machinery, transaction: Transactio
   const now = cache.now()
   const entry = cache.peek(key, transaction.request, now)
   if (!entry || freshness(entry.lifetime, transaction.request, now) !== 'fresh') return false
-  return delivery.fromMemory(transaction, entry, { outcome: 'hit', ttl: secondsLeft(entry.lifetime.expires, now) }, now)
+  return delivery.hit(transaction, entry, now)
 }
 
 /** The way of a cacheable request beyond the hot tier. Each step resolves with whether it has answered the client. */
@@ -87,7 +88,7 @@ export class Lookup {
     if (state === 'stale-while-revalidate' && !forbidsStoring(request) && !fills.find(key, request)) {
       void fills.startShared(this.#order(undefined), entry).result.then(discard)
     }
-    const ttl = secondsLeft(entry.lifetime.expires, now)
+    const ttl = ttlOf(entry.lifetime, now)
     const decision: Decision = state === 'fresh' ? { outcome: 'hit', ttl } : { outcome: 'stale', ttl, reason: state }
     if (await delivery.fromCache(transaction, key, entry, decision)) return true
     this.#entry = undefined
@@ -167,7 +168,7 @@ export class Lookup {
       outcome: 'stale',
       forward: this.#forward,
       upstreamStatus: result.kind === 'failed' ? undefined : result.upstreamStatus,
-      ttl: secondsLeft(entry.lifetime.expires, cache.now()),
+      ttl: ttlOf(entry.lifetime, cache.now()),
       reason: 'stale-if-error',
     })
   }

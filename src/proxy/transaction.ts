@@ -5,7 +5,7 @@ import { FAILURES, Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
 import type { Reply, ReplyObserver, ResponseHead } from '../http/message.ts'
 import { headOf } from '../http/selection.ts'
-import { cacheStatus, type Decision, type Outcome } from './decision.ts'
+import { type Decision, type Outcome, withCacheStatus } from './decision.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 
 /** What is known of a request once its response has left, or its client. */
@@ -61,6 +61,11 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   }
 
   send(head: ResponseHead, parts: readonly Buffer[], decision: Decision): void {
+    this.sendReady(withCacheStatus(head, decision), parts, decision)
+  }
+
+  /** For a head that has its Cache-Status already. */
+  sendReady(head: ResponseHead, parts: readonly Buffer[], decision: Decision): void {
     this.reply.send(this.#decide(head, decision), parts)
   }
 
@@ -74,7 +79,7 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
     const { reply } = this
     let [body, replace] = [source, whenLagging]
     this.hold(body)
-    reply.start(this.#decide(head, decision))
+    reply.start(this.#decide(withCacheStatus(head, decision), decision))
     try {
       for (let chunk = await body.read(); chunk; chunk = await body.read()) {
         if (reply.write(chunk)) continue
@@ -139,9 +144,9 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
     })
   }
 
-  #decide({ status, statusText, fields, length }: ResponseHead, decision: Decision): ResponseHead {
+  #decide(head: ResponseHead, decision: Decision): ResponseHead {
     this.#decision = decision
-    this.#status = status
-    return { status, statusText, fields: fields.with('Cache-Status', cacheStatus(decision)), length }
+    this.#status = head.status
+    return head
   }
 }

@@ -82,7 +82,7 @@ export class HeadParser {
     const fields = Fields.fromText(text.slice(lineEnd + 2, -2))
     const { maxUrlSize, maxHeaderSize, maxHeaders } = this.#limits
     if (target.length > maxUrlSize) throw new Failure('url-too-long')
-    if (text.length - lineEnd - 4 > maxHeaderSize || fields.list.length > 2 * maxHeaders) {
+    if (text.length - lineEnd - 4 > maxHeaderSize || fields.count > maxHeaders) {
       throw new Failure('head-too-large')
     }
     if (version !== '1.1' && version !== '1.0') throw new Failure('bad-version')

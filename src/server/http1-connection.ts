@@ -48,7 +48,7 @@ export class Http1Connection implements Connection, ReplyChannel {
   #aheadWeight = 0
 
   constructor(server: ServerContext, scheme: Scheme, open: (receive: Receiver) => Transport) {
-    const transport = open((buffer, length) => this.#receive(buffer, length))
+    const transport = open((buffer, from, to) => this.#receive(buffer, from, to))
     this.#server = server
     this.#scheme = scheme
     this.#socket = transport.socket
@@ -112,33 +112,33 @@ export class Http1Connection implements Connection, ReplyChannel {
     this.#reply?.disconnected()
   }
 
-  #receive(buffer: Buffer, length: number): void {
+  #receive(buffer: Buffer, from: number, to: number): void {
     if (this.#phase === 'linger') {
       this.#lastProgress = this.#server.soon
       return
     }
-    const offset = this.#ahead.length > 0 ? 0 : this.#parse(buffer, length)
-    if (offset === length) return
-    this.#ahead.push(Buffer.from(buffer.subarray(offset, length)))
-    this.#aheadWeight += length - offset + CHUNK_OVERHEAD
+    const offset = this.#ahead.length > 0 ? from : this.#parse(buffer, from, to)
+    if (offset === to) return
+    this.#ahead.push(Buffer.from(buffer.subarray(offset, to)))
+    this.#aheadWeight += to - offset + CHUNK_OVERHEAD
     if (this.#aheadWeight >= MOST_READ_AHEAD) this.#socket.pause()
   }
 
   /** Works through input until a response is pending, and returns how far it got. */
-  #parse(buffer: Buffer, length: number): number {
-    let offset = 0
+  #parse(buffer: Buffer, from: number, to: number): number {
+    let offset = from
     this.#parsing = true
     try {
-      while (offset < length) {
-        if (this.#upload) offset = this.#readBody(this.#upload, buffer, offset, length)
-        else if (this.#last || this.#phase === 'linger') return length
+      while (offset < to) {
+        if (this.#upload) offset = this.#readBody(this.#upload, buffer, offset, to)
+        else if (this.#last || this.#phase === 'linger') return to
         else if (this.#reply) break
-        else offset = this.#readHead(buffer, offset, length)
+        else offset = this.#readHead(buffer, offset, to)
       }
       return offset
     } catch (error) {
       this.#refuse(Failure.from(error))
-      return length
+      return to
     } finally {
       this.#parsing = false
     }
@@ -175,13 +175,7 @@ export class Http1Connection implements Connection, ReplyChannel {
       return
     }
     this.#last = !isPersistent(head)
-    if (length !== 0) {
-      this.#upload = new Upload(length, limits, () => {
-        if (mustInvite) reply.inform(CONTINUE)
-        mustInvite = false
-        this.#socket.resume()
-      })
-    }
+    if (length !== 0) this.#upload = this.#beginUpload(length, mustInvite ? reply : undefined)
     const { host = localHost(this.#socket, scheme), target } = place
     const body = this.#upload?.body
     handler.handle({ method, target, version, scheme, host, fields, peer: this.#peer, body, length }, reply)
@@ -195,6 +189,16 @@ export class Http1Connection implements Connection, ReplyChannel {
     return this.#reply
   }
 
+  /** A client that waits for a 100 gets it when the body is first asked for. */
+  #beginUpload(length: number | undefined, waiting: Http1Reply | undefined): Upload {
+    let toInvite = waiting
+    return new Upload(length, this.#server.limits, () => {
+      toInvite?.inform(CONTINUE)
+      toInvite = undefined
+      this.#socket.resume()
+    })
+  }
+
   #readBody(upload: Upload, buffer: Buffer, from: number, to: number): number {
     const offset = upload.receive(buffer, from, to)
     if (upload.done) this.#upload = undefined
@@ -206,7 +210,7 @@ export class Http1Connection implements Connection, ReplyChannel {
     if (this.#phase === 'linger') return
     while (this.#ahead.length > 0) {
       const buffer = this.#ahead[0] as Buffer
-      const offset = this.#parse(buffer, buffer.length)
+      const offset = this.#parse(buffer, 0, buffer.length)
       this.#aheadWeight -= offset
       if (offset < buffer.length) {
         this.#ahead[0] = buffer.subarray(offset)

@@ -12,8 +12,6 @@ export interface ReplyChannel {
   destroy(): void
 }
 
-const CRLF = Buffer.from('\r\n')
-const NO_BUFFERS: readonly Buffer[] = []
 const HIGH_WATER = 64 * 1024
 
 /** Frames one response as HTTP/1.1 (RFC 9112 §4, §6). */
@@ -29,8 +27,6 @@ export class Http1Reply implements Reply {
   #persistent = false
   #promised = 0
   #written = 0
-  /** The head, held for a moment so that it can share a packet with the first chunk. */
-  #held = ''
   #wake: (() => void) | undefined
 
   constructor(channel: ReplyChannel, method: string, version: '1.0' | '1.1') {
@@ -49,26 +45,23 @@ export class Http1Reply implements Reply {
 
   inform({ status, statusText, fields }: ResponseHead): void {
     if (this.started || this.#legacy || this.#channel.output.backlog >= HIGH_WATER) return
-    this.#emit(`HTTP/1.1 ${status} ${statusText}\r\n${fields.toString()}\r\n`, NO_BUFFERS, 0)
+    this.#channel.output.write([`HTTP/1.1 ${status} ${statusText}\r\n${fields.toString()}\r\n`])
   }
 
   send(head: ResponseHead, body: readonly Buffer[]): void {
     if (this.started) return
     const text = this.#frame(head)
     this.#written = this.#promised
-    this.#emit(text, this.#written > 0 ? body : NO_BUFFERS, this.#written)
     this.#phase = 'flushing'
-    this.progressed()
+    if (this.#written === 0) this.#channel.output.write([text])
+    else this.#channel.output.write(body.length === 1 ? [text, body[0] as Buffer] : [text, ...body])
   }
 
   start(head: ResponseHead): void {
     if (this.started) return
-    this.#held = this.#frame(head)
+    this.#channel.output.write([this.#frame(head)])
     this.#phase = 'streaming'
     this.endless = head.length === undefined && isEventStream(head.fields.get('content-type'))
-    process.nextTick(() => {
-      if (this.#held !== '' && !this.closed) this.#emit('', NO_BUFFERS, 0)
-    })
   }
 
   write(chunk: Buffer): boolean {
@@ -78,8 +71,9 @@ export class Http1Reply implements Reply {
       return true
     }
     this.#written += chunk.length
-    if (this.#framing === 'chunked') this.#emit(`${chunk.length.toString(16)}\r\n`, [chunk, CRLF], chunk.length + 2)
-    else this.#emit('', [chunk], chunk.length)
+    this.#channel.output.write(
+      this.#framing === 'chunked' ? [`${chunk.length.toString(16)}\r\n`, chunk, '\r\n'] : [chunk],
+    )
     return this.#channel.output.backlog < HIGH_WATER
   }
 
@@ -96,14 +90,15 @@ export class Http1Reply implements Reply {
       this.abort()
       return
     }
-    const last = this.#framing === 'chunked' ? `0\r\n${trailers?.toString() ?? ''}\r\n` : ''
-    if (last !== '' || this.#held !== '') this.#emit(last, NO_BUFFERS, 0)
+    if (this.#framing === 'chunked') this.#channel.output.write([`0\r\n${trailers?.toString() ?? ''}\r\n`])
     this.#phase = 'flushing'
     this.progressed()
   }
 
   abort(): void {
-    if (!this.closed) this.#channel.destroy()
+    if (this.closed) return
+    this.#channel.output.flush()
+    this.#channel.destroy()
   }
 
   /** Where the close itself ends the body, only a reset tells the client that something is missing. */
@@ -129,24 +124,23 @@ export class Http1Reply implements Reply {
     this.observer?.replied(false, Math.max(this.#written - this.#channel.output.backlog, 0))
   }
 
-  #frame({ status, statusText, fields, length }: ResponseHead): string {
-    let framing = ''
-    if (statusAllowsBody(status)) {
-      if (length !== undefined) framing = `Content-Length: ${length}\r\n`
-      if (!this.#headOnly) {
-        this.#framing = length !== undefined ? 'length' : this.#legacy ? 'close' : 'chunked'
-        this.#promised = length ?? 0
-        if (this.#framing === 'chunked') framing = 'Transfer-Encoding: chunked\r\n'
-      }
+  #frame(head: ResponseHead): string {
+    const { status, length } = head
+    if (statusAllowsBody(status) && !this.#headOnly) {
+      this.#framing = length !== undefined ? 'length' : this.#legacy ? 'close' : 'chunked'
+      this.#promised = length ?? 0
     }
     this.#persistent = this.#channel.reusable && this.#framing !== 'close'
-    if (!this.#persistent) framing += 'Connection: close\r\n'
-    else if (this.#legacy) framing += 'Connection: keep-alive\r\n'
-    return `HTTP/1.1 ${status} ${statusText}\r\n${fields.toString()}${framing}\r\n`
+    const coding = this.#framing === 'chunked' ? 'Transfer-Encoding: chunked\r\n' : ''
+    if (!this.#persistent) return serialise(head, `${coding}Connection: close\r\n`)
+    if (this.#legacy) return serialise(head, 'Connection: keep-alive\r\n')
+    if (coding !== '') return serialise(head, coding)
+    head.wire ??= serialise(head, '')
+    return head.wire
   }
+}
 
-  #emit(text: string, buffers: readonly Buffer[], size: number): void {
-    this.#channel.output.write(this.#held + text, buffers, size)
-    this.#held = ''
-  }
+function serialise({ status, statusText, fields, length }: ResponseHead, hopFields: string): string {
+  const contentLength = length !== undefined && statusAllowsBody(status) ? `Content-Length: ${length}\r\n` : ''
+  return `HTTP/1.1 ${status} ${statusText}\r\n${fields.toString()}${contentLength}${hopFields}\r\n`
 }

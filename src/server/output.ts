@@ -1,6 +1,7 @@
 import { writeSync, writevSync } from 'node:fs'
 import { sliceParts } from '../http/body.ts'
 import type { Transport } from './raw-socket.ts'
+import { writeThisTurn } from './turn.ts'
 
 /** Up to this size, copying everything into one buffer is cheaper than a gathered write. */
 const scratch = Buffer.allocUnsafeSlow(16 * 1024)
@@ -8,14 +9,20 @@ const scratch = Buffer.allocUnsafeSlow(16 * 1024)
 /** The socket gets this much at a time, so that a slow reader shows progress. */
 const PIECE = 128 * 1024
 
+const BURST = 32 * 1024
+
 /** The bytes on their way to one client, in order. */
 export class Output {
   /** Bytes that the kernel has not taken yet. */
   backlog = 0
   readonly #transport: Transport
   readonly #onProgress: () => void
+  /** What has been written in this turn. */
+  #fresh: (string | Buffer)[] | undefined
+  #freshSize = 0
+  /** What the kernel would not take at once. */
   readonly #queue: Buffer[] = []
-  #flushing = false
+  #writing = false
 
   /** `onProgress` runs whenever the backlog has shrunk. */
   constructor(transport: Transport, onProgress: () => void) {
@@ -23,44 +30,59 @@ export class Output {
     this.#onProgress = onProgress
   }
 
-  /** Writes latin1 text, and then buffers that hold `size` bytes together. */
-  write(text: string, buffers: readonly Buffer[], size: number): void {
-    const { socket, descriptor } = this.#transport
-    if (socket.destroyed) return
-    const direct = this.backlog === 0 ? descriptor : undefined
-    const total = text.length + size
-    if (total <= scratch.length) {
-      let filled = scratch.write(text, 0, 'latin1')
-      for (const buffer of buffers) {
-        scratch.set(buffer, filled)
-        filled += buffer.length
-      }
-      const sent = direct === undefined ? 0 : tryWrite(direct, total)
-      if (sent < total) this.#enqueue([Buffer.from(scratch.subarray(sent, total))])
-    } else {
-      const all = [Buffer.from(text, 'latin1'), ...buffers]
-      const sent = direct === undefined ? 0 : tryWriteAll(direct, all)
-      if (sent < total) this.#enqueue(sliceParts(all, { start: sent, end: total }))
+  /** Takes latin1 text and buffers, and the list itself. */
+  write(pieces: (string | Buffer)[]): void {
+    for (const piece of pieces) {
+      this.#freshSize += piece.length
+      this.backlog += piece.length
     }
+    if (this.#fresh) this.#fresh.push(...pieces)
+    else {
+      this.#fresh = pieces
+      writeThisTurn(this)
+    }
+    // Holding back this much would make a client that keeps up look as if it lagged.
+    if (this.#freshSize >= BURST) this.flush()
+  }
+
+  flush(): void {
+    const { socket, descriptor } = this.#transport
+    const pieces = this.#fresh
+    const size = this.#freshSize
+    this.#fresh = undefined
+    this.#freshSize = 0
+    if (!pieces || socket.destroyed) return
+    const direct = this.#writing ? undefined : descriptor
+    let sent = 0
+    if (size <= scratch.length) {
+      gather(pieces)
+      if (direct !== undefined) sent = tryWrite(direct, size)
+      if (sent < size) this.#enqueue([Buffer.from(scratch.subarray(sent, size))])
+    } else {
+      const buffers = pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece, 'latin1') : piece))
+      if (direct !== undefined) sent = tryWriteAll(direct, buffers)
+      if (sent < size) this.#enqueue(sliceParts(buffers, { start: sent, end: size }))
+    }
+    this.backlog -= sent
+    if (sent > 0) this.#onProgress()
   }
 
   #enqueue(buffers: readonly Buffer[]): void {
     for (const buffer of buffers) {
-      this.backlog += buffer.length
       for (let start = 0; start < buffer.length; start += PIECE) this.#queue.push(buffer.subarray(start, start + PIECE))
     }
-    if (!this.#flushing) this.#flush()
+    if (!this.#writing) this.#writeQueued()
   }
 
-  #flush(): void {
+  #writeQueued(): void {
     const { socket } = this.#transport
-    this.#flushing = this.#queue.length > 0
-    if (!this.#flushing) return
+    this.#writing = this.#queue.length > 0
+    if (!this.#writing) return
     let size = 0
     const written = (error?: Error | null): void => {
       if (error || socket.destroyed) return
       this.backlog -= size
-      this.#flush()
+      this.#writeQueued()
       this.#onProgress()
     }
     socket.cork()
@@ -71,6 +93,15 @@ export class Output {
       socket.write(buffer, last ? written : undefined)
     }
     socket.uncork()
+  }
+}
+
+function gather(pieces: readonly (string | Buffer)[]): void {
+  let filled = 0
+  for (const piece of pieces) {
+    if (typeof piece === 'string') scratch.write(piece, filled, piece.length, 'latin1')
+    else scratch.set(piece, filled)
+    filled += piece.length
   }
 }
 

@@ -1,8 +1,9 @@
 import { formatDate } from '../http/date.ts'
 import { Failure } from '../http/failure.ts'
-import { asWireText, Fields, trimmed } from '../http/fields.ts'
+import { Fields } from '../http/fields.ts'
 import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
 import type { ResponseHead } from '../http/message.ts'
+import { asWireText, trimmed } from '../http/text.ts'
 import { type Locator, parseAbsolute } from '../http/url.ts'
 
 /** Where an upstream server believes it lives. */

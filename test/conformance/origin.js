@@ -9,7 +9,5 @@ export async function startOrigin(handlers) {
     if (handle) handle(segments, request, response)
     else response.writeHead(404).end()
   })
-  // Longer than a run, so that no case meets a connection that is just being closed.
-  server.keepAliveTimeout = 300_000
   return loopbackUrl(await listen(server))
 }

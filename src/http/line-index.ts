@@ -1,0 +1,62 @@
+import { spells, trimmed } from './text.ts'
+
+/**
+ * Where the names and values lie in a block of valid field lines. A hit looks for a dozen names and finds three, so
+ * cutting out only what is found saves a third of its parsing time.
+ */
+export class LineIndex {
+  readonly #text: string
+  /** For each line, its colon and its CR. */
+  readonly #marks: number[] = []
+  /** One bit for each `signature` that occurs. Most absent names are ruled out by this alone. */
+  readonly #signatures: number = 0
+
+  constructor(text: string) {
+    this.#text = text
+    for (let start = 0; start < text.length; ) {
+      const colon = text.indexOf(':', start)
+      const end = text.indexOf('\r', colon)
+      if (colon < 0 || end < 0) break
+      this.#marks.push(colon, end)
+      this.#signatures |= signature(text.charCodeAt(start), colon - start)
+      start = end + 2
+    }
+  }
+
+  get count(): number {
+    return this.#marks.length / 2
+  }
+
+  get(name: string): string | undefined {
+    if ((this.#signatures & signature(name.charCodeAt(0), name.length)) === 0) return undefined
+    const marks = this.#marks
+    let value: string | undefined
+    for (let i = 0, start = 0; i < marks.length; i += 2) {
+      const colon = marks[i] as number
+      const end = marks[i + 1] as number
+      if (colon - start === name.length && spells(this.#text, start, name)) {
+        const found = trimmed(this.#text, colon + 1, end)
+        value = value === undefined ? found : `${value}, ${found}`
+      }
+      start = end + 2
+    }
+    return value
+  }
+
+  toList(): string[] {
+    const marks = this.#marks
+    const list: string[] = []
+    for (let i = 0, start = 0; i < marks.length; i += 2) {
+      const colon = marks[i] as number
+      const end = marks[i + 1] as number
+      list.push(this.#text.slice(start, colon), trimmed(this.#text, colon + 1, end))
+      start = end + 2
+    }
+    return list
+  }
+}
+
+/** The same for both cases of a letter, which differ by 32. */
+function signature(firstCode: number, length: number): number {
+  return 1 << ((firstCode + length * 3) & 31)
+}

@@ -1,0 +1,33 @@
+// Wire text is latin1: one character for each byte.
+
+/** Drops spaces and tabs only: `String.trim` would also take 0xA0, which ends many UTF-8 characters. */
+export function trimmed(text: string, from = 0, to = text.length): string {
+  let start = from
+  let end = to
+  while (start < end && isBlank(text.charCodeAt(start))) start++
+  while (end > start && isBlank(text.charCodeAt(end - 1))) end--
+  return text.slice(start, end)
+}
+
+function isBlank(code: number): boolean {
+  return code === 0x20 || code === 0x09
+}
+
+/** Whether the text has this lower-case word at `start`, in any case. */
+export function spells(text: string, start: number, word: string): boolean {
+  for (let i = 0; i < word.length; i++) {
+    const code = text.charCodeAt(start + i)
+    if ((code >= 0x41 && code <= 0x5a ? code + 0x20 : code) !== word.charCodeAt(i)) return false
+  }
+  return true
+}
+
+/** A copy that does not keep alive the larger string it was cut from, or the pieces it was joined from. */
+export function detached(text: string): string {
+  return Buffer.from(text, 'latin1').toString('latin1')
+}
+
+/** The bytes that a client would send for this text, as latin1. */
+export function asWireText(text: string): string {
+  return Buffer.from(text, 'utf8').toString('latin1')
+}
