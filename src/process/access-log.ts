@@ -33,17 +33,16 @@ export function accessLog(logger: Logger, access: boolean): Reporter {
   }
 }
 
-/** The target in ASCII, without the values of secret parameters. */
+/** The target without the values of secret parameters. */
 export function loggable(target: string): string {
-  const ascii = target.replace(/[\x80-\xff]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`)
-  const mark = ascii.indexOf('?') + 1
-  if (mark === 0) return ascii
-  const pairs = ascii
+  const mark = target.indexOf('?') + 1
+  if (mark === 0) return target
+  const pairs = target
     .slice(mark)
     .split('&')
     .map((pair) => {
       const name = pair.slice(0, Math.max(pair.indexOf('='), 0))
       return SECRET_NAME.test(name) ? `${name}=***` : pair
     })
-  return ascii.slice(0, mark) + pairs.join('&')
+  return target.slice(0, mark) + pairs.join('&')
 }

@@ -10,7 +10,8 @@ import { openStores } from './stores.ts'
 export interface Instance {
   /** The URL of each listener. */
   readonly addresses: readonly string[]
-  readonly cache: Cache
+  /** Resolves once the responses that have arrived are in the stores. */
+  flush(): Promise<void>
   /** Finishes the requests in flight, and leaves nothing running. */
   close(): Promise<void>
 }
@@ -48,5 +49,5 @@ export async function startInstance(
   }
   const upstream = settings.upstream.servers.join(' ')
   for (const address of addresses) logger.info({ address, upstream }, 'listening')
-  return { addresses, cache, close }
+  return { addresses, flush: () => gateway.flush(), close }
 }

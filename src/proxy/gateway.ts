@@ -52,6 +52,10 @@ export class Gateway {
   /** Ends the fetches that are left, and waits until what has arrived is stored. */
   async close(): Promise<void> {
     await this.#route.upstream.close()
-    await this.#machinery.fills.flush()
+    await this.flush()
+  }
+
+  flush(): Promise<void> {
+    return this.#machinery.fills.flush()
   }
 }

@@ -11,8 +11,8 @@ export interface RequestHead {
   readonly fields: Fields
 }
 
-// A target is any visible text without `#`.
-const REQUEST_LINE = new RegExp(`^${TOKEN} [\\x21\\x22\\x24-\\x7e\\x80-\\xff]+ HTTP/\\d\\.\\d\\r\\n`)
+// A target is any visible ASCII without `#`.
+const REQUEST_LINE = new RegExp(`^${TOKEN} [\\x21\\x22\\x24-\\x7e]+ HTTP/\\d\\.\\d\\r\\n`)
 const HEAD = new RegExp(`${REQUEST_LINE.source}(?:${FIELD_LINE})*\\r\\n$`)
 const PLAUSIBLE_START = new RegExp(`^(?:${TOKEN}|\\r|$)`)
 const BARE_LF = /(?<!\r)\n/g

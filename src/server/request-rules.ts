@@ -7,10 +7,15 @@ import type { RequestHead } from './head-parser.ts'
 
 // What a well-formed head means. Each function throws a Failure where the meaning is in doubt.
 
+// The grammar allows it, but parsers differ on whether a tab belongs to the value.
+const TAB_IN_FRAMING = /^(?:content-length|transfer-encoding):[^\t\r]*\t/im
+
 /** The size of the body, or undefined if it is chunked (RFC 9112 §6.3). */
 export function bodyLength({ fields, version }: RequestHead, maxBodySize: number): number | undefined {
   const coding = fields.get('transfer-encoding')
-  if (coding === undefined) return declaredLength(fields, maxBodySize) ?? 0
+  if (coding === undefined && !fields.has('content-length')) return 0
+  if (TAB_IN_FRAMING.test(fields.toString())) throw new Failure('bad-request', 'a tab in a framing field')
+  if (coding === undefined) return declaredLength(fields, maxBodySize)
   if (fields.has('content-length')) throw new Failure('bad-request', 'both Content-Length and Transfer-Encoding')
   if (version === '1.0') throw new Failure('bad-request', 'Transfer-Encoding on HTTP/1.0')
   if (coding.toLowerCase() !== 'chunked') throw new Failure('not-implemented', 'a transfer coding other than chunked')

@@ -4,13 +4,10 @@ import { Failure } from '../http/failure.ts'
 import type { FetchedResponse } from '../http/fetch.ts'
 import { HOP_BY_HOP } from '../http/hop-by-hop.ts'
 import { statusAllowsBody } from '../http/message.ts'
-import { failureOf } from './errors.ts'
+import { failureOf, type Progress } from './errors.ts'
 import type { OutgoingRequest } from './request.ts'
 import { decodeFields, publicHead } from './response-head.ts'
 import type { UpstreamServer } from './upstream-server.ts'
-
-/** How far an attempt came, which decides whether another is safe. */
-export type Progress = 'connecting' | 'sent' | 'answering'
 
 export interface AttemptListener {
   answered(response: FetchedResponse): void
@@ -65,6 +62,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     }
     const body = new BodyQueue(this)
     this.#body = body
+    this.#progress = 'streaming'
     this.#left = head.length ?? this.#left
     this.#endsWithClose =
       head.length === undefined && !received.get('transfer-encoding')?.toLowerCase().endsWith('chunked')
@@ -88,7 +86,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
   }
 
   onResponseError(_: unknown, error: Error): void {
-    const failure = failureOf(error, this.#progress !== 'connecting')
+    const failure = failureOf(error, this.#progress)
     if (this.#body) this.#body.fail(failure)
     else if (!this.#cancelled) this.#listener.failed(failure, this.#progress)
   }

@@ -1,5 +1,8 @@
 import { Failure, type FailureKind } from '../http/failure.ts'
 
+/** How far an attempt came, which decides whether another is safe. */
+export type Progress = 'connecting' | 'sent' | 'answering' | 'streaming'
+
 const BY_CODE: Record<string, FailureKind> = {
   ENOTFOUND: 'upstream-unresolved',
   EAI_AGAIN: 'upstream-unresolved',
@@ -10,18 +13,20 @@ const BY_CODE: Record<string, FailureKind> = {
   UND_ERR_HEADERS_OVERFLOW: 'upstream-invalid',
 }
 
-/** Names the kind of an error from undici. `connected` says whether the request had been put on a connection. */
-export function failureOf(error: Error, connected: boolean): Failure {
+/** Names the kind of an error from undici. */
+export function failureOf(error: Error, progress: Progress): Failure {
   if (error instanceof Failure) return error
   const { code = '', syscall } = error as NodeJS.ErrnoException
   // An AggregateError, from trying each address of a name, has no message of its own.
   const message = error.message || code
   const known = BY_CODE[code]
   if (known) return new Failure(known, message)
-  if (!connected) {
+  if (progress === 'connecting') {
     const inHandshake = syscall !== 'connect' && /CERT|TLS|SSL|SIGNATURE|EPROTO/.test(code)
     return new Failure(inHandshake ? 'upstream-tls' : 'upstream-unreachable', message)
   }
-  const invalid = error.name === 'HTTPParserError' || message === 'bad response' || message === 'bad upgrade'
+  // Once it has seen a Content-Length, undici reports any parse error as a length mismatch.
+  const badHead = progress === 'answering' && code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH'
+  const invalid = badHead || error.name === 'HTTPParserError' || message === 'bad response' || message === 'bad upgrade'
   return new Failure(invalid ? 'upstream-invalid' : 'upstream-closed', message)
 }

@@ -1,0 +1,157 @@
+import { describe, expect, test } from '../support/fixtures.ts'
+
+const cc = (value, more = {}) => ({ headers: { 'Cache-Control': value, ...more }, body: 'old' })
+const FAILING = { status: 503, maxAge: null, body: 'sorry' }
+
+test('within stale-while-revalidate, ten clients are answered at once and cause one refresh', async ({
+  backend,
+  proxy,
+  clock,
+}) => {
+  backend.serve('/a', cc('max-age=60, stale-while-revalidate=30'))
+  await proxy.get('/a')
+  clock.advance(65)
+  const refresh = backend.hold('/a', { body: 'new' })
+  for (const answer of await proxy.crowd(10, '/a')) {
+    expect(answer).toMatchObject({ body: 'old', cache: 'larder; hit; ttl=-5; detail=stale-while-revalidate' })
+  }
+  await refresh.release()
+  await proxy.arrived()
+  expect(await proxy.get('/a')).toMatchObject({ body: 'new', cache: 'larder; hit; ttl=60' })
+  expect(backend.count('/a')).toBe(2)
+})
+
+test("a refresh asks for the whole response with the entry's validators, whatever set it off", async ({
+  backend,
+  start,
+  clock,
+}) => {
+  const proxy = await start({ cache: { staleWhileRevalidate: 30 } })
+  backend.serve('/a', cc('max-age=60', { ETag: '"1"' }))
+  await proxy.get('/a')
+  clock.advance(61)
+  await proxy.send('HEAD', '/a', { headers: { Range: 'bytes=0-0', 'If-None-Match': '"mine"' } })
+  await backend.reached('/a', 2)
+  expect(backend.last('/a')).toMatchObject({ method: 'GET', headers: { 'if-none-match': '"1"' } })
+  expect(backend.last('/a').headers.range).toBeUndefined()
+})
+
+test('a refresh that fails leaves the entry, and one that is private removes it', async ({ backend, proxy, clock }) => {
+  backend.serve('/a', cc('max-age=60, stale-while-revalidate=30'))
+  await proxy.get('/a')
+  clock.advance(61)
+  for (const next of [{ status: 500 }, { headers: { 'Cache-Control': 'private' }, body: 'private' }]) {
+    backend.serve('/a', next)
+    const refresh = backend.hold('/a', next)
+    expect((await proxy.get('/a')).body).toBe('old')
+    await refresh.release()
+    await proxy.arrived()
+  }
+  expect((await proxy.get('/a')).body).toBe('private')
+})
+
+test('within stale-if-error, three 503s give the stored body, exactly once each', async ({ backend, proxy, clock }) => {
+  backend.serve('/a', cc('max-age=60, stale-if-error=30'))
+  await proxy.get('/a')
+  clock.advance(61)
+  backend.serve('/a', FAILING)
+  for (let i = 0; i < 3; i++) {
+    const cache = 'larder; fwd=stale; fwd-status=503; ttl=-1; detail=stale-if-error'
+    expect(await proxy.get('/a')).toMatchObject({ status: 200, body: 'old', cache })
+  }
+  expect(backend.count('/a')).toBe(4)
+  clock.advance(29)
+  expect(await proxy.get('/a')).toMatchObject({ status: 503, body: 'sorry' })
+})
+
+test('a backend that is down is covered for an hour by default', async ({ backend, proxy, clock }) => {
+  backend.serve('/a', cc('max-age=60'))
+  await proxy.get('/a')
+  await backend.close()
+  clock.advance(60 + 3599)
+  expect((await proxy.get('/a')).body).toBe('old')
+  clock.advance(1)
+  expect((await proxy.get('/a')).status).toBe(502)
+})
+
+test.for([
+  ['max-age=60, must-revalidate, stale-if-error=99, stale-while-revalidate=99', 503],
+  ['max-age=60, proxy-revalidate', 503],
+  ['no-cache, stale-if-error=99', 503],
+  ['s-maxage=60', 503],
+  ['s-maxage=60, stale-if-error=99', 200],
+  ['max-age=60, stale-if-error=0, stale-while-revalidate=0', 503],
+  ['max-age=60', 200],
+])('with %s, a 503 becomes %i', async ([control, status], { backend, start, clock }) => {
+  const proxy = await start({ cache: { staleWhileRevalidate: 99 } })
+  backend.serve('/a', cc(control, { ETag: '"1"' }))
+  await proxy.get('/a')
+  clock.advance(61)
+  backend.serve('/a', FAILING)
+  expect((await proxy.get('/a')).status).toBe(status)
+})
+
+test.for([404, 501])('a %i is an answer, and ends the old entry', async (status, { backend, proxy, clock }) => {
+  backend.serve('/a', cc('max-age=60'))
+  await proxy.get('/a')
+  clock.advance(61)
+  backend.serve('/a', { status, maxAge: null })
+  expect((await proxy.get('/a')).status).toBe(status)
+  backend.serve('/a', FAILING)
+  expect((await proxy.get('/a')).status).toBe(503)
+})
+
+describe('a 304', () => {
+  test('brings a new lifetime and fields, and leaves the body and what describes it', async ({
+    backend,
+    proxy,
+    clock,
+  }) => {
+    const modified = clock.date(-100)
+    backend.serve(
+      '/a',
+      cc('max-age=60', { ETag: '"1"', 'Last-Modified': modified, 'X-A': ['a', 'b'], 'X-Kept': 'k', Age: 30 }),
+    )
+    await proxy.get('/a')
+    clock.advance(31)
+    backend.serve('/a', {
+      status: 304,
+      maxAge: 120,
+      headers: { 'X-A': 'new', 'Content-Length': 999, 'Content-Encoding': 'br' },
+    })
+    const headers = { 'x-a': 'new', 'x-kept': 'k', 'content-length': '3' }
+    expect(await proxy.get('/a')).toMatchObject({
+      status: 200,
+      body: 'old',
+      headers,
+      cache: 'larder; fwd=stale; fwd-status=304; stored',
+    })
+    expect(backend.last('/a').headers).toMatchObject({ 'if-none-match': '"1"', 'if-modified-since': modified })
+    const hit = await proxy.get('/a')
+    expect(hit).toMatchObject({ body: 'old', headers, cache: 'larder; hit; ttl=120' })
+    expect(hit.headers['content-encoding']).toBeUndefined()
+  })
+
+  test('for another ETag does not revive the entry', async ({ backend, proxy, clock }) => {
+    backend.serve('/a', cc('max-age=60', { ETag: '"1"' }))
+    await proxy.get('/a')
+    clock.advance(61)
+    backend.serve('/a', ({ headers }) => ({
+      status: headers['if-none-match'] ? 304 : 200,
+      headers: { ETag: '"2"' },
+      body: 'new',
+    }))
+    expect(await proxy.get('/a')).toMatchObject({ status: 200, body: 'new' })
+  })
+
+  test('is asked for only as long as `keep`', async ({ backend, start, clock }) => {
+    const proxy = await start({ cache: { keep: 100, staleIfError: 0 } })
+    backend.serve('*', cc('max-age=60', { ETag: '"1"' }))
+    await Promise.all([proxy.get('/a'), proxy.get('/b')])
+    clock.advance(159)
+    await proxy.get('/a')
+    clock.advance(1)
+    await proxy.get('/b')
+    expect(['/a', '/b'].map((path) => backend.last(path).headers['if-none-match'])).toEqual(['"1"', undefined])
+  })
+})

@@ -1,0 +1,127 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { loadSettings } from '../../src/config/load.ts'
+import * as library from '../../src/index.ts'
+import { describe, expect, settingsOf, test } from '../support/fixtures.ts'
+
+function load(folder, files, { flags = {}, env = {} } = {}) {
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content)
+  return loadSettings({ flags, env, cwd: folder, library })
+}
+
+const utf16 = (text) => Buffer.from(text, 'utf16le')
+const SAVED_AS = {
+  'a BOM': (text) => `\ufeff${text}`,
+  CRLF: (text) => text.replaceAll('\n', '\r\n'),
+  'UTF-16': (text) => utf16(`\ufeff${text.replaceAll('\n', '\r\n')}`),
+  'UTF-16 without a BOM': utf16,
+  'UTF-16 big-endian': (text) => utf16(`\ufeff${text}`).swap16(),
+}
+
+describe.for(['ts', 'js', 'mjs', 'json'])('proxy.config.%s', (extension) => {
+  const json = '{\n"upstream": "app:3000",\n"log": { "file": "café.log" }\n}\n'
+  const source =
+    extension === 'json' ? json : `import { defineConfig } from 'larder-proxy'\nexport default defineConfig(${json})`
+
+  test.for(Object.keys(SAVED_AS))('saved with %s', async (form, { folder }) => {
+    const { settings } = await load(folder, { [`proxy.config.${extension}`]: SAVED_AS[form](source) })
+    expect([String(settings.upstream.servers), settings.log.file]).toEqual([
+      'http://app:3000/',
+      join(folder, 'café.log'),
+    ])
+  })
+})
+
+test('flags beat variables, which beat the file, and the rest of the file stands', async ({ folder }) => {
+  const files = {
+    'proxy.config.json':
+      '{ "listen": 1, "upstream": { "servers": "file", "preserveHost": true }, "log": { "level": "warn" } }',
+  }
+  const env = {
+    LARDER_UPSTREAM: 'variable',
+    LARDER_LISTEN: '2',
+    LARDER_LOG_LEVEL: '',
+    LARDER_PORT: 'tcp://x',
+    LARDER_STORES: 'x',
+  }
+  const { settings, warnings } = await load(folder, files, { env, flags: { listen: '[::1]:3' } })
+  expect(settings).toMatchObject({
+    listen: [{ host: '::1', port: 3 }],
+    upstream: { preserveHost: true },
+    log: { level: 'warn' },
+  })
+  expect(String(settings.upstream.servers)).toBe('http://variable/')
+  expect(warnings).toEqual(['LARDER_STORES is not a setting and is ignored. Did you mean LARDER_STORE?'])
+})
+
+test('durations and sizes', () => {
+  const cache = {
+    ttl: 1.5,
+    keep: '2h',
+    defaultTtl: '500ms',
+    staleIfError: '7d',
+    heuristicTtl: '10',
+    maxObjectSize: '1.5 MB',
+  }
+  const expected = {
+    ttl: 1500,
+    keep: 7_200_000,
+    defaultTtl: 500,
+    staleIfError: 604_800_000,
+    heuristicTtl: 10_000,
+    maxObjectSize: 1_572_864,
+  }
+  expect(settingsOf({ upstream: 'app', cache }).cache).toMatchObject(expected)
+})
+
+test.for([
+  ["upstreem: 'app'", 'upstreem: unknown key. Did you mean "upstream"?'],
+  ['cache: { defaultTTL: 1 }', 'cache.defaultTTL: unknown key. Did you mean "defaultTtl"?'],
+  ['defaultTtl: 1', 'defaultTtl: unknown key. Did you mean "cache.defaultTtl"?'],
+  ['cache: { listen: 1 }', 'cache.listen: unknown key. "listen" belongs at the top level.'],
+  ["cache: { ttl: '5 minutes' }", /cache.ttl: expected seconds, or a duration such as .*, but got "5 minutes"/],
+  ['cache: { ttl: -1 }', 'cache.ttl: expected seconds'],
+  ["cache: { setCookie: 'stripe' }", /cache.setCookie: expected one of .* Did you mean "strip"/],
+  ["cache: { sortQuery: 'yes' }", 'cache.sortQuery: expected true or false, but got "yes"'],
+  ["cache: 'on'", 'cache: expected an object'],
+  ['limits: { idleTimeout: 0 }', 'limits.idleTimeout: expected a duration above 0'],
+  ['listen: [80, 70000]', 'listen[1]: expected a port'],
+  ['listen: []', 'listen: expected at least one'],
+  ["trustedProxies: ['10.0.0.0/33']", 'trustedProxies[0]: expected an address'],
+  ["upstream: 'htp://app'", /upstream: unknown scheme .* Did you mean "http:"/],
+  ["upstream: 'http:/app'", 'upstream: expected a URL'],
+  ["upstream: 'http//app'", 'upstream: expected a URL'],
+  ["upstream: '3000'", 'Did you mean "localhost:3000"?'],
+  ["upstream: 'http://me:hunter2@app'", 'upstream: expected a URL without credentials'],
+  ['upstream: { preserveHost: true }', 'upstream.servers: expected a URL'],
+  ["stores: { meta: 'heep://me:hunter2@host' }", /stores.meta: unknown kind of store .* Did you mean "heap:"/],
+  ["stores: { meta: 'heap:?maxSize=big' }", /stores.meta: .* maxSize must be a size/],
+  ["stores: { meta: 'heap:?size=1' }", /stores.meta: .* takes maxSize/],
+  ['cache: {{', /ParseError.*proxy.config.ts:1:\d+/],
+  ['cache: missing', 'missing is not defined'],
+])('{ %s } gives one line that names the mistake', async ([text, message], { folder }) => {
+  const source = `export default { ${text.startsWith('upstre') ? '' : "upstream: 'app', "}${text} }`
+  const error = await load(folder, { 'proxy.config.ts': source }).catch((thrown) => thrown)
+  expect([error.name, error.message]).toEqual(['SetupError', expect.stringMatching(/^proxy.config.ts: .*$/)])
+  expect(error.message).toMatch(message)
+  expect(error.message).not.toContain('hunter2')
+})
+
+test.for([
+  [{ 'proxy.config.json': '{\n"upstream": "app",\n}' }, /invalid JSON in line 3/],
+  [{ 'proxy.config.json': '{ "a": hunter2 }' }, /^(?!.*hunter2).*invalid JSON/],
+  [{ 'proxy.config.json': Buffer.from('{\n"a": "caf\xe9" }', 'latin1') }, /line 2 is not valid UTF-8/],
+  [{ 'proxy.config.ts': 'export const config = {}' }, /expected `export default/],
+  [{ 'proxy.config.ts': 'export default () => ({})' }, /expected an object .* but got a function/],
+  [{ 'proxy.config.ts': '', 'proxy.config.json': '' }, /found proxy.config.ts and proxy.config.json/],
+])('a file that cannot be used says why: %#', async ([files, message], { folder }) => {
+  await expect(load(folder, files)).rejects.toThrow(message)
+})
+
+test('a bad value is blamed on the flag or variable that gave it', async ({ folder }) => {
+  const files = { 'proxy.config.json': '{ "upstream": "app" }' }
+  await expect(load(folder, files, { flags: { listen: 'x' } })).rejects.toThrow(/^--listen: listen: expected a port/)
+  await expect(load(folder, files, { env: { LARDER_UPSTREAM: 'ftp://x' } })).rejects.toThrow(
+    /^LARDER_UPSTREAM: upstream: /,
+  )
+})
