@@ -1,5 +1,30 @@
 import { defineConfig } from 'vitest/config'
 
+const common = {
+  isolate: false,
+  testTimeout: 60_000,
+  hookTimeout: 60_000,
+  expect: { poll: { timeout: 20_000, interval: 20 } },
+}
+
+/** The caching cases again. Without the hot tier, every hit has to come from the store. */
+const cachingOn = (store: string, hotTier: boolean) => ({
+  test: {
+    ...common,
+    name: hotTier ? store : `${store}, no hot tier`,
+    include: ['test/caching/*.test.ts'],
+    provide: { store, hotTier },
+  },
+})
+
 export default defineConfig({
-  test: { include: ['test/**/*.test.ts'], testTimeout: 30_000, hookTimeout: 30_000 },
+  test: {
+    globalSetup: 'test/support/programs.ts',
+    maxWorkers: 2,
+    projects: [
+      { test: { ...common, name: 'main', include: ['test/**/*.test.ts'], provide: { store: 'heap', hotTier: true } } },
+      ...['disk', 'redis', 'memcached'].map((store) => cachingOn(store, true)),
+      ...['heap', 'disk', 'redis', 'memcached'].map((store) => cachingOn(store, false)),
+    ],
+  },
 })

@@ -9,7 +9,7 @@ const MAIN = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url))
 
 /** The config of every Larder that a script starts. */
 function buildConfig({ port, upstream, config }) {
-  return { listen: `${LOOPBACK}:${port}`, upstream, ...config, log: { access: false, ...config.log } }
+  return { listen: `${LOOPBACK}:${port}`, upstream, admin: false, ...config, log: { access: false, ...config.log } }
 }
 
 /** Starts the built proxy on loopback. It keeps the caller's working directory, where Node writes profiles. */

@@ -1,3 +1,5 @@
+export type { EntityStore, MetaStore, StoreContext, StoreFactory } from '../stores/contract.ts'
+export { registerStore } from '../stores/registry.ts'
 export { defineConfig } from './config/define.ts'
 export type { Config } from './config/schema.ts'
 export type { RequestInfo } from './config/settings.ts'

@@ -3,18 +3,20 @@
  * into parts, checks what comes back, and puts a deadline on every call.
  *
  * Keys match `[a-z0-9.-]{1,100}`. Values hold up to 512 kB, and neither side changes one after handing it over.
- * A `ttl` is a whole number of milliseconds, or Infinity. A call that cannot reach the store should reject at once.
+ * A `ttl` is a whole number of milliseconds. A call that cannot reach the store should reject at once.
  */
 export interface EntityStore {
   read(key: string): Promise<Buffer | undefined>
   /** Replaces the value and its lifetime. A reader sees the old value or the new one, never a mix. */
   write(key: string, value: Buffer, ttl: number): Promise<void>
-  /** Makes the key last at least `ttl` from now, never less than it would have. Resolves with whether it exists. */
+  /** Resolves with whether the key exists, and makes it last at least `ttl` from now. A `ttl` of 0 only asks. */
   keep(key: string, ttl: number): Promise<boolean>
   remove(key: string): Promise<void>
   close(): Promise<void>
   /** How many bytes it can hold, if it knows. Larder offers it no body above half of that. */
-  readonly capacity?: number
+  readonly capacity?: number | undefined
+  /** For a store of several servers: the one that holds the key. An outage then stops calls to that server only. */
+  shardOf?(key: string): string
   /** True if values never leave the process, so that they need no checking and the calls no deadline. */
   readonly inProcess?: boolean
 }
@@ -33,14 +35,19 @@ export interface MetaStore extends EntityStore {
 export interface StoreContext {
   /** Where relative paths start. */
   readonly baseDir: string
-  /** The deadline of one call, in milliseconds. */
+  /** The deadline of one read, in milliseconds. */
   readonly timeout: number
   /** The time in milliseconds since the epoch. */
   now(): number
 }
 
 /** Opens a store without waiting for it. Throws if the URI is wrong, with a message that says how. */
-export type StoreFactory = (uri: string, context: StoreContext) => EntityStore | MetaStore
+export type StoreFactory = (uri: string, context: StoreContext) => EntityStore | Promise<EntityStore>
+
+/** No request waits for a write, so it may take longer than the `timeout` of a read. */
+export function writeTimeout(timeout: number): number {
+  return Math.min(Math.max(timeout * 8, 2000), 120_000)
+}
 
 export function isMetaStore(store: EntityStore): store is MetaStore {
   return 'swap' in store && 'readState' in store

@@ -1,24 +1,76 @@
-import type { EntityStore, StoreContext } from './contract.ts'
+import { resolve } from 'node:path'
+import type { EntityStore, StoreContext, StoreFactory } from './contract.ts'
+import { DiskStore } from './disk/disk-store.ts'
 import { HeapStore } from './heap.ts'
-import { maxSizeOption, parseStoreUri } from './uri.ts'
+import { noopStore } from './noop.ts'
+import { parseRedisUri } from './redis/redis-uri.ts'
+import { maxSizeOption, nameOption, parseNetworkLocation, parseStoreUri, percentDecoded } from './uri.ts'
 
 export type StoreOpener = (context: StoreContext) => EntityStore | Promise<EntityStore>
 
-/** Checks a URI, touching nothing, and returns the way to open it. */
+/** Checks a URI, touching nothing, and returns the way to open it. Client libraries are loaded only then. */
 type StoreKind = (uri: string) => StoreOpener
 
 const heap: StoreKind = (uri) => {
   const parsed = parseStoreUri(uri, ['maxSize'])
-  if (parsed.location.replaceAll('/', '') !== '')
-    throw new Error("a heap store has no path: write 'heap:?maxSize=256mb'")
+  if (/[^/]/.test(parsed.location)) throw new Error("a heap store has no path: write 'heap:?maxSize=256mb'")
   const maxSize = maxSizeOption(parsed, '256mb')
   return (context) => new HeapStore(maxSize, context)
 }
 
-const kinds = new Map<string, StoreKind>([
-  ['heap', heap],
-  ['mem', heap],
-])
+const disk: StoreKind = (uri) => {
+  const parsed = parseStoreUri(uri, ['maxSize'])
+  if (/^\/\/[^/]/.test(parsed.location)) throw new Error("write 'disk:/absolute/path' or 'disk:relative/path'")
+  const path = percentDecoded(parsed.location.replace(/^\/\//, ''))
+  if (path === '') throw new Error("the directory is missing, as in 'disk:/var/cache/larder'")
+  const maxSize = maxSizeOption(parsed, '10gb')
+  return ({ baseDir, now }) => new DiskStore(resolve(baseDir, path), maxSize, now)
+}
+
+const redis: StoreKind = (uri) => {
+  const target = parseRedisUri(uri)
+  return async (context) => (await import('./redis/redis-store.ts')).RedisStore.open(target, context)
+}
+
+const memcached: StoreKind = (uri) => {
+  const { endpoints, username, password, path } = parseNetworkLocation(parseStoreUri(uri, []).location, 11_211)
+  if (username || password) throw new Error('credentials are not supported for memcached')
+  const namespace = nameOption('namespace', path.join('/') || 'larder')
+  return async (context) =>
+    new (await import('./memcached/memcached-store.ts')).MemcachedStore(endpoints, namespace, context)
+}
+
+const noop: StoreKind = (uri) => {
+  if (/[^/]/.test(parseStoreUri(uri, []).location)) throw new Error("write just 'noop:'")
+  return () => noopStore
+}
+
+const BUILT_IN: Readonly<Record<string, StoreKind>> = {
+  heap,
+  mem: heap,
+  disk,
+  file: disk,
+  redis,
+  rediss: redis,
+  'redis+sentinel': redis,
+  'rediss+sentinel': redis,
+  'redis+cluster': redis,
+  'rediss+cluster': redis,
+  memcached,
+  memcache: memcached,
+  noop,
+}
+
+const kinds = new Map(Object.entries(BUILT_IN))
+
+/** Adds a kind of store, for URIs that start with `scheme:`. Registering a scheme again replaces its factory. */
+export function registerStore(scheme: string, factory: StoreFactory): void {
+  const name = scheme.replace(/:$/, '').toLowerCase()
+  if (!/^[a-z][a-z\d+.-]*$/.test(name)) throw new TypeError(`registerStore: "${scheme}" is not a URI scheme`)
+  if (Object.hasOwn(BUILT_IN, name)) throw new TypeError(`registerStore: "${name}" is built in`)
+  if (typeof factory !== 'function') throw new TypeError('registerStore: the factory must be a function')
+  kinds.set(name, (uri) => (context) => factory(uri, context))
+}
 
 export function storeSchemes(): string[] {
   return [...kinds.keys()]

@@ -30,3 +30,49 @@ export function maxSizeOption({ options }: StoreUri, fallback: string): number {
 export function redact(uri: string): string {
   return uri.replace(/^([a-z\d+.-]+:\/*)?.*@/is, '$1***@').replace(/\?.*/s, '')
 }
+
+export function nameOption(what: string, name: string): string {
+  if (!/^[\w.:-]{1,100}$/.test(name)) throw new Error(`the ${what} must be up to 100 letters, digits and _ . : -`)
+  return name
+}
+
+export interface Endpoint {
+  readonly host: string
+  readonly port: number
+}
+
+export interface NetworkLocation {
+  readonly username: string | undefined
+  readonly password: string | undefined
+  readonly endpoints: Endpoint[]
+  /** The segments after the servers. */
+  readonly path: string[]
+}
+
+/** Reads `//user:password@host:port,host:port/path`, which `URL` cannot. */
+export function parseNetworkLocation(location: string, defaultPort: number): NetworkLocation {
+  const [, credentials, servers, path = ''] = /^\/\/(?:(.*)@)?([^/]+)(.*)$/s.exec(location) ?? []
+  if (servers === undefined) throw new Error('expected // and a host after the scheme')
+  const endpoints = servers.split(',').map((server) => {
+    const [, v6, name, port = defaultPort] =
+      /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i.exec(server.trim()) ?? []
+    const host = v6 ?? name
+    if (host === undefined || Number(port) > 65_535) throw new Error('expected each server as host or host:port')
+    return { host, port: Number(port) }
+  })
+  const [username, ...password] = credentials?.split(':') ?? []
+  return {
+    username: percentDecoded(username ?? '') || undefined,
+    password: percentDecoded(password.join(':')) || undefined,
+    endpoints,
+    path: path.split('/').filter((segment) => segment !== ''),
+  }
+}
+
+export function percentDecoded(text: string): string {
+  try {
+    return decodeURIComponent(text)
+  } catch {
+    throw new Error('a % must be written as %25')
+  }
+}

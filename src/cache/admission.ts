@@ -77,15 +77,23 @@ function privacyOf(
   return request.settings.privateHeaders.some(exposed) ? 'private-request' : undefined
 }
 
+export function declaresShared({ directives, targeted }: Instructions): boolean {
+  return targeted || directives.has('public') || directives.has('s-maxage')
+}
+
 /** RFC 5861 §4 */
 export function isServerFailure(status: number): boolean {
   return status === 500 || (status >= 502 && status <= 504)
 }
 
+export const LASTING = 120_000
 const TRANSIENT_CLIENT_ERRORS = new Set([400, 408, 413, 429, 431])
 const ONE_OFF_REASONS: ReadonlySet<BypassReason> = new Set(['partial', 'request-no-store', 'purged', 'upstream-error'])
 
-/** Whether a refusal predicts that the next response for the key will be refused too. */
-export function isLasting(reason: BypassReason, status: number): boolean {
-  return !ONE_OFF_REASONS.has(reason) && status < 500 && !TRANSIENT_CLIENT_ERRORS.has(status)
+/** For how many milliseconds a refusal predicts that the next response for the key will be refused too. */
+export function predictsFor(reason: BypassReason, status: number): number {
+  if (ONE_OFF_REASONS.has(reason)) return 0
+  if (status < 500 && !TRANSIENT_CLIENT_ERRORS.has(status)) return LASTING
+  // An error may end at any moment, and the crowd that comes then should share a fetch.
+  return reason === 'no-store' || reason === 'private' ? 2000 : 0
 }

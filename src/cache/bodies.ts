@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
-import { crc32 } from 'node:zlib'
 import type { EntityStore } from '../../stores/contract.ts'
 import { owned } from '../../stores/owned.ts'
 import type { Body, Span } from '../http/body.ts'
 import type { BodyName } from './entry.ts'
 import { PART_SIZE } from './fingerprint.ts'
+import { LargeBody, type PartSource, type Rescue } from './large-body.ts'
 import { Turns } from './turns.ts'
 
 /** A body up to this size is read whole, and checked, before any of it is sent. Larger ones are streamed. */
@@ -56,7 +56,7 @@ export class Bodies {
   async release(name: BodyName): Promise<void> {
     if (name.size > SMALL_BODY) return
     await this.#turns.take(name.digest, async () => {
-      if (!(await this.#store.keep(sharedKey(name), 0))) await this.#removeParts(name)
+      if (!(await this.#store.keep(sharedKey(name), 0))) await this.#remove(partKeys(name))
     })
   }
 
@@ -70,48 +70,20 @@ export class Bodies {
     return loading
   }
 
-  /** A reader of a large body, or undefined if a part of the span is gone. A damaged part makes its read reject. */
-  async stream(name: BodyName, span: Span): Promise<Body | undefined> {
+  /** A reader of a large body, or undefined if a part of the span is gone. */
+  async stream(name: BodyName, span: Span, rescue: Rescue): Promise<Body | undefined> {
     if (!(await this.#keepParts(name, span, 0))) return undefined
-    const whole =
-      span.start === 0 && span.end === name.size && !this.#store.inProcess ? createHash('sha256') : undefined
-    let offset = span.start
-    const next = async (): Promise<Buffer | undefined> => {
-      if (offset >= span.end) return undefined
-      const index = Math.floor(offset / PART_SIZE)
-      const part = await this.#store.read(partKey(name, index))
-      if (!part) throw new BodyLost()
-      const partStart = index * PART_SIZE
-      const chunk = part.subarray(offset - partStart, span.end - partStart)
-      offset = partStart + PART_SIZE
-      whole?.update(part)
-      const intact = this.#store.inProcess || (part.length > 0 && crc32(part) === name.checksums[index])
-      if (intact && (!whole || offset < span.end || whole.digest('hex') === name.digest)) return chunk
-      await this.#store.remove(partKey(name, index))
-      throw new BodyLost()
+    const source: PartSource = {
+      trusted: this.#store.inProcess === true,
+      read: (index) => this.#store.read(partKey(name, index)),
+      damaged: (index) => this.#discard(name, [partKey(name, index)]),
     }
-    // The first part is read before the head is sent, while a fault can still become a plain miss.
-    let first: Buffer | undefined
-    try {
-      first = await next()
-    } catch (error) {
-      if (error instanceof BodyLost) return undefined
-      throw error
-    }
-    return {
-      read: () => {
-        const chunk = first
-        first = undefined
-        return chunk ? Promise.resolve(chunk) : next()
-      },
-      cancel: () => {
-        offset = span.end
-      },
-    }
+    const body = new LargeBody(name, span, source, rescue)
+    return (await body.begin()) ? body : undefined
   }
 
   async #load(name: BodyName): Promise<Buffer[] | undefined> {
-    const found = await Promise.all(partKeys(name, { start: 0, end: name.size }).map((key) => this.#store.read(key)))
+    const found = await Promise.all(partKeys(name).map((key) => this.#store.read(key)))
     const parts = found.filter((part) => part !== undefined)
     if (parts.length < found.length) return undefined
     if (this.#store.inProcess) return parts
@@ -120,8 +92,7 @@ export class Bodies {
     const size = parts.reduce((sum, part) => sum + part.length, 0)
     // A client library's buffers may be views of a far larger one.
     if (size === name.size && hash.digest('hex') === name.digest) return parts.map(owned)
-    // Left in place, the damaged parts would make the next write think it had nothing to do.
-    await this.#turns.take(name.digest, () => this.#removeParts(name))
+    this.#discard(name, partKeys(name))
     return undefined
   }
 
@@ -134,14 +105,13 @@ export class Bodies {
     return true
   }
 
-  async #removeParts(name: BodyName): Promise<void> {
-    await Promise.all(partKeys(name, { start: 0, end: name.size }).map((key) => this.#store.remove(key)))
+  /** Left in place, damaged parts would make the next write think that it had nothing to do. */
+  #discard(name: BodyName, keys: readonly string[]): void {
+    this.#turns.take(name.digest, () => this.#remove(keys)).catch(() => {})
   }
-}
 
-class BodyLost extends Error {
-  constructor() {
-    super('a part of the stored body is missing or damaged')
+  async #remove(keys: readonly string[]): Promise<void> {
+    await Promise.all(keys.map((key) => this.#store.remove(key)))
   }
 }
 
@@ -153,7 +123,7 @@ function partKey({ digest }: BodyName, index: number): string {
   return `b-${digest}-${index}`
 }
 
-function partKeys(name: BodyName, { start, end }: Span): string[] {
+function partKeys(name: BodyName, { start, end }: Span = { start: 0, end: name.size }): string[] {
   const first = Math.floor(start / PART_SIZE)
   return Array.from({ length: Math.ceil(end / PART_SIZE) - first }, (_, i) => partKey(name, first + i))
 }

@@ -5,10 +5,12 @@ import { type Entry, entryOf } from './entry.ts'
 import { HotTier } from './hot-tier.ts'
 import { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
+import type { Rescue } from './large-body.ts'
 import { Records } from './records.ts'
 import type { CacheRequest } from './request.ts'
 import { suits } from './reuse.ts'
-import { sameSelector } from './vary.ts'
+import { matches, sameSelector } from './vary.ts'
+import { type Change, WriteBehind } from './write-behind.ts'
 
 export interface CacheOptions {
   readonly meta: MetaStore
@@ -25,10 +27,6 @@ export interface Lookup {
   readonly sibling: Entry | undefined
 }
 
-/** Writes run behind the response. If the store cannot keep up, it goes without what does not fit in here. */
-const MOST_BYTES_BEHIND = 64 * 1024 * 1024
-const WRITE_OVERHEAD = 16 * 1024
-
 /** The stored responses: the hot tier in front, records and bodies behind. To its callers a store never fails, it misses. */
 export class Cache {
   readonly invalidation: Invalidation
@@ -40,8 +38,7 @@ export class Cache {
   readonly #hot: HotTier
   readonly #records: Records
   readonly #bodies: Bodies
-  readonly #writes = new Set<Promise<void>>()
-  #bytesBehind = 0
+  readonly #behind = new WriteBehind()
 
   constructor({ meta, entity, hotSize, timeout, now }: CacheOptions) {
     this.now = now
@@ -56,18 +53,22 @@ export class Cache {
   /** Looks in the hot tier alone. */
   peek(key: CacheKey, request: CacheRequest, now: number): Entry | undefined {
     for (const entry of this.#hot.get(key)) {
-      if (suits(entry, request) && entry.usefulUntil > now && this.invalidation.confirm(key, entry)) return entry
+      if (this.#serves(key, entry, request, now)) return entry
     }
     return undefined
   }
 
   /** Looks in the meta store too, which may know of a newer response than the hot tier. */
   async find(key: CacheKey, request: CacheRequest): Promise<Lookup> {
-    const stored = await this.#records.read(key).catch((): Entry[] => [])
-    const found = stored.find((entry) => suits(entry, request) && this.invalidation.confirm(key, entry))
-    const hot = this.peek(key, request, this.now())
-    if (!found || (hot && hot.requested >= found.requested)) return { entry: hot, sibling: hot ?? stored[0] }
-    if (hot?.body.digest === found.body.digest) found.parts = hot.parts
+    const earlier = this.#behind.pending(key)
+    let stored = await this.#records.read(key).catch((): Entry[] => [])
+    for (const change of new Set([...earlier, ...this.#behind.pending(key)])) stored = change(stored)
+    const now = this.now()
+    const found = stored.find((entry) => this.#serves(key, entry, request, now))
+    const hot = this.peek(key, request, now)
+    if (!found || (hot && hot.requested >= found.requested))
+      return { entry: hot, sibling: hot ?? stored[0] ?? this.#hot.get(key)[0] }
+    if (hot?.body.digest === found.body.digest) found.parts ??= hot.parts
     this.#warm(key, found, request)
     return { entry: found, sibling: found }
   }
@@ -86,28 +87,27 @@ export class Cache {
   }
 
   /** A reader of a large body. Undefined if it cannot be had. */
-  async stream(key: CacheKey, entry: Entry, span: Span): Promise<Body | undefined> {
+  async stream(key: CacheKey, entry: Entry, span: Span, rescue: Rescue): Promise<Body | undefined> {
     if (!this.keepsBodies || entry.body.size <= SMALL_BODY) return undefined
-    return this.#orDrop(key, entry, this.#bodies.stream(entry.body, span))
+    return this.#orDrop(key, entry, this.#bodies.stream(entry.body, span, rescue))
   }
 
-  /**
-   * Puts the entry in the hot tier at once, and in the stores by the time this resolves.
-   * `parts` is its body; without it, the body is in the entry or already in the store.
-   */
-  store(key: CacheKey, entry: Entry, request: CacheRequest, parts?: AsyncIterable<Buffer>): Promise<void> {
-    const { maxVariants } = request.settings
-    const weight = WRITE_OVERHEAD + (entry.parts ? entry.body.size : 0)
-    // A body that is only on its way to the store cannot be served from there yet.
-    if (!parts) this.#warm(key, entry, request)
-    if (this.#bytesBehind + weight > MOST_BYTES_BEHIND) return Promise.resolve()
-    return this.#write(weight, async () => {
-      if (!(await this.#storeBody(key, entry, parts ?? entry.parts))) return
-      if (parts) this.#warm(key, entry, request)
-      await this.#change(key, (live) =>
-        this.invalidation.confirm(key, entry) ? placed(entry, live, maxVariants) : live,
-      )
+  /** The entry counts at once, and is in the stores when this resolves. Its body is in it, or in the store already. */
+  async store(key: CacheKey, entry: Entry, request: CacheRequest): Promise<void> {
+    const kept = this.keepsBodies ? entry : entryOf(entry, entry.body, undefined, entry.tick)
+    const bytes = kept.parts ? kept.body.size : 0
+    this.#warm(key, kept, request)
+    if (!this.#behind.hasRoomFor(bytes)) return
+    const change: Change = (live) => (this.invalidation.confirm(key, kept) ? placed(kept, live, request) : live)
+    await this.#behind.add(key, change, bytes, async () => {
+      if (await this.#storeBody(key, kept, kept.parts)) await this.#update(key, change)
     })
+  }
+
+  /** For a body that is too large for memory. The entry counts only once the store has all of it. */
+  storeLarge(key: CacheKey, entry: Entry, request: CacheRequest, parts: Parts): Promise<void> {
+    const writing = this.#storeBody(key, entry, parts)
+    return this.#behind.track(writing.then((written) => (written ? this.store(key, entry, request) : undefined)))
   }
 
   /** Removes one variant, unless a newer response has taken its place. */
@@ -115,12 +115,16 @@ export class Cache {
     const others = (entries: readonly Entry[]): Entry[] =>
       entries.filter((other) => other.requested > entry.requested || !sameSelector(other.selector, entry.selector))
     this.#hot.set(key, others(this.#hot.get(key)))
-    return this.#write(0, () => this.#change(key, others))
+    return this.#behind.add(key, others, 0, () => this.#update(key, others))
   }
 
   /** Resolves once the writes that have begun are over. */
-  async flush(): Promise<void> {
-    await Promise.all(this.#writes)
+  flush(): Promise<void> {
+    return this.#behind.flush()
+  }
+
+  #serves(key: CacheKey, entry: Entry, request: CacheRequest, now: number): boolean {
+    return suits(entry, request) && entry.usefulUntil > now && this.invalidation.confirm(key, entry)
   }
 
   /** A record whose body is gone is dropped. One whose store is merely down is not. */
@@ -134,11 +138,11 @@ export class Cache {
     }
   }
 
-  #warm(key: CacheKey, entry: Entry, { settings }: CacheRequest): void {
-    const fits = !entry.parts || (this.keepsBodies && entry.body.size <= this.#hot.largestBody)
+  #warm(key: CacheKey, entry: Entry, request: CacheRequest): void {
+    const fits = !entry.parts || entry.body.size <= this.#hot.largestBody
     const hot = fits ? entry : entryOf(entry, entry.body, undefined, entry.tick)
     const live = this.#hot.get(key).filter((other) => this.invalidation.confirm(key, other))
-    this.#hot.set(key, placed(hot, live, settings.maxVariants))
+    this.#hot.set(key, placed(hot, live, request))
   }
 
   async #storeBody(key: CacheKey, entry: Entry, parts: Parts | undefined): Promise<boolean> {
@@ -149,31 +153,20 @@ export class Cache {
     return true
   }
 
-  async #change(key: CacheKey, change: (live: Entry[]) => Entry[]): Promise<void> {
+  async #update(key: CacheKey, change: Change): Promise<void> {
     for (const { body, usefulUntil } of await this.#records.update(key, change)) {
       // Past its use, a response has no claim left on the body: if that is still there, it is another's.
       if (usefulUntil > this.now()) await this.#bodies.release(body)
     }
   }
-
-  #write(weight: number, task: () => Promise<void>): Promise<void> {
-    this.#bytesBehind += weight
-    const write = task()
-      // The store's guard has reported the failure, and what was not written is a miss.
-      .catch(() => {})
-      .finally(() => {
-        this.#bytesBehind -= weight
-        this.#writes.delete(write)
-      })
-    this.#writes.add(write)
-    return write
-  }
 }
 
-/** The variants, newest first, with the entry in place of the one for the same request fields. */
-function placed(entry: Entry, variants: readonly Entry[], most: number): Entry[] {
-  const rival = variants.find((other) => sameSelector(other.selector, entry.selector))
-  if (rival && rival.requested > entry.requested) return [...variants]
-  const all = [entry, ...variants.filter((other) => other !== rival)]
-  return all.sort((a, b) => b.requested - a.requested).slice(0, most)
+/** The variants, newest first, with the entry in place of those that its request would have had. */
+function placed(entry: Entry, variants: readonly Entry[], request: CacheRequest): Entry[] {
+  // Without the language: a variant that only a preference matched still belongs to other requests.
+  const isRival = ({ selector }: Entry): boolean =>
+    sameSelector(selector, entry.selector) || matches({ selector }, request)
+  if (variants.some((other) => isRival(other) && other.requested > entry.requested)) return [...variants]
+  const all = [entry, ...variants.filter((other) => !isRival(other))]
+  return all.sort((a, b) => b.requested - a.requested).slice(0, request.settings.maxVariants)
 }

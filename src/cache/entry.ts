@@ -96,6 +96,12 @@ export function sharedHead(response: Description, length: number | undefined, no
 // RFC 9111 §3.2: the stored bytes depend on these, so a 304 cannot change them.
 const TIED_TO_THE_BODY = new Set(['content-encoding', 'content-range', 'content-digest', 'content-md5', 'etag'])
 
+const ABOUT_CACHING = new Set(['age', 'cache-control', 'cdn-cache-control', 'date', 'expires', 'last-modified', 'vary'])
+
+export function cachingFields(fields: Fields): Fields {
+  return fields.map((name, value) => (ABOUT_CACHING.has(name) ? value : undefined))
+}
+
 /** The stored response brought up to date by a 304, or undefined if the 304 is about another (RFC 9111 §4.3.4). */
 export function freshened(stored: StoredResponse, notModified: Fields): ResponseHead | undefined {
   const old = Fields.fromText(stored.fieldText)

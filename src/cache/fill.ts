@@ -6,13 +6,13 @@ import { Fields } from '../http/fields.ts'
 import type { ResponseHead } from '../http/message.ts'
 import { Spool } from '../spool/spool.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
-import { type Admission, admit, isServerFailure } from './admission.ts'
+import { type Admission, admit, declaresShared, isServerFailure } from './admission.ts'
 import { SMALL_BODY } from './bodies.ts'
 import type { Cache } from './cache.ts'
-import { type Description, describe, type Entry, entryOf, freshened } from './entry.ts'
+import { cachingFields, type Description, describe, type Entry, entryOf, freshened } from './entry.ts'
 import { Fingerprint, partsOf } from './fingerprint.ts'
 import type { CacheKey } from './key.ts'
-import type { Timing } from './lifetime.ts'
+import { instructionsOf, type Timing } from './lifetime.ts'
 import type { BypassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'
 import { isPrivate } from './reuse.ts'
@@ -51,11 +51,16 @@ export type FillResult =
 /** Leaves room for the cost of many small chunks, so that a small body stays in memory. */
 const SPOOL_MEMORY = SMALL_BODY * 1.25
 
+/** A body that nobody reads is fetched for this long after it has expired. Some never end. */
+const OVERTIME = 60_000
+
 /** One trip to the upstream for the cache. A miss, a validation and a background refresh are all this. */
 export class Fill {
   readonly order: FillOrder
   /** Known as soon as the head has arrived. */
   readonly result: Promise<FillResult>
+  /** False once lookups find its response, which may be before the stores have it. */
+  arriving = true
   readonly #cache: Cache
   readonly #space: SpoolSpace
   readonly #maxSize: number
@@ -94,13 +99,13 @@ export class Fill {
     let response = await fetch(validators)
     if (previous && validators.length > 0 && response.status === 304) {
       const head = freshened(previous, response.fields)
-      if (head) return this.#validated(previous, head, { requested, received: this.#cache.now() })
+      if (head) return this.#validated(previous, head, response.fields, { requested, received: this.#cache.now() })
       response = await fetch([])
     }
     return this.#fetched(response, { requested, received: this.#cache.now() })
   }
 
-  #validated(previous: Entry, head: ResponseHead, timing: Timing): FillResult {
+  #validated(previous: Entry, head: ResponseHead, notModified: Fields, timing: Timing): FillResult {
     const { key, request } = this.order
     const labels = labelsOf(head.fields)
     // Tags are kept beside the fields, so a 304 without any leaves them as they were.
@@ -115,8 +120,12 @@ export class Fill {
         content: { in: 'cache', entry: previous },
       }
     }
-    const description = { ...describe(request, head, admission.lifetime, timing), tags }
+    // The stored response's `public` does not vouch for fields that the 304 brought for one user.
+    const vouched = !isPrivate(request) || declaresShared(instructionsOf(notModified))
+    const shared = vouched ? head : (freshened(previous, cachingFields(notModified)) as ResponseHead)
+    const description = { ...describe(request, shared, admission.lifetime, timing), tags }
     const entry = entryOf(description, previous.body, previous.parts, this.#cache.invalidation.marks.tick)
+    this.arriving = false
     this.#stored = this.#cache.store(key, entry, request)
     return { kind: 'admitted', description, upstreamStatus: 304, head, content: { in: 'cache', entry } }
   }
@@ -129,7 +138,14 @@ export class Fill {
     }
     const description = describe(this.order.request, head, admission.lifetime, timing)
     const fingerprint = new Fingerprint(body)
-    const spool = new Spool(fingerprint, this.#space, { memory: SPOOL_MEMORY, holdUpTo: this.#maxSize, runAhead: true })
+    const worthHolding = (): boolean =>
+      this.#cache.now() < Math.max(admission.lifetime.expires, timing.received) + OVERTIME
+    const spool = new Spool(fingerprint, this.#space, {
+      memory: SPOOL_MEMORY,
+      holdUpTo: this.#maxSize,
+      runAhead: true,
+      worthHolding,
+    })
     this.#stored = this.#store(description, spool, fingerprint).catch(() => {})
     return { kind: 'admitted', description, upstreamStatus, head, content: { in: 'spool', spool } }
   }
@@ -137,7 +153,8 @@ export class Fill {
   /** Decides on the response, and with that on the fate of the previous one. */
   #admit(head: ResponseHead, timing: Timing, labels: Labels | undefined): Admission {
     const { key, request, previous } = this.order
-    if (previous && !labels && isServerFailure(head.status)) return { store: false, reason: 'upstream-error' }
+    if (previous && isServerFailure(head.status) && !isServerFailure(previous.status))
+      return { store: false, reason: 'upstream-error' }
     const admission = admit(request, head, timing, this.#maxSize)
     if (admission.store)
       return this.isPurged(labels ?? labelsOf(head.fields)) ? { store: false, reason: 'purged' } : admission
@@ -163,6 +180,7 @@ export class Fill {
     }
     if (this.isPurged(description)) return
     const entry = entryOf(description, body, inMemory, this.#cache.invalidation.marks.tick)
-    await this.#cache.store(key, entry, request, inMemory ? undefined : parts)
+    this.arriving = !inMemory
+    await (inMemory ? this.#cache.store(key, entry, request) : this.#cache.storeLarge(key, entry, request, parts))
   }
 }

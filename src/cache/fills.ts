@@ -1,11 +1,11 @@
 import type { SpoolSpace } from '../spool/spool-space.ts'
-import { isLasting } from './admission.ts'
+import { LASTING, predictsFor } from './admission.ts'
 import type { Cache } from './cache.ts'
 import type { Description } from './entry.ts'
 import { Fill, type FillOrder, type FillResult } from './fill.ts'
 import type { CacheKey } from './key.ts'
 import type { CacheRequest } from './request.ts'
-import { freshness, isPrivate, suits } from './reuse.ts'
+import { forbidsStoring, freshness, isPrivate, isServable, suits } from './reuse.ts'
 import { Unshareable } from './unshareable.ts'
 import { matches, selectorOf, type Variant } from './vary.ts'
 
@@ -32,13 +32,20 @@ export class Fills {
 
   /** A fill whose response is likely to serve this request too. */
   find(key: CacheKey, request: CacheRequest): Fill | undefined {
-    for (const { fill, expected, description } of this.#joinable.get(key.id) ?? []) {
-      const promising = description
-        ? suits(description, request) && freshness(description.lifetime, request, this.#cache.now()) === 'fresh'
-        : matches(expected, request)
-      if (promising && !fill.isPurged(description)) return fill
-    }
-    return undefined
+    const now = this.#cache.now()
+    const usable = ({ description }: Running): boolean =>
+      !description || isServable(freshness(description.lifetime, request, now))
+    return this.#relevant(key, request).find(usable)?.fill
+  }
+
+  /** Whether a request that was served stale should set off a refresh. */
+  needsRefresh(key: CacheKey, request: CacheRequest): boolean {
+    if (forbidsStoring(request)) return false
+    const running = this.#relevant(key, request).filter(({ fill }) => fill.arriving)
+    // A private request's answer is often not stored, so it neither keeps trying nor holds up an anonymous refresh.
+    if (!isPrivate(request))
+      return running.every(({ fill, description }) => !description && isPrivate(fill.order.request))
+    return running.length === 0 && (this.unshareable.recall(key, request) ?? 'stored') === 'stored'
   }
 
   /** Starts a fill that others may join. `sibling` is any response for the key, and tells what it varies on. */
@@ -68,6 +75,13 @@ export class Fills {
     await this.#cache.flush()
   }
 
+  #relevant(key: CacheKey, request: CacheRequest): Running[] {
+    return [...(this.#joinable.get(key.id) ?? [])].filter(
+      ({ fill, expected, description }) =>
+        (description ? suits(description, request) : matches(expected, request)) && !fill.isPurged(description),
+    )
+  }
+
   /** `update` hears of the admitted response, and then, without one, that there is nothing more to join. */
   #watch(fill: Fill, update: ((description?: Description) => void) | undefined): void {
     const { key, request } = fill.order
@@ -80,7 +94,8 @@ export class Fills {
         this.#unfinished.delete(finished)
         if (result.content.in !== 'spool') return
         const { spool } = result.content
-        if (fill.overflowed(spool)) this.unshareable.note(key, request, 'too-large')
+        if (fill.overflowed(spool)) this.unshareable.note(key, request, 'too-large', LASTING)
+        else if (this.unshareable.recall(key, request) === 'too-large') this.unshareable.forget(key, request)
         // Not before the readers that were waiting for the head have opened it.
         setImmediate(() => spool.release())
       })
@@ -89,11 +104,16 @@ export class Fills {
   }
 
   #learn(key: CacheKey, request: CacheRequest, result: FillResult): void {
-    if (result.kind === 'refused' && isLasting(result.reason, result.head.status)) {
-      this.unshareable.note(key, request, result.reason)
+    const { unshareable } = this
+    if (result.kind === 'refused') {
+      const duration = predictsFor(result.reason, result.head.status)
+      if (duration > 0) unshareable.note(key, request, result.reason, duration)
     } else if (result.kind === 'admitted') {
-      if (servesWaiter(result.description, request, this.#cache.now())) this.unshareable.forget(key, request)
-      else this.unshareable.note(key, request, 'stored')
+      if (!servesWaiter(result.description, request, this.#cache.now()))
+        unshareable.note(key, request, 'stored', LASTING)
+      // Whether a chunked body is still too large shows only at its end.
+      else if (result.head.length !== undefined || unshareable.recall(key, request) !== 'too-large')
+        unshareable.forget(key, request)
     }
   }
 }

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto'
 import { crc32 } from 'node:zlib'
 import type { Body } from '../http/body.ts'
-import type { Fields } from '../http/fields.ts'
 import type { BodyName } from './entry.ts'
 
 /** Bodies are stored in parts of this size. It fits a memcached item, and is what a streaming reader holds at a time. */
@@ -16,10 +15,6 @@ export class Fingerprint implements Body {
 
   constructor(source: Body) {
     this.#source = source
-  }
-
-  get trailers(): Fields | undefined {
-    return this.#source.trailers
   }
 
   async read(): Promise<Buffer | undefined> {
@@ -52,7 +47,7 @@ export async function* partsOf(chunks: AsyncIterable<Buffer>, size: number): Asy
   let part: Buffer | undefined
   let offset = 0
   for await (const chunk of chunks) {
-    for (let taken = 0; taken < chunk.length; ) {
+    for (let taken = 0; taken < chunk.length && offset < size; ) {
       part ??= Buffer.allocUnsafeSlow(Math.min(PART_SIZE, size - offset))
       const copied = chunk.copy(part, offset % PART_SIZE, taken)
       taken += copied

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { setTimeout as delay } from 'node:timers/promises'
-import type { MetaStore } from '../../stores/contract.ts'
+import { type MetaStore, writeTimeout } from '../../stores/contract.ts'
 import { within } from './deadline.ts'
 import type { Entry } from './entry.ts'
 import type { CacheKey } from './key.ts'
@@ -38,10 +38,6 @@ export class Invalidation {
   /** How far the log has been read. Undefined until it has been reached once. */
   get place(): Place | undefined {
     return this.#place
-  }
-
-  get pending(): number {
-    return this.#pending.size
   }
 
   /** The marks hold in this process at once. Resolves with whether the log has them too; if not, they wait for it. */
@@ -100,9 +96,11 @@ export class Invalidation {
     return true
   }
 
-  async close(): Promise<void> {
+  /** Resolves with the number of marks that never reached the log. */
+  async close(): Promise<number> {
     clearInterval(this.#poller)
-    if (this.#pending.size > 0) await within(this.sync(), this.#timeout, false)
+    if (this.#pending.size > 0) await within(this.sync(), writeTimeout(this.#timeout), false)
+    return this.#pending.size
   }
 
   async #exchange(): Promise<void> {

@@ -46,7 +46,7 @@ const HEAD = 'purges'
 const FULL_SEGMENT = 8 * 1024
 const RING = 1024
 const READ_AT_ONCE = 32
-const FOREVER = Number.POSITIVE_INFINITY
+const FOREVER = 10 * 365 * 86_400_000
 
 /**
  * The ordered, bounded list of purges that all users of a meta store share. The newest segment is one key, changed by

@@ -28,4 +28,5 @@ export type BypassReason =
 export type StaleReason = 'stale-while-revalidate' | 'stale-if-error'
 
 /** The closed set behind Cache-Status's `detail` and the log's `reason`. */
-export type Reason = PassReason | BypassReason | StaleReason | FailureKind | 'answered-by-proxy'
+export type Reason =
+  PassReason | BypassReason | StaleReason | FailureKind | 'answered-by-proxy' | 'purge' | 'purge-forbidden'

@@ -6,7 +6,6 @@ import { seal, unseal } from './envelope.ts'
 import { PART_SIZE } from './fingerprint.ts'
 import type { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
-import { Turns } from './turns.ts'
 
 const responseShape = z.object({
   status: z.int().min(200).max(999),
@@ -52,7 +51,6 @@ export class Records {
   readonly #store: MetaStore
   readonly #invalidation: Invalidation
   readonly #now: () => number
-  readonly #turns = new Turns()
 
   constructor(store: MetaStore, invalidation: Invalidation, now: () => number) {
     this.#store = store
@@ -62,7 +60,7 @@ export class Records {
 
   /** The variants that are neither purged nor past all use, newest first. */
   async read(key: CacheKey): Promise<Entry[]> {
-    await Promise.all([this.#invalidation.recover(), this.#turns.pending(key.id)])
+    await this.#invalidation.recover()
     return this.#open(key, await this.#store.read(storeKey(key))).live
   }
 
@@ -71,23 +69,21 @@ export class Records {
     return this.#open(key, await this.#store.read(storeKey(key))).all.some(({ body }) => body.digest === digest)
   }
 
-  /** Replaces the live variants by what `change` makes of them. Resolves with the responses that were let go. */
-  update(key: CacheKey, change: (live: Entry[]) => Entry[]): Promise<StoredResponse[]> {
-    return this.#turns.take(key.id, async () => {
-      const name = storeKey(key)
-      const bytes = await this.#store.read(name)
-      // No await from here to the write: the position must be the one at which the verdicts were made.
-      const { place } = this.#invalidation
-      if (!place) return []
-      const { live, all } = this.#open(key, bytes)
-      const responses = change(live).map(({ parts, tick, hit, ...response }) => response)
-      const record = { key: key.id, log: place.log, position: place.position, responses }
-      let sealed = seal(record)
-      while (sealed.length > PART_SIZE && responses.pop()) sealed = seal(record)
-      const ttl = Math.ceil(Math.max(...responses.map(({ usefulUntil }) => usefulUntil)) - this.#now())
-      await (ttl > 0 ? this.#store.write(name, sealed, ttl) : this.#store.remove(name))
-      return all.filter(({ body }) => !responses.some((kept) => kept.body.digest === body.digest))
-    })
+  /** Replaces the live variants by what `change` makes of them. Resolves with the responses that were let go. One at a time for a key. */
+  async update(key: CacheKey, change: (live: Entry[]) => Entry[]): Promise<StoredResponse[]> {
+    const name = storeKey(key)
+    const bytes = await this.#store.read(name)
+    // No await from here to the write: the position must be the one at which the verdicts were made.
+    const { place } = this.#invalidation
+    if (!place) return []
+    const { live, all } = this.#open(key, bytes)
+    const responses = change(live).map(({ parts, tick, hit, ...response }) => response)
+    const record = { key: key.id, log: place.log, position: place.position, responses }
+    let sealed = seal(record)
+    while (sealed.length > PART_SIZE && responses.pop()) sealed = seal(record)
+    const ttl = Math.ceil(Math.max(...responses.map(({ usefulUntil }) => usefulUntil)) - this.#now())
+    await (ttl > 0 ? this.#store.write(name, sealed, ttl) : this.#store.remove(name))
+    return all.filter(({ body }) => !responses.some((kept) => kept.body.digest === body.digest))
   }
 
   #open(key: CacheKey, bytes: Buffer | undefined): Contents {

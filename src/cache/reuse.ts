@@ -37,6 +37,10 @@ export function freshness(lifetime: Lifetime, request: CacheRequest, now: number
   return now < lifetime.expires + revalidateWindow(lifetime, request.settings) ? 'stale-while-revalidate' : 'stale'
 }
 
+export function isServable(state: Freshness): boolean {
+  return state === 'fresh' || state === 'stale-while-revalidate'
+}
+
 export function coversFailure(lifetime: Lifetime, request: CacheRequest, now: number): boolean {
   return now < lifetime.expires + errorWindow(lifetime, request.settings)
 }

@@ -2,11 +2,6 @@
 export class Turns {
   readonly #last = new Map<string, Promise<unknown>>()
 
-  /** Settles when the tasks that have been given so far are over. */
-  pending(name: string): Promise<unknown> | undefined {
-    return this.#last.get(name)
-  }
-
   take<T>(name: string, task: () => Promise<T>): Promise<T> {
     const previous = this.#last.get(name)
     const result = previous ? previous.then(task, task) : task()

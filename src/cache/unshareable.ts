@@ -13,7 +13,6 @@ interface Note {
   until: number
 }
 
-const REMEMBER_FOR = 120_000
 const MAX_SIZE = 4 * 1024 * 1024
 const NOTE_OVERHEAD = 250
 
@@ -35,9 +34,9 @@ export class Unshareable {
     return note && note.until > this.#now() ? note.precedent : undefined
   }
 
-  note(key: CacheKey, request: CacheRequest, precedent: Precedent): void {
+  note(key: CacheKey, request: CacheRequest, precedent: Precedent, duration: number): void {
     const notes = this.#notesFor(request)
-    const note = { precedent, until: this.#now() + REMEMBER_FOR }
+    const note = { precedent, until: this.#now() + duration }
     const old = notes.get(key.id)
     if (old) Object.assign(old, note)
     else notes.set(detached(key.id), note)

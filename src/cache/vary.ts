@@ -15,7 +15,9 @@ export interface Variant {
 const INVARIANT: Variant = { selector: [], language: undefined }
 
 export function varyNames(response: Fields): string[] {
-  return [...new Set(tokens(response.get('vary')))].sort()
+  // Servers often compress without saying that it varies, and not every client can decompress.
+  const implied = response.has('content-encoding') ? ['accept-encoding'] : []
+  return [...new Set([...tokens(response.get('vary')), ...implied])].sort()
 }
 
 export function variantOf(request: CacheRequest, response: Fields): Variant {

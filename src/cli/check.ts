@@ -1,5 +1,5 @@
 import { redact } from '../../stores/uri.ts'
-import { hostAndPort } from '../server/addresses.ts'
+import { describeAddress } from '../server/addresses.ts'
 import { CONFIG_OPTIONS, type Command, load } from './command.ts'
 
 export const check: Command = {
@@ -8,12 +8,13 @@ export const check: Command = {
   options: CONFIG_OPTIONS,
   async run(args) {
     const { settings, file, warnings } = await load(args)
-    const { listen, upstream, stores } = settings
+    const { listen, upstream, stores, admin } = settings
     for (const warning of warnings) console.error(`larder: ${warning}`)
     console.log(`${file ?? 'The configuration'} is valid.
-  listen    ${listen.map(({ host = '*', port }) => hostAndPort(host, port)).join(', ')}
+  listen    ${listen.map(describeAddress).join(', ')}
   upstream  ${upstream.servers.join(', ')}
   meta      ${redact(stores.meta)}
-  entity    ${redact(stores.entity)}`)
+  entity    ${redact(stores.entity)}
+  admin     ${admin ? describeAddress(admin.listen) : 'off'}`)
   },
 }

@@ -1,6 +1,9 @@
-import { type Loaded, loadSettings } from '../config/load.ts'
+import { ApiError } from '../admin/api-error.ts'
+import { AdminClient } from '../admin/client.ts'
+import { type Invocation, type Loaded, loadAdminSettings, loadSettings } from '../config/load.ts'
+import { SetupError } from '../config/setup-error.ts'
 import * as library from '../index.ts'
-import type { Arguments, Options } from './arguments.ts'
+import type { Arguments, Option, Options } from './arguments.ts'
 
 export interface Command {
   /** What follows `larder` on the command line. */
@@ -17,8 +20,30 @@ export const CONFIG_OPTIONS: Options = {
   upstream: { value: 'URL', short: 'u', help: 'the backend, such as localhost:3000' },
   listen: { value: 'ADDR', short: 'l', help: 'port or host:port (default: 8080)' },
   store: { value: 'URI', help: 'meta and entity store (default: heap:)' },
+  admin: { value: 'ADDR', help: "the admin API's address, or off (default: 127.0.0.1:8081)" },
 }
 
-export function load({ flags }: Arguments): Promise<Loaded> {
-  return loadSettings({ flags, env: process.env, cwd: process.cwd(), library })
+export const ADMIN_OPTIONS: Options = {
+  admin: { value: 'ADDR', help: "the admin API's address (default: from the config). The token is LARDER_ADMIN_TOKEN" },
+  config: CONFIG_OPTIONS.config as Option,
+  json: { help: 'print the answer as JSON' },
+}
+
+export function load(args: Arguments): Promise<Loaded> {
+  return loadSettings(invocation(args))
+}
+
+export async function withAdmin<T>(args: Arguments, use: (admin: AdminClient) => Promise<T>): Promise<T> {
+  try {
+    return await use(new AdminClient(await loadAdminSettings(invocation(args))))
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error
+    throw new SetupError(
+      error.status === 401 ? 'the admin token is missing or wrong. Set LARDER_ADMIN_TOKEN' : error.message,
+    )
+  }
+}
+
+function invocation({ flags }: Arguments): Invocation {
+  return { flags, env: process.env, cwd: process.cwd(), library }
 }

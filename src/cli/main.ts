@@ -5,9 +5,10 @@ import { SetupError } from '../config/setup-error.ts'
 import { describeOptions, type Options, parseArguments } from './arguments.ts'
 import { check } from './check.ts'
 import type { Command } from './command.ts'
+import { purge } from './purge.ts'
 import { run } from './run.ts'
 
-const COMMANDS = new Map([['check', check]])
+const COMMANDS = new Map(Object.entries({ check, purge }))
 
 const COMMON_OPTIONS: Options = {
   help: { short: 'h', help: 'show this help' },

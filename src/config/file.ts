@@ -53,6 +53,7 @@ function parseJson(source: string): unknown {
     const { message } = error as Error
     const position = /position (\d+)/.exec(message)?.[1]
     const line = position === undefined ? '' : ` in line ${source.slice(0, Number(position)).split('\n').length}`
+    if (/^Unexpected token '\/'/.test(message)) throw new Error('JSON has no comments; a .ts or .js file may have them')
     throw new Error(`invalid JSON${line}: ${message.replace(/(?: in JSON| at position|, (?:\.\.\.)?").*/s, '')}`)
   }
 }

@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path'
 import { findConfigFile, readConfigFile } from './file.ts'
 import { applyOverrides, type Flags, misspeltVariables } from './overrides.ts'
-import { resolveSettings } from './resolve.ts'
-import type { Settings } from './settings.ts'
+import { type Provenance, resolveAdmin, resolveSettings } from './resolve.ts'
+import type { AdminSettings, Settings } from './settings.ts'
 
 export interface Invocation {
   readonly flags: Flags
@@ -19,14 +19,31 @@ export interface Loaded {
 }
 
 /** The settings from the file, the variables and the flags, each beating the one before. Throws a SetupError. */
-export async function loadSettings({ flags, env, cwd, library }: Invocation): Promise<Loaded> {
+export async function loadSettings(invocation: Invocation): Promise<Loaded> {
+  const { config, provenance, file } = await gather(invocation)
+  const settings = resolveSettings(config, provenance)
+  const warnings = misspeltVariables(invocation.env)
+  if (!settings.cache.privateHeaders.includes('cookie')) {
+    warnings.push("cache.privateHeaders lacks 'cookie', so responses to requests with cookies are shared with everyone")
+  }
+  return { settings, file, warnings }
+}
+
+export async function loadAdminSettings(invocation: Invocation): Promise<AdminSettings> {
+  const { config, provenance } = await gather(invocation)
+  return resolveAdmin(config, provenance)
+}
+
+async function gather({
+  flags,
+  env,
+  cwd,
+  library,
+}: Invocation): Promise<{ config: unknown; provenance: Provenance; file: string | undefined }> {
   const file = flags.config ?? (env.LARDER_CONFIG || findConfigFile(cwd))
   const path = file === undefined ? undefined : resolve(cwd, file)
   const written = path === undefined ? {} : await readConfigFile(path, file as string, library)
   const { config, sources } = applyOverrides(written, flags, env)
-  const settings = resolveSettings(config, {
-    baseDir: path === undefined ? cwd : dirname(path),
-    sourceOf: (key) => sources.get(key.replace(/\[\d+\]$/, '')) ?? file ?? '',
-  })
-  return { settings, file, warnings: misspeltVariables(env) }
+  const sourceOf = (key: string): string => sources.get(key.replace(/\[\d+\]$/, '')) ?? file ?? ''
+  return { config, file, provenance: { baseDir: path === undefined ? cwd : dirname(path), sourceOf } }
 }

@@ -6,6 +6,8 @@ interface Override {
   readonly flag?: string
   /** The keys that it sets. */
   readonly keys: readonly string[]
+  /** Where the text ends up when the key holds a section. */
+  readonly inner?: string
   /** The value for a key, given the text and what the file says. */
   read?(text: string, current: unknown): unknown
 }
@@ -17,10 +19,20 @@ const OVERRIDES: readonly Override[] = [
     variable: 'LARDER_UPSTREAM',
     flag: 'upstream',
     keys: ['upstream'],
+    inner: 'servers',
     read: (text, current) => (isSection(current) ? { ...current, servers: commaList(text) } : commaList(text)),
   },
   { variable: 'LARDER_LISTEN', flag: 'listen', keys: ['listen'], read: commaList },
   { variable: 'LARDER_STORE', flag: 'store', keys: ['stores.meta', 'stores.entity'] },
+  {
+    variable: 'LARDER_ADMIN',
+    flag: 'admin',
+    keys: ['admin'],
+    inner: 'listen',
+    read: (text, current) =>
+      text !== 'off' && { ...(isSection(current) && current), listen: text.replace(/^http:\/\/|\/$/g, '') },
+  },
+  { variable: 'LARDER_ADMIN_TOKEN', keys: ['admin.token'] },
   { variable: 'LARDER_TRUSTED_PROXIES', keys: ['trustedProxies'], read: commaList },
   { variable: 'LARDER_LOG_LEVEL', keys: ['log.level'] },
 ]
@@ -35,7 +47,7 @@ export function applyOverrides(
 ): { config: unknown; sources: Map<string, string> } {
   const sources = new Map<string, string>()
   let config: unknown = file
-  for (const { variable, flag, keys, read = (text: string) => text } of OVERRIDES) {
+  for (const { variable, flag, keys, inner, read = (text: string) => text } of OVERRIDES) {
     const fromFlag = flag && flags[flag]
     // Compose files and charts often set a variable to nothing when they mean to leave it unset.
     const text = fromFlag ?? (env[variable] || undefined)
@@ -43,7 +55,7 @@ export function applyOverrides(
     for (const key of keys) {
       config = replaced(config, key.split('.'), (current) => {
         const next = read(text, current)
-        sources.set(isSection(next) ? `${key}.servers` : key, fromFlag === undefined ? variable : `--${flag}`)
+        sources.set(isSection(next) ? `${key}.${inner}` : key, fromFlag === undefined ? variable : `--${flag}`)
         return next
       })
     }

@@ -1,7 +1,8 @@
 import { resolve } from 'node:path'
-import type { z } from 'zod'
+import { z } from 'zod'
+import { isLoopback } from './loopback.ts'
 import { SECTIONS, schema } from './schema.ts'
-import type { Settings } from './settings.ts'
+import type { AdminSettings, Settings } from './settings.ts'
 import { SetupError } from './setup-error.ts'
 import { isSection } from './shapes.ts'
 
@@ -13,23 +14,41 @@ export interface Provenance {
 
 /** Checks a configuration and fills in the defaults. Throws a SetupError for the first mistake. */
 export function resolveSettings(config: unknown, { baseDir, sourceOf }: Provenance): Settings {
-  const result = schema.safeParse(config)
-  if (!result.success) {
-    // A misspelt key is often the cause of the other complaints.
-    const { issues } = result.error
-    const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? (issues[0] as z.core.$ZodIssue)
-    const unknown = issue.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : []
-    const key = writtenKey(config, [...issue.path, ...unknown])
-    const message = misplaced(unknown[0], issue.path) ?? issue.message
-    throw new SetupError([sourceOf(key), key, message].filter(Boolean).join(': '))
-  }
-  const { upstream, log, ...settings } = result.data
+  const { upstream, log, ...settings } = checked(schema, config, sourceOf)
   if (!upstream) {
-    const remedy =
-      "no upstream is set. Pass --upstream URL, set LARDER_UPSTREAM, or put upstream: 'http://app:3000' in proxy.config.ts"
-    throw new SetupError([sourceOf('upstream'), 'upstream', remedy].filter(Boolean).join(': '))
+    const ways = "Pass --upstream URL, set LARDER_UPSTREAM, or put upstream: 'http://app:3000' in proxy.config.ts"
+    throw mistake(sourceOf, 'upstream', `no upstream is set. ${ways}`)
+  }
+  if (settings.admin && !settings.admin.token && !isLoopback(settings.admin.listen.host)) {
+    const remedy = "Set admin.token or LARDER_ADMIN_TOKEN, or listen on '127.0.0.1:8081'"
+    throw mistake(sourceOf, 'admin.listen', `beyond loopback, the admin API needs a token. ${remedy}`)
   }
   return { ...settings, baseDir, upstream, log: { ...log, file: log.file && resolve(baseDir, log.file) } }
+}
+
+/** Just where the admin API is, for the commands that talk to it. */
+export function resolveAdmin(config: unknown, { sourceOf }: Provenance): AdminSettings {
+  const { admin } = checked(z.object({ admin: schema.shape.admin }), config, sourceOf)
+  if (!admin) throw mistake(sourceOf, 'admin', 'the admin API is turned off')
+  return admin
+}
+
+function checked<T>(shape: z.ZodType<T>, config: unknown, sourceOf: Provenance['sourceOf']): T {
+  const result = shape.safeParse(config)
+  if (result.success) return result.data
+  // A misspelt key is often the cause of the other complaints.
+  const { issues } = result.error
+  const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? (issues[0] as z.core.$ZodIssue)
+  const unknown = issue.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : []
+  throw mistake(
+    sourceOf,
+    writtenKey(config, [...issue.path, ...unknown]),
+    misplaced(unknown[0], issue.path) ?? issue.message,
+  )
+}
+
+function mistake(sourceOf: Provenance['sourceOf'], key: string, message: string): SetupError {
+  return new SetupError([sourceOf(key), key, message].filter(Boolean).join(': '))
 }
 
 /** The path as the operator wrote it, without the steps that a shorthand left out. */

@@ -1,6 +1,6 @@
 import type { z } from 'zod'
 import type { CacheSettings } from './settings.ts'
-import { list, nonEmptyList, section, withShorthand } from './shapes.ts'
+import { list, nonEmptyList, orFalse, section, withShorthand } from './shapes.ts'
 import * as is from './values.ts'
 
 const upstreamSection = section({
@@ -30,8 +30,8 @@ const cache = section({
     .prefault(['authorization', 'cookie']),
   setCookie: is.oneOf('bypass', 'strip', 'store').default('bypass'),
   allowReload: is.flag.default(false),
-  ignoreQuery: list(is.text).transform(is.globTest).optional(),
-  ignoreCookies: list(is.text).transform(is.globTest).optional(),
+  ignoreQuery: list(is.glob).transform(is.globTest).optional(),
+  ignoreCookies: list(is.glob).transform(is.globTest).optional(),
   sortQuery: is.flag.default(false),
   key: is.callback<NonNullable<CacheSettings['key']>>("(request) => request.headers['x-tenant']").optional(),
   maxObjectSize: is.size.prefault('32mb'),
@@ -39,7 +39,7 @@ const cache = section({
 })
 
 const stores = section({
-  meta: is.storeUri.prefault('heap:'),
+  meta: is.storeUri.refine((uri) => !/^noop:/i.test(uri), "'noop:' can only be the entity store").prefault('heap:'),
   entity: is.storeUri.prefault('heap:'),
   hotSize: is.size.prefault('128mb'),
   timeout: is.timeout.prefault('250ms'),
@@ -58,6 +58,13 @@ const limits = section({
   shutdownTimeout: is.timeout.prefault('25s'),
 })
 
+const purge = section({ allow: list(is.addressRange).default([]) })
+
+const admin = section({
+  listen: is.listenAddress.prefault('127.0.0.1:8081'),
+  token: is.token.optional(),
+})
+
 const log = section({
   level: is.oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
   access: is.flag.default(true),
@@ -65,7 +72,7 @@ const log = section({
 })
 
 /** The sections by name, for pointing out a key that stands in the wrong one. */
-export const SECTIONS = { upstream: upstreamSection, stores, cache, limits, log }
+export const SECTIONS = { upstream: upstreamSection, stores, cache, limits, purge, admin, log }
 
 export const schema = section({
   listen: nonEmptyList(is.listenAddress).prefault(8080),
@@ -74,6 +81,8 @@ export const schema = section({
   cache: cache.prefault({}),
   limits: limits.prefault({}),
   trustedProxies: list(is.addressRange).default([]),
+  purge: purge.prefault({}),
+  admin: orFalse(admin).prefault({}),
   log: log.prefault({}),
 })
 

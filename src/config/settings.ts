@@ -80,6 +80,11 @@ export interface LogSettings {
   readonly file?: string | undefined
 }
 
+export interface AdminSettings {
+  readonly listen: ListenSettings
+  readonly token?: string | undefined
+}
+
 export interface Settings {
   /** Where relative paths start. */
   readonly baseDir: string
@@ -89,5 +94,7 @@ export interface Settings {
   readonly cache: CacheSettings
   readonly limits: Limits
   readonly trustedProxies: readonly AddressRange[]
+  readonly purge: { readonly allow: readonly AddressRange[] }
+  readonly admin: AdminSettings | false
   readonly log: LogSettings
 }

@@ -1,4 +1,5 @@
 import { isIP, isIPv6 } from 'node:net'
+import { types } from 'node:util'
 import { z } from 'zod'
 import { resolveStore, schemeOf, storeSchemes } from '../../stores/registry.ts'
 import { parseSize } from '../../stores/size.ts'
@@ -88,10 +89,16 @@ export const text = value<string, string>(
   (input) => (typeof input === 'string' && input.trim()) || undefined,
 )
 
+export const token = value<string, string>('a token', (input) => {
+  if (typeof input === 'string' && /^[\x21-\x7e]+$/.test(input.trim())) return input.trim()
+  throw new Complaint('expected text of visible ASCII characters, without spaces')
+})
+
 export function callback<F>(example: string): z.ZodType<F, F> {
-  return value<F, F>(`a function such as ${example}`, (input) =>
-    typeof input === 'function' ? (input as F) : undefined,
-  )
+  return value<F, F>(`a function such as ${example}`, (input) => {
+    if (types.isAsyncFunction(input)) throw new Complaint('the function must not be async')
+    return typeof input === 'function' ? (input as F) : undefined
+  })
 }
 
 export function oneOf<const T extends string>(...names: T[]): z.ZodType<T, T> {
@@ -106,6 +113,10 @@ export function oneOf<const T extends string>(...names: T[]): z.ZodType<T, T> {
 
 export const fieldName = value<string, string>("a header name such as 'x-api-key'", (input) =>
   typeof input === 'string' && /^[\w!#$%&'+.^`|~-]+$/.test(input.trim()) ? input.trim().toLowerCase() : undefined,
+)
+
+export const glob = value<string, string>("one name or pattern, such as 'utm_*'; several go in a list", (input) =>
+  typeof input === 'string' && /^[^\s,;&=]+$/.test(input.trim()) ? input.trim() : undefined,
 )
 
 /** A test for names that match any of the patterns, in which `*` stands for any text. */

@@ -11,6 +11,8 @@ const MOST_SECONDS = 2 ** 31
 
 const TAKES_SECONDS = new Set(['max-age', 's-maxage', 'stale-while-revalidate', 'stale-if-error'])
 
+const RESTRICTS = new Set(['private', 'no-store', 'no-cache'])
+
 export function parseCacheControl(value: string | undefined): Directives {
   if (value === undefined) return NONE
   const directives = new Map<string, string | true>()
@@ -18,6 +20,14 @@ export function parseCacheControl(value: string | undefined): Directives {
   const balanced = value.replace(/\\./g, '').split('"').length % 2 === 1
   for (const member of members(balanced ? value : value.replaceAll('"', "'"))) {
     const [name, argument] = parameter(member)
+    // Nor must a semicolon or space in the wrong place.
+    if (/[ \t;]/.test(member)) {
+      for (const word of member
+        .replace(/"[^"]*"/g, '')
+        .toLowerCase()
+        .split(/[ \t;=]/))
+        if (RESTRICTS.has(word) && word !== name) directives.set(word, true)
+    }
     // RFC 9111 §4.2.1: the first occurrence counts. A bare `no-cache` is stricter than one that lists fields.
     if (!directives.has(name) || (name === 'no-cache' && argument === undefined)) directives.set(name, argument ?? true)
   }

@@ -23,7 +23,7 @@ export const FAILURES = {
 
 export type FailureKind = keyof typeof FAILURES
 
-/** `message` is for the operator's log; the client sees only the kind. */
+/** `message` is for the operator's log. */
 export class Failure extends Error {
   readonly kind: FailureKind
 
@@ -39,6 +39,12 @@ export class Failure extends Error {
 
   get status(): number {
     return FAILURES[this.kind][0]
+  }
+
+  /** A client is told what was wrong with its own request, and of anything else only the kind. */
+  get publicMessage(): string {
+    const words = FAILURES[this.kind][1]
+    return this.kind === 'bad-request' && this.message !== words ? `${words.slice(0, -1)}: ${this.message}.` : words
   }
 
   get isUpstream(): boolean {

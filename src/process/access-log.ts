@@ -9,6 +9,9 @@ const SECRET_NAME =
 export function accessLog(logger: Logger, access: boolean): Reporter {
   return {
     wantsAll: access && logger.isLevelEnabled('info'),
+    refreshFailed({ host, target }, { kind, message }): void {
+      logger.error({ host, url: loggable(target), reason: kind, error: message }, 'refresh failed')
+    },
     report(record: RequestRecord): void {
       const { client, method, host, target, status, outcome, reason, milliseconds, bytes, error } = record
       const serious =

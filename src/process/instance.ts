@@ -1,4 +1,5 @@
 import type { Logger } from 'pino'
+import { AdminServer } from '../admin/admin-server.ts'
 import { Cache } from '../cache/cache.ts'
 import type { Settings } from '../config/settings.ts'
 import { Gateway } from '../proxy/gateway.ts'
@@ -10,7 +11,8 @@ import { openStores } from './stores.ts'
 export interface Instance {
   /** The URL of each listener. */
   readonly addresses: readonly string[]
-  /** Resolves once the responses that have arrived are in the stores. */
+  readonly adminAddress: string | undefined
+  /** Resolves once the writes to the stores that have begun are over. */
   flush(): Promise<void>
   /** Finishes the requests in flight, and leaves nothing running. */
   close(): Promise<void>
@@ -24,7 +26,7 @@ export async function startInstance(
   logger: Logger,
   now: () => number = Date.now,
 ): Promise<Instance> {
-  const stores = await openStores(settings, now)
+  const stores = await openStores(settings, logger, now)
   const { hotSize, timeout } = settings.stores
   const cache = new Cache({ meta: stores.meta, entity: stores.entity, hotSize, timeout, now })
   const space = new SpoolSpace({ maxSize: SPOOL_FILES }, (error) =>
@@ -33,21 +35,34 @@ export async function startInstance(
   const gateway = new Gateway(settings, cache, space, accessLog(logger, settings.log.access))
   const server = new Server(gateway, settings.limits)
 
+  const controls = { ready: false, purge: gateway.purge.bind(gateway) }
+  const admin =
+    settings.admin &&
+    new AdminServer(settings.admin, controls, (error) => logger.error({ error: error.stack }, 'admin API failed'))
+
   const close = async (): Promise<void> => {
-    await server.close()
+    controls.ready = false
+    const cut = await server.close()
+    if (cut > 0) logger.warn({ connections: cut }, 'shutdownTimeout ran out, and requests were cut off')
+    if (admin) await admin.close(timeout)
     await gateway.close()
-    await cache.invalidation.close()
+    const lost = await cache.invalidation.close()
+    if (lost > 0)
+      logger.error({ purges: lost }, 'stopping with purges that the store never got; purge again when it is back')
     await stores.close()
   }
   const addresses: string[] = []
+  let adminAddress: string | undefined
   try {
     await cache.invalidation.recover()
     for (const listener of settings.listen) addresses.push(await server.listen(listener))
+    if (admin) adminAddress = await admin.listen()
   } catch (error) {
     await close()
     throw error
   }
+  controls.ready = true
   const upstream = settings.upstream.servers.join(' ')
-  for (const address of addresses) logger.info({ address, upstream }, 'listening')
-  return { addresses, flush: () => gateway.flush(), close }
+  for (const address of addresses) logger.info({ address, upstream, admin: adminAddress }, 'listening')
+  return { addresses, adminAddress, flush: () => cache.flush(), close }
 }

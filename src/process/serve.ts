@@ -11,7 +11,13 @@ export async function serve({ settings, warnings }: Loaded): Promise<void> {
   try {
     for (const warning of warnings) logger.warn(warning)
     const instance = await startInstance(settings, logger)
-    logger.info({ signal: await stopSignal }, 'stopping')
+    logger.info(
+      {
+        signal: await stopSignal,
+        hint: process.stdout.isTTY ? 'requests get time to finish; Ctrl-C again to exit now' : undefined,
+      },
+      'stopping',
+    )
     await instance.close()
     logger.info('stopped')
   } finally {

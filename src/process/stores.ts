@@ -1,6 +1,8 @@
+import type { Logger } from 'pino'
 import { type EntityStore, isMetaStore, type MetaStore } from '../../stores/contract.ts'
 import { resolveStore } from '../../stores/registry.ts'
 import { redact } from '../../stores/uri.ts'
+import { GuardedStore } from '../cache/guarded-store.ts'
 import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
 
@@ -10,17 +12,39 @@ export interface Stores {
   close(): Promise<void>
 }
 
-/** The same URI for both roles is one store, with one size limit. */
-export async function openStores({ stores, baseDir }: Settings, now: () => number): Promise<Stores> {
-  const context = { baseDir, timeout: stores.timeout, now }
-  const meta = await resolveStore(stores.meta)(context)
-  if (!isMetaStore(meta)) throw new SetupError(`stores.meta: "${redact(stores.meta)}" can only be an entity store`)
-  const entity = stores.entity === stores.meta ? meta : await resolveStore(stores.entity)(context)
-  return {
-    meta,
-    entity,
-    async close() {
-      await Promise.all([...new Set([meta, entity])].map((store) => store.close()))
-    },
+const METHODS = ['read', 'write', 'keep', 'remove', 'close'] as const
+
+/** The same URI for both roles is one store, with one size limit. A store that is down opens all the same. */
+export async function openStores(settings: Settings, logger: Logger, now: () => number): Promise<Stores> {
+  const { stores, baseDir } = settings
+  const opened: EntityStore[] = []
+  const close = async (): Promise<void> => void (await Promise.allSettled(opened.map((store) => store.close())))
+
+  async function open(role: 'meta' | 'entity'): Promise<MetaStore> {
+    const name = redact(stores[role])
+    try {
+      const store = await resolveStore(stores[role])({ baseDir, timeout: stores.timeout, now })
+      const missing = METHODS.find((method) => typeof store?.[method] !== 'function')
+      if (missing) throw new Error(`its factory returned no ${missing} method`)
+      opened.push(store.inProcess ? store : guard(store as MetaStore, name))
+      if (role === 'meta' && !isMetaStore(store))
+        throw new Error('without readState and swap, it can only be an entity store')
+      return opened.at(-1) as MetaStore
+    } catch (error) {
+      await close()
+      throw new SetupError(`stores.${role}: cannot use "${name}": ${(error as Error).message}`)
+    }
   }
+
+  function guard(store: MetaStore, name: string): MetaStore {
+    return new GuardedStore(store, stores.timeout, {
+      down: (error, shard) =>
+        logger.error({ store: name, server: shard || undefined, error: error.message }, 'store is down'),
+      up: (shard) => logger.info({ store: name, server: shard || undefined }, 'store is back'),
+      refusing: (error) => logger.warn({ store: name, error: error.message }, 'store refuses writes'),
+    })
+  }
+
+  const meta = await open('meta')
+  return { meta, entity: stores.entity === stores.meta ? meta : await open('entity'), close }
 }

@@ -4,11 +4,13 @@ import type { Content } from '../cache/fill.ts'
 import type { CacheKey } from '../cache/key.ts'
 import { ageOf, ttlOf } from '../cache/lifetime.ts'
 import { type Body, sliceBody, sliceParts } from '../http/body.ts'
+import type { Fields } from '../http/fields.ts'
 import { isEventStream, type ResponseHead } from '../http/message.ts'
 import { type Selection, select } from '../http/selection.ts'
 import { Spool } from '../spool/spool.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
 import { type Decision, withCacheStatus } from './decision.ts'
+import { fetchRest } from './forward.ts'
 import type { Transaction } from './transaction.ts'
 
 const HIT: Decision = { outcome: 'hit' }
@@ -97,7 +99,9 @@ export class Delivery {
     const body =
       content.in === 'spool'
         ? content.spool.open(span)
-        : await this.#cache.stream(key, content.entry, span ?? { start: 0, end: content.entry.body.size })
+        : await this.#cache.stream(key, content.entry, span ?? { start: 0, end: content.entry.body.size }, (from) =>
+            fetchRest(transaction.request, from),
+          )
     if (body) void transaction.stream(selection.head, body, decision)
     return body !== undefined
   }
@@ -111,9 +115,15 @@ export class Delivery {
         holdUpTo: Number.POSITIVE_INFINITY,
         runAhead: true,
       })
-      const reader = spool.open() as Body
+      const { read, cancel } = spool.open() as Body
       spool.release()
-      return reader
+      return {
+        read,
+        cancel,
+        get trailers(): Fields | undefined {
+          return rest.trailers
+        },
+      }
     })
   }
 }

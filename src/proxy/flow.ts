@@ -3,6 +3,7 @@ import { passReason } from '../cache/reuse.ts'
 import { Failure } from '../http/failure.ts'
 import { Lookup, serveHot } from './lookup.ts'
 import { type Machinery, pass } from './pass.ts'
+import { answerPurge } from './purge.ts'
 import type { Route } from './route.ts'
 import type { Transaction } from './transaction.ts'
 
@@ -15,13 +16,19 @@ export function handle(machinery: Machinery, transaction: Transaction, route: Ro
     return
   }
 
+  if (request.method === 'PURGE') {
+    void answerPurge(machinery, transaction)
+    return
+  }
+
+  request.route = route
   const reason = passReason(request.incoming)
   if (reason || !route.cache) {
-    void pass(machinery, transaction, route, reason === 'method' ? 'method' : 'bypass', reason ?? 'cache-off')
+    void pass(machinery, transaction, reason === 'method' ? 'method' : 'bypass', reason ?? 'cache-off')
     return
   }
 
   request.prepareForCache(route.cache)
   const key = keyOf(request)
-  if (!serveHot(machinery, transaction, key)) void new Lookup(machinery, transaction, route, key).run()
+  if (!serveHot(machinery, transaction, key)) void new Lookup(machinery, transaction, key).run()
 }

@@ -29,8 +29,15 @@ export function claimsOf(fields: Fields, request: IncomingRequest): Claims {
 
   const port = fields.get('x-forwarded-port')
   const prefix = fields.get('x-forwarded-prefix')
+  const ssl = members(fields.get('x-forwarded-ssl')).map((value) => (value.toLowerCase() === 'on' ? 'https' : 'http'))
+  const schemes = [
+    ...protos,
+    ...ssl,
+    ...members(fields.get('x-forwarded-scheme')),
+    ...members(fields.get('x-forwarded-protocol')),
+  ]
   const further = [
-    ...protos.filter((other) => other.toLowerCase() !== scheme).map((other) => `proto=${other}`),
+    ...schemes.filter((other) => other.toLowerCase() !== scheme).map((other) => `proto=${other}`),
     ...hosts.filter((other) => canonicalHost(other, scheme) !== host).map((other) => `host=${other}`),
     ...(port === undefined || port === portOf(host, scheme) ? [] : [`port=${port}`]),
     ...(prefix === undefined ? [] : [`prefix=${prefix}`]),

@@ -13,6 +13,7 @@ import { Delivery } from './delivery.ts'
 import { handle } from './flow.ts'
 import type { Machinery } from './pass.ts'
 import { type Edge, ProxyRequest } from './proxy-request.ts'
+import { type Purge, purge } from './purge.ts'
 import type { Route } from './route.ts'
 import { type Reporter, Transaction } from './transaction.ts'
 
@@ -27,11 +28,14 @@ export class Gateway {
     this.#edge = { trusted: new AddressList(settings.trustedProxies), name: randomBytes(4).toString('hex') }
     this.#route = { upstream: new Upstream(settings.upstream, cache.now), cache: settings.cache }
     this.#reporter = reporter
+    const purgers = new AddressList(settings.purge.allow)
     this.#machinery = {
       cache,
       space,
       fills: new Fills(cache, space),
       delivery: new Delivery(cache, space),
+      // The client, not the peer: a trusted load balancer in the same range must not lend its right to everyone.
+      mayPurge: ({ client }) => purgers.hasPeer(client),
       marksOfUrl: ({ host, target }) => [{ name: urlMark(host, cacheableTarget(target, settings.cache)) }],
     }
   }
@@ -49,13 +53,13 @@ export class Gateway {
     new Transaction(undefined, peer, reply, this.#reporter).fail(failure)
   }
 
+  purge(wanted: Purge): Promise<boolean> {
+    return purge(this.#machinery, wanted)
+  }
+
   /** Ends the fetches that are left, and waits until what has arrived is stored. */
   async close(): Promise<void> {
     await this.#route.upstream.close()
-    await this.flush()
-  }
-
-  flush(): Promise<void> {
-    return this.#machinery.fills.flush()
+    await this.#machinery.fills.flush()
   }
 }

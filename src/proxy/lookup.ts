@@ -9,10 +9,9 @@ import { coversFailure, demandsReload, forbidsFetching, forbidsStoring, freshnes
 import type { Variant } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
-import { SELECTING_FIELDS } from '../http/selection.ts'
 import type { Decision } from './decision.ts'
+import { forward, forwardPlainGet } from './forward.ts'
 import { forClient, type Machinery, pass } from './pass.ts'
-import { forward, type Route } from './route.ts'
 import type { Transaction } from './transaction.ts'
 
 /** After waiting in vain for this many fills of others, a request fetches for itself. */
@@ -29,7 +28,6 @@ export function serveHot({ cache, delivery }: Machinery, transaction: Transactio
 export class Lookup {
   readonly #machinery: Machinery
   readonly #transaction: Transaction
-  readonly #route: Route
   readonly #key: CacheKey
   #forward: Forward = 'uri-miss'
   /** The stored response that is to be validated, and may cover for a failure. */
@@ -37,10 +35,9 @@ export class Lookup {
   #sibling: Variant | undefined
   #alone = false
 
-  constructor(machinery: Machinery, transaction: Transaction, route: Route, key: CacheKey) {
+  constructor(machinery: Machinery, transaction: Transaction, key: CacheKey) {
     this.#machinery = machinery
     this.#transaction = transaction
-    this.#route = route
     this.#key = key
   }
 
@@ -50,6 +47,7 @@ export class Lookup {
     const key = this.#key
     try {
       for (let waits = 0; !reply.closed; waits++) {
+        this.#entry = undefined
         const precedent = fills.unshareable.recall(key, request)
         const uncacheable = precedent === 'stored' ? undefined : precedent
         const mayBeStored = !uncacheable || isPrivate(request) || cache.peek(key, request, cache.now()) !== undefined
@@ -60,7 +58,8 @@ export class Lookup {
 
         this.#alone ||= precedent !== undefined || demandsReload(request)
         const running = this.#alone || waits >= MOST_WAITS ? undefined : fills.find(key, request)
-        if (!running) return await this.#fetch()
+        // A fill may have finished while the store was being read.
+        if (!running) return serveHot(this.#machinery, this.#transaction, key) ? undefined : await this.#fetch()
         if (await this.#follow(running)) return
       }
     } catch (error) {
@@ -85,8 +84,11 @@ export class Lookup {
       this.#forward = state === 'stale' ? 'stale' : 'request'
       return false
     }
-    if (state === 'stale-while-revalidate' && !forbidsStoring(request) && !fills.find(key, request)) {
-      void fills.startShared(this.#order(undefined), entry).result.then(discard)
+    if (state === 'stale-while-revalidate' && fills.needsRefresh(key, request)) {
+      void fills.startShared(this.#order(undefined), entry).result.then((result) => {
+        if (result.kind === 'failed') transaction.reportLater(result.failure)
+        discard(result)
+      })
     }
     const ttl = ttlOf(entry.lifetime, now)
     const decision: Decision = state === 'fresh' ? { outcome: 'hit', ttl } : { outcome: 'stale', ttl, reason: state }
@@ -141,7 +143,7 @@ export class Lookup {
     const transaction = this.#transaction
     const { request, reply } = transaction
     if (request.method === 'HEAD') return this.#pass(precedent)
-    const fetch = forward(request, this.#route, { method: 'GET', fields: request.forwardedFields, reply })
+    const fetch = forward(request, { method: 'GET', fields: request.forwardedFields, reply })
     transaction.hold(fetch)
     const result = await fills.startAlone({ key: this.#key, request, fetch: () => fetch.response }).result
     if (result.kind === 'failed') throw result.failure
@@ -153,6 +155,9 @@ export class Lookup {
       return delivery.relay(transaction, forClient(head), content.body, { ...decision, reason })
     }
     transaction.hold(undefined)
+    // The upstream has ignored any range. Cutting it here could mean waiting for a body that proves too large again.
+    const body = content.in === 'spool' && head.length === undefined ? content.spool.open() : undefined
+    if (body) return transaction.stream(forClient(head), body, decision)
     if (!(await delivery.deliver(transaction, this.#key, forClient(head), content, decision)))
       await this.#pass('too-large')
   }
@@ -162,8 +167,10 @@ export class Lookup {
     const { cache, delivery } = this.#machinery
     const entry = this.#entry
     const failed = result.kind === 'failed' ? result.failure.isUpstream : isServerFailure(result.upstreamStatus)
-    if (!entry || !failed || !cache.invalidation.confirm(this.#key, entry)) return false
+    if (!entry || !failed || isServerFailure(entry.status) || !cache.invalidation.confirm(this.#key, entry))
+      return false
     if (!coversFailure(entry.lifetime, this.#transaction.request, cache.now())) return false
+    if (result.kind === 'failed') this.#transaction.error = result.failure
     return delivery.fromCache(this.#transaction, this.#key, entry, {
       outcome: 'stale',
       forward: this.#forward,
@@ -174,14 +181,12 @@ export class Lookup {
   }
 
   #pass(reason: BypassReason): Promise<void> {
-    return pass(this.#machinery, this.#transaction, this.#route, this.#forward, reason)
+    return pass(this.#machinery, this.#transaction, this.#forward, reason)
   }
 
   #order(reply: Reply | undefined): FillOrder {
     const { request } = this.#transaction
-    const fields = request.forwardedFields.without(SELECTING_FIELDS)
-    const fetch: FillOrder['fetch'] = (validators) =>
-      forward(request, this.#route, { method: 'GET', fields: fields.with(...validators), reply }).response
+    const fetch: FillOrder['fetch'] = (validators) => forwardPlainGet(request, validators, reply).response
     return { key: this.#key, request, previous: this.#entry, fetch }
   }
 

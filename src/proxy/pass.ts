@@ -10,8 +10,9 @@ import { isSafe, type ResponseHead } from '../http/message.ts'
 import type { Locator } from '../http/url.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
 import type { Delivery } from './delivery.ts'
+import { forward } from './forward.ts'
 import { bufferedPayload, type HeldPayload } from './payload.ts'
-import { forward, type Route } from './route.ts'
+import type { ProxyRequest } from './proxy-request.ts'
 import type { Transaction } from './transaction.ts'
 
 /** The parts of a proxy that its request flow works with. */
@@ -22,13 +23,13 @@ export interface Machinery {
   readonly space: SpoolSpace
   /** A mark for each key that the URL may be stored under. */
   marksOfUrl(url: Locator): Mark[]
+  mayPurge(request: ProxyRequest): boolean
 }
 
 /** Forwards a request as it is. An unsafe one invalidates before its client hears the answer. */
 export async function pass(
   machinery: Machinery,
   transaction: Transaction,
-  route: Route,
   why: Forward,
   reason: Reason,
 ): Promise<void> {
@@ -39,11 +40,11 @@ export async function pass(
   try {
     if (incoming.body) payload = await bufferedPayload(incoming.body, incoming.length, space)
     const tick = cache.invalidation.marks.tick
-    const fetch = forward(request, route, { method, fields: request.forwardedFields, payload, reply })
+    const fetch = forward(request, { method, fields: request.forwardedFields, payload, reply })
     // A write goes on without its client, because its answer must still invalidate.
     if (isSafe(method)) transaction.hold(fetch)
     const response = await fetch.response
-    if (!isSafe(method) && (await applyWrite(machinery, transaction, route, response, tick))) return
+    if (!isSafe(method) && (await applyWrite(machinery, transaction, response, tick))) return
     delivery.relay(transaction, forClient(response), response.body, { outcome: 'pass', forward: why, reason })
   } catch (error) {
     transaction.fail(error, why)
@@ -60,11 +61,11 @@ export function forClient({ status, statusText, fields, length }: ResponseHead):
 async function applyWrite(
   { cache, fills, marksOfUrl }: Machinery,
   transaction: Transaction,
-  route: Route,
   response: FetchedResponse,
   sentAt: number,
 ): Promise<boolean> {
   const { request } = transaction
+  const { route } = request
   const { invalidation } = cache
   const marks = invalidatedBy(request, response, marksOfUrl)
   if (marks.length === 0) return false

@@ -7,6 +7,7 @@ import type { IncomingRequest, Scheme } from '../http/message.ts'
 import { resolveDotSegments, splitTarget } from '../http/url.ts'
 import type { AddressList } from './address-list.ts'
 import { addressChain, claimsOf, clientAddress, isForwardingField } from './forwarded.ts'
+import type { Route } from './route.ts'
 
 /** What all requests of one proxy have in common. */
 export interface Edge {
@@ -28,6 +29,8 @@ export class ProxyRequest implements CacheRequest {
   target: string
   fields: Fields
   partition: string
+  /** Set by the flow, before anything is looked up or forwarded. */
+  route!: Route
   /** Set by `prepareForCache`. */
   settings!: CacheSettings
   readonly #edge: Edge

@@ -1,10 +1,12 @@
 import type { Forward, Reason } from '../cache/reasons.ts'
+import { withoutTagFields } from '../cache/tags.ts'
 import type { Body } from '../http/body.ts'
 import { formatDate } from '../http/date.ts'
-import { FAILURES, Failure } from '../http/failure.ts'
+import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
 import type { Reply, ReplyObserver, ResponseHead } from '../http/message.ts'
 import { headOf } from '../http/selection.ts'
+import type { Locator } from '../http/url.ts'
 import { type Decision, type Outcome, withCacheStatus } from './decision.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 
@@ -31,18 +33,20 @@ export interface Reporter {
   /** Whether records are wanted of requests that went well. Making them is a good part of what a hit costs. */
   readonly wantsAll: boolean
   report(record: RequestRecord): void
+  refreshFailed(request: Locator, failure: Failure): void
 }
 
 /** One request and the way back to its client. Every response leaves through here, and gets its Cache-Status. */
 export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> implements ReplyObserver {
   readonly request: R
   readonly reply: Reply
+  /** What went wrong, even if a stale response covered for it. */
+  error: Failure | undefined
   readonly #peer: string
   readonly #reporter: Reporter
   readonly #began: number
   #decision: Decision | undefined
   #status = 499
-  #error: Failure | undefined
   #held: { cancel(): void } | undefined
 
   constructor(request: R, peer: string, reply: Reply, reporter: Reporter) {
@@ -90,7 +94,7 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
         }
         await reply.drained()
       }
-      reply.end(body.trailers)
+      reply.end(body.trailers && withoutTagFields(body.trailers))
     } catch (error) {
       this.fail(error)
     }
@@ -99,10 +103,10 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   /** Answers with an error page, or breaks the response off if it has begun. */
   fail(error: unknown, forward?: Forward): void {
     const failure = Failure.from(error)
-    this.#error = failure
+    this.error = failure
     if (this.reply.started) this.reply.abort()
     else
-      this.answer(failure.status, `${FAILURES[failure.kind][1]} (${failure.kind})\n`, {
+      this.answer(failure.status, `${failure.publicMessage} (${failure.kind})\n`, {
         outcome: 'error',
         forward,
         reason: failure.kind,
@@ -123,9 +127,14 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
     this.send(headOf(status, Fields.of(fields), body.length), [body], decision)
   }
 
+  /** For a background refresh that this request set off. */
+  reportLater(failure: Failure): void {
+    if (this.request) this.#reporter.refreshFailed(this.request, failure)
+  }
+
   replied(complete: boolean, bytes: number): void {
     if (!complete) this.#held?.cancel()
-    if (!this.#reporter.wantsAll && !this.#error) return
+    if (!this.#reporter.wantsAll && !this.error) return
     const { request } = this
     const decision = this.#decision
     this.#reporter.report({
@@ -134,13 +143,13 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
       host: request?.host,
       target: request?.incoming.target,
       status: this.#status,
-      outcome: decision?.outcome ?? 'abandoned',
-      reason: decision ? (decision.reason ?? decision.forward ?? 'fresh') : 'client-left',
+      outcome: this.error && !complete ? 'error' : (decision?.outcome ?? 'abandoned'),
+      reason: this.error && !complete ? this.error.kind : reasonOf(decision),
       collapsed: decision?.collapsed === true,
       milliseconds: this.#began && performance.now() - this.#began,
       bytes,
       complete,
-      error: this.#error,
+      error: this.error,
     })
   }
 
@@ -149,4 +158,8 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
     this.#status = head.status
     return head
   }
+}
+
+function reasonOf(decision: Decision | undefined): RequestRecord['reason'] {
+  return decision ? (decision.reason ?? decision.forward ?? 'fresh') : 'client-left'
 }

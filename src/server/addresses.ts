@@ -1,4 +1,5 @@
 import { isIPv6, type Socket } from 'node:net'
+import type { ListenSettings } from '../config/settings.ts'
 import type { Scheme } from '../http/message.ts'
 import { canonicalHost } from '../http/url.ts'
 
@@ -12,6 +13,10 @@ export function peerAddress(socket: Socket): string {
 /** The host that a request without one was sent to. */
 export function localHost({ localAddress, localPort }: Socket, scheme: Scheme): string {
   return canonicalHost(hostAndPort(unmapped(localAddress ?? ''), localPort ?? 0), scheme) ?? 'localhost'
+}
+
+export function describeAddress({ host = '*', port }: ListenSettings): string {
+  return hostAndPort(host, port)
 }
 
 export function hostAndPort(address: string, port: number): string {

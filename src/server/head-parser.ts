@@ -73,7 +73,7 @@ export class HeadParser {
 
   #parse(text: string): RequestHead {
     if (!HEAD.test(text)) {
-      throw new Failure('bad-request', REQUEST_LINE.test(text) ? 'malformed header field' : 'malformed request line')
+      throw new Failure('bad-request', faultIn(text))
     }
     const methodEnd = text.indexOf(' ')
     const lineEnd = text.indexOf('\r', methodEnd)
@@ -94,6 +94,11 @@ export class HeadParser {
     const longLine = lineEnd < 0 || lineEnd > this.#limits.maxUrlSize + LINE_ALLOWANCE
     return new Failure(longLine ? 'url-too-long' : 'head-too-large')
   }
+}
+
+function faultIn(head: string): string {
+  if (REQUEST_LINE.test(head)) return 'malformed header field'
+  return /^[^\r]*[\x80-\xff]/.test(head) ? 'the URL holds bytes that must be percent-encoded' : 'malformed request line'
 }
 
 function hasBareLf(text: string, from: number): boolean {

@@ -97,6 +97,7 @@ export class Http1Connection implements Connection, ReplyChannel {
       if (now - this.#lastProgress >= (draining ? DRAIN_GRACE : LINGER) || waited >= limits.bodyTimeout) this.destroy()
     } else if (this.output.backlog === 0) {
       this.#lastProgress = this.#server.soon
+      if (this.#peerEnded) this.#reply?.probe()
       if (this.#upload?.pace.isOverdue(now)) this.#refuse(new Failure('request-timeout'))
       // An event stream would outlast any drain, and its client will reconnect.
       else if (this.#reply?.endless && (draining || (this.#peerEnded && waited >= limits.idleTimeout))) this.destroy()
@@ -201,8 +202,11 @@ export class Http1Connection implements Connection, ReplyChannel {
 
   #readBody(upload: Upload, buffer: Buffer, from: number, to: number): number {
     const offset = upload.receive(buffer, from, to)
-    if (upload.done) this.#upload = undefined
-    else if (upload.full) this.#socket.pause()
+    if (upload.done) {
+      this.#upload = undefined
+      // An earlier read of this turn may have paused the socket, and nobody will ask for more of this body.
+      this.#socket.resume()
+    } else if (upload.full) this.#socket.pause()
     return offset
   }
 

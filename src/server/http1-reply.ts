@@ -12,6 +12,7 @@ export interface ReplyChannel {
   destroy(): void
 }
 
+const VERSION = 'HTTP/1.1 '
 const HIGH_WATER = 64 * 1024
 
 /** Frames one response as HTTP/1.1 (RFC 9112 §4, §6). */
@@ -27,6 +28,8 @@ export class Http1Reply implements Reply {
   #persistent = false
   #promised = 0
   #written = 0
+  /** How much of the next status line `probe` has sent. */
+  #probed = 0
   #wake: (() => void) | undefined
 
   constructor(channel: ReplyChannel, method: string, version: '1.0' | '1.1') {
@@ -45,12 +48,12 @@ export class Http1Reply implements Reply {
 
   inform({ status, statusText, fields }: ResponseHead): void {
     if (this.started || this.#legacy || this.#channel.output.backlog >= HIGH_WATER) return
-    this.#channel.output.write([`HTTP/1.1 ${status} ${statusText}\r\n${fields.toString()}\r\n`])
+    this.#channel.output.write([this.#unsent(`${VERSION}${status} ${statusText}\r\n${fields.toString()}\r\n`)])
   }
 
   send(head: ResponseHead, body: readonly Buffer[]): void {
     if (this.started) return
-    const text = this.#frame(head)
+    const text = this.#unsent(this.#frame(head))
     this.#written = this.#promised
     this.#phase = 'flushing'
     if (this.#written === 0) this.#channel.output.write([text])
@@ -59,7 +62,7 @@ export class Http1Reply implements Reply {
 
   start(head: ResponseHead): void {
     if (this.started) return
-    this.#channel.output.write([this.#frame(head)])
+    this.#channel.output.write([this.#unsent(this.#frame(head))])
     this.#phase = 'streaming'
     this.endless = head.length === undefined && isEventStream(head.fields.get('content-type'))
   }
@@ -106,6 +109,14 @@ export class Http1Reply implements Reply {
     return this.#framing === 'close'
   }
 
+  /**
+   * A client that has gone looks just like one that has half-closed and is waiting, until something is written to it.
+   * Every response starts with the same bytes, so those can go ahead one by one.
+   */
+  probe(): void {
+    if (!this.started && this.#probed < VERSION.length) this.#channel.output.write([VERSION.charAt(this.#probed++)])
+  }
+
   /** The output's backlog has shrunk. */
   progressed(): void {
     const { backlog } = this.#channel.output
@@ -122,6 +133,12 @@ export class Http1Reply implements Reply {
     this.#phase = 'closed'
     this.#wake?.()
     this.observer?.replied(false, Math.max(this.#written - this.#channel.output.backlog, 0))
+  }
+
+  #unsent(head: string): string {
+    const probed = this.#probed
+    this.#probed = 0
+    return probed === 0 ? head : head.slice(probed)
   }
 
   #frame(head: ResponseHead): string {
@@ -142,5 +159,5 @@ export class Http1Reply implements Reply {
 
 function serialise({ status, statusText, fields, length }: ResponseHead, hopFields: string): string {
   const contentLength = length !== undefined && statusAllowsBody(status) ? `Content-Length: ${length}\r\n` : ''
-  return `HTTP/1.1 ${status} ${statusText}\r\n${fields.toString()}${contentLength}${hopFields}\r\n`
+  return `${VERSION}${status} ${statusText}\r\n${fields.toString()}${contentLength}${hopFields}\r\n`
 }

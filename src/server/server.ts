@@ -1,6 +1,5 @@
-import { type AddressInfo, createServer, type Server as Listener, type Socket } from 'node:net'
+import { createServer, type Server as Listener, type Socket } from 'node:net'
 import type { Limits, ListenSettings } from '../config/settings.ts'
-import { hostAndPort } from './addresses.ts'
 import { bind } from './bind.ts'
 import type { Connection, Handler, ServerContext } from './context.ts'
 import { Http1Connection } from './http1-connection.ts'
@@ -29,18 +28,19 @@ export class Server implements ServerContext {
     const listener = createServer({ allowHalfOpen: true, pauseOnConnect: true, noDelay: true }, (socket) =>
       this.#accept(socket),
     )
-    await bind(listener, settings)
+    const url = await bind(listener, settings, 'listen')
     this.#listeners.push(listener)
     if (!this.#sweeper) this.#sweep()
-    const { address, port } = listener.address() as AddressInfo
-    return `http://${hostAndPort(address, port)}`
+    return url
   }
 
-  /** Stops accepting and lets requests finish, for `shutdownTimeout` at most. */
-  async close(): Promise<void> {
+  /** Stops accepting and lets requests finish, for `shutdownTimeout` at most. Resolves with how many did not. */
+  async close(): Promise<number> {
+    let cut = 0
     this.draining = true
     for (const listener of this.#listeners) listener.close()
     const cutOff = setTimeout(() => {
+      cut = [...this.#connections].filter(({ idleSince }) => idleSince === undefined).length
       for (const connection of this.#connections) connection.destroy()
     }, this.limits.shutdownTimeout)
     if (this.#connections.size > 0) {
@@ -50,6 +50,7 @@ export class Server implements ServerContext {
     }
     clearTimeout(cutOff)
     clearTimeout(this.#sweeper)
+    return cut
   }
 
   forget(connection: Connection): void {

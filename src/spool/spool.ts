@@ -1,6 +1,5 @@
 import type { Body, Span } from '../http/body.ts'
 import { CHUNK_OVERHEAD } from '../http/body-queue.ts'
-import type { Fields } from '../http/fields.ts'
 import { SpoolFile } from './spool-file.ts'
 import type { SpoolSpace } from './spool-space.ts'
 
@@ -11,6 +10,8 @@ export interface SpoolOptions {
   readonly holdUpTo: number
   /** Whether a file may be used to let the source run ahead of the readers once the body is no longer held. */
   readonly runAhead: boolean
+  /** Asked while there is no reader. Once it says no, the body is let go. */
+  worthHolding?(): boolean
 }
 
 interface Segment {
@@ -63,19 +64,12 @@ export class Spool {
     return this.#outcome instanceof Error ? this.#outcome : undefined
   }
 
-  /** A new reader, or undefined once the body is no longer held. */
+  /** A new reader, or undefined once the body is no longer held. It gets no trailers, which may be private. */
   open({ start, end }: Span = EVERYTHING): Body | undefined {
     if (!this.#holding) return undefined
     const reader = { offset: start }
-    const source = this.#source
     this.#readers.add(reader)
-    return {
-      read: () => this.#read(reader, end),
-      cancel: () => this.#detach(reader),
-      get trailers(): Fields | undefined {
-        return source.trailers
-      },
-    }
+    return { read: () => this.#read(reader, end), cancel: () => this.#detach(reader) }
   }
 
   /** No further reader will come. When the last one has left, so does the source. */
@@ -93,6 +87,7 @@ export class Spool {
     try {
       for (let chunk = await this.#source.read(); chunk; chunk = await this.#source.read()) {
         this.received += chunk.length
+        if (this.#readers.size === 0 && this.#options.worthHolding?.() === false) await this.#stopHolding()
         if (this.#holding && this.received > this.#options.holdUpTo) await this.#stopHolding()
         if (!this.#keepInMemory(chunk, this.#options.memory)) await this.#overflow(chunk)
         this.#trim()

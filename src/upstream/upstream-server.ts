@@ -44,11 +44,10 @@ export class UpstreamServer implements Base {
       path: this.prefix + target,
       headers,
       body: (payload ? chunksOf(() => payload.open()) : null) as Dispatcher.DispatchOptions['body'],
-      // undici closes the connection after a HEAD unless told otherwise.
-      reset: method === 'HEAD' ? false : undefined,
       // With a name that differs from the last request's, undici would drop the connection.
       servername: this.#servername ?? this.host,
     }
+    // undici closes the connection after a HEAD, and is left to: a stray body would pass for the next response.
     this.#pool.dispatch(options, handler)
   }
 

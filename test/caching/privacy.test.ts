@@ -92,6 +92,29 @@ describe("one user's response never reaches another", () => {
     expect([next.body, next.headers['x-user']]).toEqual(['shared', undefined])
   })
 
+  test('through a 304 that leans on the stored `public`', async ({ backend, proxy, clock }) => {
+    backend.serve('/a', { headers: { ETag: '"1"', 'Cache-Control': 'public, max-age=60' } })
+    await proxy.get('/a')
+    clock.advance(61)
+    backend.serve('/a', { status: 304, maxAge: null, headers: { 'X-Csrf': 'alice' } })
+    expect((await proxy.get('/a', ALICE)).headers['x-csrf']).toBe('alice')
+    const next = await proxy.get('/a')
+    expect([next.cache, next.headers['x-csrf']]).toEqual(['larder; hit; ttl=60', undefined])
+  })
+
+  test('through trailers', async ({ backend, proxy }) => {
+    const upstream = backend.stream('/a', { body: 'x' })
+    await proxy.open('/a')
+    const follower = await proxy.open('/a')
+    const response = await upstream
+    response.addTrailers({ 'X-Session': 'alice' })
+    response.end()
+    expect(await follower.finish()).toMatchObject({
+      complete: true,
+      trailers: expect.not.objectContaining({ 'x-session': 'alice' }),
+    })
+  })
+
   test('through a background refresh', async ({ backend, proxy, clock }) => {
     backend.serve('/a', personal({ 'Cache-Control': 'max-age=60, stale-while-revalidate=60' }))
     await proxy.get('/a')

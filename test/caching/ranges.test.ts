@@ -114,3 +114,11 @@ test('once a key is known to be uncacheable, requests keep their method, validat
   await proxy.send('HEAD', '/a')
   expect(backend.seen('/a').map(({ method }) => method)).toEqual(['GET', 'GET', 'HEAD'])
 })
+
+test('ranges of a too large body whose backend ignores them cost one fetch each', async ({ backend, start }) => {
+  const proxy = await start({ cache: { maxObjectSize: '1kb' } })
+  backend.serve('/a', { body, chunked: true })
+  await proxy.get('/a')
+  for (let i = 0; i < 2; i++) expect(await proxy.get('/a', range('0-9'))).toMatchObject({ status: 200, bytes: body })
+  expect(backend.count('/a')).toBe(3)
+})

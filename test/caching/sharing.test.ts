@@ -171,3 +171,24 @@ test('a chunked body that outgrows maxObjectSize still reaches all its readers w
   backend.serve('/a', { body: 'next' })
   expect((await proxy.get('/a')).body).toBe('next')
 })
+
+test('an endless body that nobody reads is given up once it is long expired', async ({ backend, proxy, clock }) => {
+  const upstream = backend.stream('/a', { body: 'x' })
+  const download = proxy.open('/a')
+  await download
+  download.leave()
+  await proxy.arrived()
+  clock.advance(121)
+  const response = await upstream
+  response.write('y')
+  await once(response, 'close')
+  expect(response.writableEnded).toBe(false)
+})
+
+test('requests that keep getting an uncacheable error do not queue', async ({ backend, proxy }) => {
+  const busy = () => ({ status: 429, headers: { 'Cache-Control': 'no-store' } })
+  backend.serve('/a', busy)
+  await proxy.get('/a')
+  answerTogether(backend, '/a', 5, busy)
+  expect((await proxy.crowd(5, '/a')).map(({ status }) => status)).toEqual(Array(5).fill(429))
+})

@@ -155,3 +155,75 @@ describe('a 304', () => {
     expect(['/a', '/b'].map((path) => backend.last(path).headers['if-none-match'])).toEqual(['"1"', undefined])
   })
 })
+
+test('a response that is stale on arrival is still fetched once while its body streams', async ({ backend, proxy }) => {
+  const upstream = backend.stream('/a', cc('max-age=0, stale-while-revalidate=60'))
+  const readers = [await proxy.open('/a'), await proxy.open('/a')]
+  ;(await upstream).end()
+  await readers[1].finish()
+  await proxy.arrived()
+  const refresh = backend.stream('/a', cc('max-age=0, stale-while-revalidate=60'))
+  await proxy.get('/a')
+  await refresh
+  await proxy.arrived()
+  await proxy.crowd(3, '/a')
+  await proxy.arrived()
+  expect(backend.count('/a')).toBe(2)
+})
+
+test('signed-in users neither hold up a refresh nor repeat a useless one', async ({ backend, proxy, clock }) => {
+  backend.serve('*', cc('max-age=60, stale-while-revalidate=60'))
+  await proxy.get('/a')
+  clock.advance(61)
+  const useless = backend.hold('/a')
+  await proxy.get('/a', { Cookie: 'u=1' })
+  await useless.received
+  const second = backend.hold('/a', { status: 500, maxAge: null })
+  await proxy.get('/a')
+  await Promise.all([second.release(), useless.release()])
+  await proxy.arrived()
+  await proxy.get('/a', { Cookie: 'u=1' })
+  await proxy.arrived()
+  expect(backend.count('/a')).toBe(3)
+})
+
+test('a cacheable 503 is replaced by the next one', async ({ backend, proxy, clock }) => {
+  backend.serve('/a', (_, n) => ({ status: 503, maxAge: 5, body: `v${n}` }))
+  await proxy.get('/a')
+  clock.advance(6)
+  await proxy.get('/a')
+  expect(await proxy.get('/a')).toMatchObject({ body: 'v2', cache: 'larder; hit; ttl=5' })
+})
+
+test('a waiter does not fall back on the entry that the fetch it waited for removed', async ({
+  backend,
+  proxy,
+  clock,
+}) => {
+  backend.serve('/a', cc('max-age=60'))
+  await proxy.get('/a')
+  clock.advance(61)
+  backend.serve('/a', FAILING)
+  const held = backend.hold('/a', { status: 403, ...cc('private') })
+  const both = proxy.crowd(2, '/a')
+  await proxy.arrived()
+  held.release()
+  expect((await both).map(({ status }) => status).sort()).toEqual([403, 503])
+})
+
+test('failures that a stale response hides are logged', async ({ backend, start, clock }) => {
+  const proxy = await start({ log: { access: false }, cache: { staleWhileRevalidate: 10 } })
+  backend.serve('/a')
+  await proxy.get('/a')
+  await backend.close()
+  for (const [seconds, msg] of [
+    [61, 'refresh failed'],
+    [10, 'request'],
+  ]) {
+    clock.advance(seconds)
+    expect((await proxy.get('/a')).status).toBe(200)
+    await expect
+      .poll(() => proxy.lines.at(-1))
+      .toMatchObject({ msg, url: '/a', error: expect.stringContaining('ECONNREFUSED') })
+  }
+})

@@ -106,3 +106,19 @@ describe('the key', () => {
     expect((await proxy.get('/a')).status).toBe(200)
   })
 })
+
+test('a compressed response varies on Accept-Encoding, whether it says so or not', async ({ backend, proxy }) => {
+  backend.serve('/a', ({ headers }) => (headers['accept-encoding'] ? { headers: { 'Content-Encoding': 'gzip' } } : {}))
+  await proxy.get('/a', { 'Accept-Encoding': 'gzip' })
+  expect((await proxy.get('/a')).headers['content-encoding']).toBeUndefined()
+})
+
+test('a response that was replaced by one with another Vary does not come back', async ({ backend, proxy, clock }) => {
+  for (const next of [{}, { headers: { Vary: 'X-A' } }, { status: 410, maxAge: null }]) {
+    backend.serve('/a', next)
+    await proxy.get('/a')
+    clock.advance(61)
+  }
+  backend.serve('/a', { status: 503, maxAge: null })
+  expect((await proxy.get('/a')).status).toBe(503)
+})

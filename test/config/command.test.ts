@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url'
 import { test } from '../support/command.ts'
 import { expect } from '../support/fixtures.ts'
 
-const LOCAL = ['--listen', '127.0.0.1:0']
+const LOCAL = ['--listen', '127.0.0.1:0', '--admin', 'off']
 const inRepository = (name) => fileURLToPath(new URL(`../../${name}`, import.meta.url))
 
 test.for(['SIGTERM', 'SIGQUIT', 'SIGINT'])(
@@ -42,7 +42,7 @@ test('a TypeScript config in the working directory imports defineConfig, and nam
   backend,
   folder,
 }) => {
-  const config = `{ upstream: '${backend.url}' as string, listen: '127.0.0.1:0', log: { file: 'larder.log' } }`
+  const config = `{ upstream: '${backend.url}' as string, listen: '127.0.0.1:0', admin: false, log: { file: 'larder.log' } }`
   writeFileSync(
     join(folder, 'proxy.config.ts'),
     `import { defineConfig } from 'larder-proxy'\nexport default defineConfig(${config})`,

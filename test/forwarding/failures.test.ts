@@ -16,6 +16,8 @@ describe('a failure names its kind and nothing else', () => {
       (backend) => backend.raw('/a', 'HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n'),
     ],
     [502, 'upstream-invalid', (backend) => backend.raw('/a', 'HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 204 OK\r\n\r\n')],
+    [502, 'upstream-invalid', (backend) => backend.raw('/a', 'HTTP/1.1 101 Switching\r\n\r\n')],
+    [502, 'upstream-invalid', (backend) => backend.raw('/a', 'HTTP/1.1 099 Odd\r\n\r\n')],
     [502, 'upstream-tls', () => {}, 'https'],
     [504, 'upstream-timeout', (backend) => void backend.hold('/a')],
   ])('%i %s', async ([status, kind, arrange, scheme = 'http'], { backend, start }) => {
@@ -64,10 +66,14 @@ describe('when the backend closes on receiving a request', () => {
 })
 
 describe('undici', () => {
-  test('keeps its connection after a HEAD', async ({ backend, proxy }) => {
+  test('reuses a connection, but not after a HEAD, whose stray body would pass for the next response', async ({
+    backend,
+    proxy,
+  }) => {
     backend.serve('/a', { maxAge: null })
-    for (const method of ['GET', 'HEAD', 'HEAD', 'HEAD', 'POST']) await proxy.send(method, '/a')
-    expect(backend.connections).toBe(1)
+    for (const method of ['GET', 'POST', 'HEAD', 'GET']) await proxy.send(method, '/a')
+    const [first, ...rest] = backend.seen('/a').map(({ socket }) => socket)
+    expect(rest.map((socket) => socket === first)).toEqual([true, true, false])
   })
 
   test.for([204, 304])('takes a %i with a Content-Length', async (status, { backend, proxy }) => {

@@ -59,6 +59,8 @@ describe("a trusted proxy's claims", () => {
     { 'X-Forwarded-Host': 'other.test' },
     { 'X-Forwarded-Proto': 'http' },
     { 'X-Forwarded-Port': '8443' },
+    { 'X-Forwarded-Scheme': 'http' },
+    { 'X-Forwarded-Ssl': 'off' },
     { 'X-Forwarded-Prefix': '/x' },
     { Forwarded: 'host=evil.test' },
   ])('are part of the key: %j', async (other, { backend, start }) => {

@@ -46,7 +46,7 @@ export class Backend {
 
   serve(path, spec = {}) {
     this.handle(path, async (request, response) => {
-      this.respond(response, typeof spec === 'function' ? await spec(request, this.count(path)) : spec)
+      this.respond(response, typeof spec === 'function' ? await spec(request, this.count(request.path)) : spec)
     })
   }
 
@@ -78,7 +78,7 @@ export class Backend {
     const { body = 'hello', status = 200, chunked } = spec
     const bodiless = status === 204 || status === 304
     this.#writeHead(response, chunked || bodiless ? spec : { length: Buffer.byteLength(body), ...spec })
-    response.end(bodiless ? undefined : body)
+    response.end(bodiless ? undefined : Buffer.from(body))
   }
 
   seen(path) {

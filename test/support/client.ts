@@ -34,7 +34,9 @@ export class Download {
 export class Client {
   #unsent = []
 
-  constructor(url) {
+  /** `afterEach` is awaited after each whole response. */
+  constructor(url, afterEach = () => {}) {
+    this.afterEach = afterEach
     this.url = url
     this.host = new URL(url).host
     this.port = Number(new URL(url).port)
@@ -64,7 +66,9 @@ export class Client {
   }
 
   async send(method, path, options = {}) {
-    return (await this.open(path, { ...options, method })).finish()
+    const response = await (await this.open(path, { ...options, method })).finish()
+    await this.afterEach()
+    return response
   }
 
   get(path, headers = {}) {

@@ -2,11 +2,12 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pino } from 'pino'
-import { test as base } from 'vitest'
+import { test as base, inject } from 'vitest'
 import { resolveSettings } from '../../src/config/resolve.ts'
 import { startInstance } from '../../src/process/instance.ts'
 import { Backend } from './backend.ts'
 import { Client } from './client.ts'
+import { StoreFarm, tapStore } from './stores.ts'
 
 export { describe, expect } from 'vitest'
 
@@ -27,10 +28,8 @@ class Clock {
 }
 
 export const test = base.extend({
-  // biome-ignore lint/correctness/noEmptyPattern: Vitest reads a fixture's needs from this pattern.
   clock: ({}, use) => use(new Clock()),
 
-  // biome-ignore lint/correctness/noEmptyPattern: as above.
   folder: async ({}, use) => {
     const folder = mkdtempSync(join(tmpdir(), 'larder-test-'))
     await use(folder)
@@ -43,14 +42,36 @@ export const test = base.extend({
     await backend.close()
   },
 
-  /** Starts a proxy in front of `backend`, with these settings on top. */
-  start: async ({ backend, clock, folder }, use) => {
+  farm: [
+    async ({}, use) => {
+      const farm = new StoreFarm()
+      await use(farm)
+      await farm.close()
+    },
+    { scope: 'file' },
+  ],
+
+  storeUri: ({ farm, folder }, use) => use((kind) => farm.uri(kind, folder)),
+
+  /** Starts a proxy in front of `backend`, on the store that this run is for, with these settings on top. */
+  start: async ({ backend, clock, folder, storeUri }, use) => {
     const running = []
     await use(async (config = {}) => {
       const lines = []
       const logger = pino({ level: 'debug' }, { write: (line) => lines.push(JSON.parse(line)) })
+      const uri = await storeUri(inject('store'))
+      const stores = {
+        meta: uri,
+        entity: uri,
+        timeout: 10,
+        ...(!inject('hotTier') && { hotSize: 0 }),
+        ...config.stores,
+      }
       const limits = { shutdownTimeout: '20ms', ...config.limits }
-      const settings = settingsOf({ listen: '127.0.0.1:0', upstream: backend.url, ...config, limits }, folder)
+      const settings = settingsOf(
+        { listen: '127.0.0.1:0', upstream: backend.url, admin: false, ...config, stores, limits },
+        folder,
+      )
       const instance = await startInstance(settings, logger, clock.now)
       let closing
       const close = () => {
@@ -58,9 +79,33 @@ export const test = base.extend({
         return closing
       }
       running.push(close)
-      return Object.assign(new Client(instance.addresses[0]), { instance, lines, close })
+      const admin = instance.adminAddress && new Client(instance.adminAddress)
+      const purge = async (request) => {
+        const { status, body } = await admin.send('POST', '/purge', { body: JSON.stringify(request) })
+        return { status, json: JSON.parse(body) }
+      }
+      // Writes run behind the response. Without a hot tier, the next request hits only once they are done.
+      const client = new Client(instance.addresses[0], stores.hotSize === 0 ? instance.flush : undefined)
+      return Object.assign(client, { instance, lines, close, admin, purge })
     })
     await Promise.all(running.map((close) => close()))
+  },
+
+  /** Starts a proxy without a hot tier on a store that the test can reach into. */
+  tapped: async ({ start, storeUri, clock }, use) => {
+    const started = []
+    await use(async (kind, config = {}) => {
+      const tap = await tapStore(await storeUri(kind), clock.now)
+      const stores = { meta: tap.uri, entity: tap.uri, hotSize: 0, ...config.stores }
+      const restart = async () => {
+        const proxy = await start({ admin: { listen: '127.0.0.1:0' }, ...config, stores })
+        started.push({ proxy, tap })
+        return proxy
+      }
+      return { tap, restart, proxy: await restart() }
+    })
+    for (const { proxy } of started) await proxy.close()
+    for (const { tap } of started) await tap.inner.close()
   },
 
   proxy: async ({ start }, use) => use(await start()),

@@ -180,6 +180,28 @@ describe.for(['the shared read buffer', 'stream events'])('through %s', (transpo
     ])
   })
 
+  test('a connection stays usable after uploads of any size', async ({ backend, proxy }) => {
+    backend.serve('/a', ({ bytes }) => ({ body: `<${bytes.length}>` }))
+    const wire = await Wire.to(proxy.port)
+    for (let size = 100_000; size < 3_000_000; size += 130_000) {
+      await wire.send(post(`Content-Length: ${size}`, 'x'.repeat(size)))
+      expect(await wire.until(`<${size}>`)).toContain('200 OK')
+    }
+  })
+
+  test('a client that has half-closed is waited for, and one that has closed is not', async ({ backend, proxy }) => {
+    const [wanted, unwanted] = [backend.hold('/a'), backend.hold('/b')]
+    const [waiting, gone] = [await Wire.to(proxy.port), await Wire.to(proxy.port)]
+    waiting.socket.end(request('/a', 'Cache-Control: no-store'))
+    await gone.send(request('/b', 'Cache-Control: no-store'))
+    const response = await unwanted.response
+    gone.socket.destroy()
+    await Promise.all([once(response, 'close'), waiting.until('HT')])
+    wanted.release()
+    expect(await waiting.all()).toMatch(/^HTTP\/1.1 200 OK\r\n.*hello$/s)
+    expect(proxy.lines.find(({ url }) => url === '/b')).toMatchObject({ status: 499 })
+  })
+
   test('Connection: close is the last word', async ({ backend, proxy }) => {
     backend.serve('*')
     const wire = await Wire.to(proxy.port)

@@ -1,0 +1,43 @@
+import { type Body, sliceBody } from '../http/body.ts'
+import type { Fetch } from '../http/fetch.ts'
+import type { Fields } from '../http/fields.ts'
+import type { Reply } from '../http/message.ts'
+import { SELECTING_FIELDS } from '../http/selection.ts'
+import type { Payload } from '../upstream/request.ts'
+import type { ProxyRequest } from './proxy-request.ts'
+
+export interface Forwarding {
+  readonly method: string
+  readonly fields: Fields
+  readonly payload?: Payload | undefined
+  /** Who gets the interim responses. */
+  readonly reply: Reply | undefined
+}
+
+export function forward(request: ProxyRequest, { method, fields, payload, reply }: Forwarding): Fetch {
+  const { scheme, host, target } = request
+  return request.route.upstream.fetch({
+    method,
+    scheme,
+    host,
+    target,
+    fields: fields.list,
+    payload,
+    onInterim: (head) => reply?.inform(head),
+  })
+}
+
+/** A GET without the client's conditions and range, and with the `extra` fields. */
+export function forwardPlainGet(request: ProxyRequest, extra: readonly string[], reply: Reply | undefined): Fetch {
+  return forward(request, {
+    method: 'GET',
+    fields: request.forwardedFields.without(SELECTING_FIELDS).with(...extra),
+    reply,
+  })
+}
+
+/** The body from this byte on, whether or not the upstream knows ranges. The caller checks that it is the right one. */
+export async function fetchRest(request: ProxyRequest, from: number): Promise<Body> {
+  const { status, body } = await forwardPlainGet(request, ['Range', `bytes=${from}-`], undefined).response
+  return status === 206 ? body : sliceBody(body, { start: from, end: Number.POSITIVE_INFINITY })
+}

@@ -1,0 +1,103 @@
+import { type FileHandle, unlink } from 'node:fs/promises'
+import type { MetaStore } from '../contract.ts'
+import { Layout } from './layout.ts'
+import { StateCell } from './state-cell.ts'
+import { Sweeper } from './sweeper.ts'
+import { hasCode, ifPresent, readExpiry, readValue, replaceValueFile, withFile, writeExpiry } from './value-file.ts'
+
+/** A file's modification time says when it was last used, to within this. */
+const TOUCH_AFTER = 10_000
+
+/** One file for each key. Any number of processes may share the folder. */
+export class DiskStore implements MetaStore {
+  readonly capacity: number
+  readonly #layout: Layout
+  readonly #sweeper: Sweeper
+  readonly #now: () => number
+  readonly #unsynced = new Set<string>()
+  #syncing = Promise.resolve()
+
+  constructor(directory: string, maxSize: number, now: () => number) {
+    this.capacity = maxSize
+    this.#layout = new Layout(directory)
+    this.#sweeper = new Sweeper(this.#layout, maxSize, now)
+    this.#now = now
+  }
+
+  read(key: string): Promise<Buffer | undefined> {
+    return withFile(this.#layout.valuePath(key), 'r', async (file) => {
+      const { size, mtimeMs } = await file.stat()
+      const content = await readValue(file, size)
+      if (!content || content.expires <= this.#now()) return undefined
+      if (this.#now() - mtimeMs > TOUCH_AFTER) await this.#touch(file)
+      return content.value
+    })
+  }
+
+  async write(key: string, value: Buffer, ttl: number): Promise<void> {
+    const layout = this.#layout
+    await this.#makingRoom(() => replaceValueFile(layout.valuePath(key), value, this.#now() + ttl, layout.temporary))
+    await this.#sweeper.wrote(value.length)
+  }
+
+  async keep(key: string, ttl: number): Promise<boolean> {
+    const kept = await withFile(this.#layout.valuePath(key), ttl > 0 ? 'r+' : 'r', async (file) => {
+      const now = this.#now()
+      const expires = await readExpiry(file)
+      if (expires === undefined || expires <= now) return false
+      await (expires < now + ttl ? writeExpiry(file, now + ttl) : this.#touch(file))
+      return true
+    })
+    return kept === true
+  }
+
+  async remove(key: string): Promise<void> {
+    await ifPresent(unlink(this.#layout.valuePath(key)))
+  }
+
+  async readState(key: string): Promise<Buffer | undefined> {
+    return (await this.#cell(key).read())?.value
+  }
+
+  async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
+    const swapped = await this.#makingRoom(() => this.#cell(key).swap(expected, next, ttl))
+    if (swapped) this.#syncSoon(key)
+    return swapped
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#sweeper.close(), this.#syncing])
+  }
+
+  #cell(key: string): StateCell {
+    return new StateCell(this.#layout, key, this.#now())
+  }
+
+  /** Behind the swap, because on a busy disk a sync can take longer than any request should wait. */
+  #syncSoon(key: string): void {
+    if (this.#unsynced.has(key)) return
+    this.#unsynced.add(key)
+    this.#syncing = this.#syncing.then(() => {
+      this.#unsynced.delete(key)
+      return this.#cell(key)
+        .sync()
+        .catch(() => {})
+    })
+  }
+
+  async #makingRoom<T>(write: () => Promise<T>): Promise<T> {
+    try {
+      return await write()
+    } catch (error) {
+      if (!hasCode(error, 'ENOSPC', 'EDQUOT')) throw error
+      await this.#sweeper.makeRoom()
+      return write()
+    }
+  }
+
+  /** A read-only disk still serves what it has. */
+  #touch(file: FileHandle): Promise<void> {
+    const now = new Date(this.#now())
+    return file.utimes(now, now).catch(() => {})
+  }
+}

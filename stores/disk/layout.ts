@@ -1,0 +1,33 @@
+import { join } from 'node:path'
+import { crc32 } from 'node:zlib'
+
+export const SHARDS = 256
+const VALUE_NAME = /^([a-z\d.-]+)\.larder$/
+
+/** Where a disk store keeps what. Everything lies in one folder of its own below the one that the operator named. */
+export class Layout {
+  readonly temporary: string
+  readonly state: string
+  readonly #values: string
+
+  constructor(directory: string) {
+    const root = join(directory, 'larder-1')
+    this.temporary = join(root, 'tmp')
+    this.state = join(root, 'state')
+    this.#values = join(root, 'values')
+  }
+
+  shard(index: number): string {
+    return join(this.#values, index.toString(16).padStart(2, '0'))
+  }
+
+  valuePath(key: string): string {
+    return join(this.shard(crc32(key) % SHARDS), `${key}.larder`)
+  }
+
+  /** Whether the store could have given a file this name in this shard. */
+  isValueName(shard: number, name: string): boolean {
+    const key = VALUE_NAME.exec(name)?.[1]
+    return key !== undefined && crc32(key) % SHARDS === shard
+  }
+}

@@ -1,0 +1,114 @@
+import { randomUUID } from 'node:crypto'
+import { type FileHandle, mkdir, open, rename, unlink } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+
+// A value file is eight bytes of magic, the time of expiry in milliseconds as a big-endian double, and the value.
+const MAGIC = Buffer.from('LARDER\x00\x01', 'latin1')
+const HEADER_SIZE = 16
+
+export const TEMPORARY_NAME = /^[\da-f-]{36}\.larder-tmp$/
+
+export function temporaryPath(folder: string): string {
+  return join(folder, `${randomUUID()}.larder-tmp`)
+}
+
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes((error as NodeJS.ErrnoException).code ?? '')
+}
+
+/** Resolves with undefined if the file or folder is not there. Other processes remove things at any time. */
+export async function ifPresent<T>(operation: Promise<T>): Promise<T | undefined> {
+  try {
+    return await operation
+  } catch (error) {
+    if (hasCode(error, 'ENOENT')) return undefined
+    throw error
+  }
+}
+
+/** Runs the operation, and once more after making the path's folder if that was missing. */
+export async function inFolderOf<T>(path: string, operation: () => Promise<T>): Promise<T> {
+  try {
+    return await operation()
+  } catch (error) {
+    if (!hasCode(error, 'ENOENT')) throw error
+    await mkdir(dirname(path), { recursive: true, mode: 0o700 })
+    return operation()
+  }
+}
+
+/** Makes a new file. If that fails, nothing is left of it. */
+export async function createValueFile(path: string, value: Buffer, expires: number): Promise<void> {
+  const file = await inFolderOf(path, () => open(path, 'wx', 0o600))
+  try {
+    const { bytesWritten } = await file.writev([header(expires), value]).finally(() => file.close())
+    if (bytesWritten < HEADER_SIZE + value.length)
+      throw Object.assign(new Error('no space left on device'), { code: 'ENOSPC' })
+  } catch (error) {
+    await ifPresent(unlink(path))
+    throw error
+  }
+}
+
+/** Replaces a file in one step, so that no reader and no crash meets half of it. */
+export async function replaceValueFile(
+  path: string,
+  value: Buffer,
+  expires: number,
+  temporaryFolder: string,
+): Promise<void> {
+  const temporary = temporaryPath(temporaryFolder)
+  await createValueFile(temporary, value, expires)
+  try {
+    await inFolderOf(path, () => rename(temporary, path))
+  } catch (error) {
+    await ifPresent(unlink(temporary))
+    throw error
+  }
+}
+
+/** Resolves with undefined if there is no such file. */
+export async function withFile<T>(
+  path: string,
+  flags: string,
+  use: (file: FileHandle) => Promise<T>,
+): Promise<T | undefined> {
+  const file = await ifPresent(open(path, flags))
+  try {
+    return file && (await use(file))
+  } finally {
+    await file?.close()
+  }
+}
+
+/** Undefined if the file is not a value file. */
+export async function readExpiry(file: FileHandle): Promise<number | undefined> {
+  const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(HEADER_SIZE), 0, HEADER_SIZE, 0)
+  return expiryIn(buffer, bytesRead)
+}
+
+export async function writeExpiry(file: FileHandle, expires: number): Promise<void> {
+  await file.write(header(expires), 0, HEADER_SIZE, 0)
+}
+
+/** Undefined if the file is not a value file. */
+export async function readValue(
+  file: FileHandle,
+  fileSize: number,
+): Promise<{ value: Buffer; expires: number } | undefined> {
+  const [head, value] = [Buffer.allocUnsafe(HEADER_SIZE), Buffer.allocUnsafeSlow(Math.max(fileSize - HEADER_SIZE, 0))]
+  const { bytesRead } = await file.readv([head, value], 0)
+  const expires = expiryIn(head, bytesRead)
+  return expires === undefined || bytesRead < fileSize ? undefined : { value, expires }
+}
+
+function header(expires: number): Buffer {
+  const bytes = Buffer.concat([MAGIC], HEADER_SIZE)
+  bytes.writeDoubleBE(expires, MAGIC.length)
+  return bytes
+}
+
+function expiryIn(head: Buffer, bytesRead: number): number | undefined {
+  const ours = bytesRead >= HEADER_SIZE && head.subarray(0, MAGIC.length).equals(MAGIC)
+  return ours ? head.readDoubleBE(MAGIC.length) : undefined
+}

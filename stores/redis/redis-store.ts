@@ -1,0 +1,92 @@
+import slotOf from 'cluster-key-slot'
+import { Cluster } from 'ioredis'
+import { type MetaStore, type StoreContext, writeTimeout } from '../contract.ts'
+import { connect, type RedisClient } from './connect.ts'
+import type { RedisTarget } from './redis-uri.ts'
+
+// Each script touches one key, so it runs on a cluster too.
+const SCRIPTS = {
+  // PEXPIRE with GT would need Redis 7, and does not say whether the key exists.
+  larderKeep: `
+    if redis.call('TOUCH', KEYS[1]) == 0 then return 0 end
+    local ttl = tonumber(ARGV[1])
+    if ttl > 0 and redis.call('PTTL', KEYS[1]) < ttl then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
+    return 1`,
+  // Once a script has written, Redis lets it go on past maxmemory. So the DEL gets a purge into a full server.
+  larderSwap: `
+    if redis.call('GET', KEYS[1]) ~= (ARGV[3] or false) then return 0 end
+    redis.call('DEL', KEYS[1])
+    redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+    return 1`,
+}
+
+type ScriptedClient = RedisClient &
+  Record<keyof typeof SCRIPTS, (key: string, ...args: (Buffer | number)[]) => Promise<number>>
+
+/** One Redis string for each key, each with a TTL. */
+export class RedisStore implements MetaStore {
+  readonly #client: ScriptedClient
+  readonly #prefix: string
+  /** Why there is no connection, which says more than the error of a command that found none. */
+  #trouble: Error | undefined
+
+  /** Gives the first connection a moment, so that a healthy start does not begin with an outage. */
+  static async open(target: RedisTarget, context: StoreContext): Promise<RedisStore> {
+    const client = connect(target, context)
+    const store = new RedisStore(client, target.prefix)
+    await new Promise((resolve) => {
+      const timer = setTimeout(resolve, writeTimeout(context.timeout) / 2)
+      const settle = (): void => resolve(clearTimeout(timer))
+      client.once('ready', settle).once('error', settle)
+    })
+    return store
+  }
+
+  private constructor(client: RedisClient, prefix: string) {
+    for (const [name, lua] of Object.entries(SCRIPTS)) client.defineCommand(name, { numberOfKeys: 1, lua })
+    this.#client = client as ScriptedClient
+    this.#prefix = `${prefix}:`
+    client.on('error', (error: Error) => {
+      this.#trouble = error
+      // ioredis would go on in database 0.
+      if (error.message.includes('DB index')) client.disconnect()
+    })
+  }
+
+  async read(key: string): Promise<Buffer | undefined> {
+    return (await this.#connected.getBuffer(this.#prefix + key)) ?? undefined
+  }
+
+  async write(key: string, value: Buffer, ttl: number): Promise<void> {
+    await this.#connected.set(this.#prefix + key, value, 'PX', ttl)
+  }
+
+  async keep(key: string, ttl: number): Promise<boolean> {
+    return (await this.#connected.larderKeep(this.#prefix + key, ttl)) === 1
+  }
+
+  async remove(key: string): Promise<void> {
+    await this.#connected.del(this.#prefix + key)
+  }
+
+  readState(key: string): Promise<Buffer | undefined> {
+    return this.read(key)
+  }
+
+  async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
+    return (await this.#connected.larderSwap(this.#prefix + key, next, ttl, ...(expected ? [expected] : []))) === 1
+  }
+
+  shardOf(key: string): string {
+    return (this.#client instanceof Cluster && this.#client.slots[slotOf(this.#prefix + key)]?.[0]) || ''
+  }
+
+  async close(): Promise<void> {
+    this.#client.disconnect()
+  }
+
+  get #connected(): ScriptedClient {
+    if (this.#client.status !== 'ready') throw this.#trouble ?? new Error('not connected')
+    return this.#client
+  }
+}

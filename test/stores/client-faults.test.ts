@@ -1,0 +1,115 @@
+import { once } from 'node:events'
+import { connect, createServer } from 'node:net'
+import { onTestFinished, vi } from 'vitest'
+import { Bodies } from '../../src/cache/bodies.ts'
+import { describe, expect, patterned, test } from '../support/fixtures.ts'
+import { startMemcached, until } from '../support/servers.ts'
+import { openStore } from '../support/stores.ts'
+
+const MINUTE = 60_000
+
+/** Stands between a store and its server. `onReply` and `onRequest` may tamper with the traffic. */
+async function relayTo(server) {
+  const relay = {}
+  const listener = createServer((client) => {
+    const upstream = connect(server.port, '127.0.0.1')
+    client.on('data', (bytes) => (relay.onRequest ? relay.onRequest(client) : upstream.write(bytes)))
+    upstream.on('data', (bytes) => (relay.onReply ? relay.onReply(client, bytes) : client.write(bytes)))
+    for (const socket of [client, upstream])
+      socket.on('error', () => {}).on('close', () => [client.destroy(), upstream.destroy()])
+  })
+  await once(listener.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => void listener.close())
+  return Object.assign(relay, { host: `127.0.0.1:${listener.address().port}` })
+}
+
+async function opened(uri) {
+  const store = await openStore(uri, { timeout: 100 })
+  onTestFinished(() => store.close())
+  return store
+}
+
+const reconnected = (store) =>
+  until(
+    () =>
+      store.keep('any', 0).then(
+        () => true,
+        () => false,
+      ),
+    'the reconnection',
+  )
+
+describe.for(['redis', 'memcached'])('%s', (kind) => {
+  test.for([
+    ['a reset in mid-reply', (client, bytes) => client.write(bytes.subarray(0, 100), () => client.resetAndDestroy())],
+    ['a clean close in mid-reply', (client, bytes) => client.end(bytes.subarray(0, 100))],
+    ['silence while requests keep coming', () => {}],
+  ])('%s fails the read, and the next one has the right bytes', async ([, onReply], { farm }) => {
+    const relay = await relayTo(await farm.server(kind))
+    const store = await opened(`${kind}://${relay.host}`)
+    await Promise.all([store.write('a', patterned(5000, 1), MINUTE), store.write('b', patterned(5000, 2), MINUTE)])
+    relay.onReply = onReply
+    const reading = store.read('a')
+    const traffic = setInterval(() => store.keep('a', 0).catch(() => {}), 20)
+    await expect(reading).rejects.toThrow()
+    clearInterval(traffic)
+    relay.onReply = undefined
+    await reconnected(store)
+    expect(await store.read('b')).toEqual(patterned(5000, 2))
+  })
+
+  test('a write that failed is not sent after the reconnection', async ({ farm }) => {
+    const relay = await relayTo(await farm.server(kind))
+    const store = await opened(`${kind}://${relay.host}`)
+    relay.onRequest = (client) => client.resetAndDestroy()
+    for (let i = 0; i < 2; i++) await expect(store.write('late', patterned(10), MINUTE)).rejects.toThrow()
+    relay.onRequest = undefined
+    await reconnected(store)
+    expect(await store.read('late')).toBeUndefined()
+  })
+})
+
+test('memcached: a changed byte is a miss', async ({ farm }) => {
+  const relay = await relayTo(await farm.server('memcached'))
+  const store = await opened(`memcached://${relay.host}`)
+  await store.write('a', Buffer.from('value'), MINUTE)
+  relay.onReply = (client, bytes) => client.write(bytes.fill('!', bytes.length - 1))
+  expect(await store.read('a')).toBeUndefined()
+})
+
+test('memcached: credentials in the environment are not used, and nothing goes to the console', async ({ farm }) => {
+  vi.stubEnv('MEMCACHE_USERNAME', 'someone').stubEnv('MEMCACHE_PASSWORD', 'else')
+  const log = vi.spyOn(console, 'log')
+  onTestFinished(() => void vi.unstubAllEnvs().restoreAllMocks())
+  const store = await opened(`memcached://${(await farm.server('memcached')).host}`)
+  expect(await store.read('absent')).toBeUndefined()
+  await expect(Promise.all([store.read('absent'), store.close()])).rejects.toThrow('closed')
+  expect(log).not.toHaveBeenCalled()
+})
+
+test('memcached: a server without CAS is refused for purges', async () => {
+  const server = await startMemcached('-C')
+  onTestFinished(() => server.close())
+  const store = await opened(`memcached://${server.host}`)
+  await store.swap('state', undefined, Buffer.from('a'), MINUTE)
+  await expect(store.swap('state', Buffer.from('a'), Buffer.from('b'), MINUTE)).rejects.toThrow('without CAS')
+})
+
+test('memcached: a fourth server takes a quarter of the keys, and the rest stay, in whatever order they are listed', async () => {
+  const [three, four] = [
+    await opened('memcached://a.test,b.test,c.test'),
+    await opened('memcached://d.test,c.test,a.test,b.test'),
+  ]
+  const moved = Array.from({ length: 2000 }, (_, index) => `k${index}`).filter(
+    (key) => three.shardOf(key) !== four.shardOf(key),
+  )
+  expect([...new Set(moved.map((key) => four.shardOf(key)))]).toEqual(['d.test:11211'])
+  expect(moved.length).toSatisfy((count) => count > 400 && count < 600)
+})
+
+test("redis: a body that stays in memory does not keep the client's read buffer alive", async ({ farm }) => {
+  const bodies = new Bodies(await opened(`redis://${(await farm.server('redis')).host}`))
+  const name = { digest: 'ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad', size: 3, checksums: [] }
+  await bodies.write(name, [Buffer.from('abc')], MINUTE, async () => true)
+  expect((await bodies.load(name))[0].buffer.byteLength).toBe(3)
+})

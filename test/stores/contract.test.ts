@@ -1,0 +1,159 @@
+import { randomUUID } from 'node:crypto'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { patterned } from '../support/fixtures.ts'
+import {
+  certificate,
+  sparePort,
+  startCluster,
+  startMemcached,
+  startRedis,
+  startSentinel,
+  until,
+} from '../support/servers.ts'
+import { openStore } from '../support/stores.ts'
+
+const MINUTE = 60_000
+const text = (value) => Buffer.from(value)
+const served = (server, uri) => ({ uri, close: () => server.close() })
+
+const SETUPS = {
+  heap: () => ({ uri: 'heap:' }),
+  disk: (folder) => ({ uri: `disk:${folder}` }),
+  async Redis() {
+    const server = await startRedis('--requirepass', 'p@ss/word')
+    return served(server, `redis://:p%40ss%2Fword@${server.host}/3`)
+  },
+  async 'Redis with TLS'(folder) {
+    const { cert, key } = certificate(folder, '127.0.0.1')
+    const port = await sparePort()
+    const server = await startRedis(
+      '--tls-port',
+      port,
+      '--tls-cert-file',
+      cert,
+      '--tls-key-file',
+      key,
+      '--tls-auth-clients',
+      'no',
+    )
+    return served(server, `rediss://127.0.0.1:${port}?ca=${cert}`)
+  },
+  'Redis Cluster': startCluster,
+  'Redis Sentinel': startSentinel,
+  async 'Redis Sentinel after a failover'() {
+    const group = await startSentinel()
+    const store = await openStore(group.uri)
+    await store.write('before', text('kept'), MINUTE)
+    await until(() => group.replica.cli('get', 'larder:before') === 'kept', 'the write to replicate')
+    await group.master.kill()
+    await until(
+      () =>
+        group.sentinel.cli('info').includes(`address=${group.replica.host}`) &&
+        !/failover/.test(group.sentinel.cli('sentinel', 'masters').replace('failover-timeout', '')),
+      'the switch',
+    )
+    await until(
+      () =>
+        store.write('after', text('x'), MINUTE).then(
+          () => true,
+          () => false,
+        ),
+      'the failover',
+    )
+    expect(await store.read('before')).toEqual(text('kept'))
+    return { ...group, store }
+  },
+  async memcached() {
+    const servers = [await startMemcached(), await startMemcached()]
+    return {
+      uri: `memcached://${servers.map(({ host }) => host)}/site`,
+      close: () => Promise.all(servers.map((one) => one.close())),
+    }
+  },
+}
+
+describe.each(Object.keys(SETUPS))('%s', (name) => {
+  let folder, setup, store, other
+  beforeAll(async () => {
+    folder = mkdtempSync(join(tmpdir(), 'larder-test-'))
+    setup = await SETUPS[name](folder)
+    store = setup.store ?? (await openStore(setup.uri))
+    other = name === 'heap' ? store : await openStore(setup.uri)
+  })
+  afterAll(async () => {
+    await Promise.all([store?.close(), other?.close()])
+    await setup?.close?.()
+    rmSync(folder, { recursive: true })
+  })
+
+  test.each([0, 1, 70_000, 512 * 1024])('gives back %i bytes exactly, to any client', async (size) => {
+    const key = randomUUID().padEnd(100, '.')
+    expect(await store.read(key)).toBeUndefined()
+    await store.write(key, patterned(size), MINUTE)
+    expect((await other.read(key)).equals(patterned(size))).toBe(true)
+  })
+
+  test('replaces and removes', async () => {
+    await store.write('a', text('first'), MINUTE)
+    await store.write('a', text('2nd'), MINUTE)
+    expect([await other.read('a'), await other.keep('a', 0)]).toEqual([text('2nd'), true])
+    await Promise.all([store.remove('a'), store.remove('never-written')])
+    expect([await other.keep('a', 0), await other.keep('a', MINUTE), await other.read('a')]).toEqual([
+      false,
+      false,
+      undefined,
+    ])
+  })
+
+  test('keeps many keys apart', async () => {
+    const keys = Array.from({ length: 200 }, (_, index) => `k${index}`)
+    await Promise.all(keys.map((key) => store.write(key, text(key), MINUTE)))
+    expect(await Promise.all(keys.map((key) => other.read(key)))).toEqual(keys.map(text))
+  })
+
+  test('never shows a mix of two writes', async () => {
+    const values = [Buffer.alloc(300_000, 1), Buffer.alloc(200_000, 2)]
+    await store.write('mix', values[0], MINUTE)
+    for (let round = 0; round < 20; round++) {
+      const [read] = await Promise.all([other.read('mix'), ...values.map((value) => store.write('mix', value, MINUTE))])
+      expect(values.some((value) => value.equals(read))).toBe(true)
+    }
+  })
+
+  test('lets values expire, and keep lengthens a life but never shortens it', async () => {
+    await store.write('lengthened', text('x'), 1000)
+    await store.keep('lengthened', MINUTE)
+    const lives = { month: 31 * 86_400_000, year: 365 * 86_400_000, decades: 2 ** 31 * 1000 }
+    for (const [key, ttl] of Object.entries(lives)) await store.write(key, text('x'), ttl)
+    await store.keep('year', 1)
+    await store.swap('short-state', undefined, text('x'), 1)
+    await store.write('short', text('x'), 1001)
+    await until(async () => !(await store.read('short')), 'the value to expire')
+    for (const key of ['lengthened', ...Object.keys(lives)]) expect(await other.read(key), key).toEqual(text('x'))
+    expect([await store.keep('short', MINUTE), await store.readState('short-state')]).toEqual([false, undefined])
+    expect(await store.swap('short-state', undefined, text('y'), MINUTE)).toBe(true)
+  })
+
+  test('swaps only from the expected value', async () => {
+    expect(await store.swap('state', text('a'), text('b'), MINUTE)).toBe(false)
+    expect(await store.swap('state', undefined, text('a'), MINUTE)).toBe(true)
+    expect(await other.swap('state', undefined, text('b'), MINUTE)).toBe(false)
+    expect(await other.swap('state', text('x'), text('b'), MINUTE)).toBe(false)
+    expect(await other.swap('state', text('a'), text('c'), MINUTE)).toBe(true)
+    expect(await store.readState('state')).toEqual(text('c'))
+  })
+
+  test('loses no swap to a race', async () => {
+    async function add(client) {
+      for (let done = 0; done < 15; ) {
+        const current = await client.readState('counter')
+        if (await client.swap('counter', current, text(`${Number(current ?? 0) + 1}`), MINUTE)) done++
+      }
+    }
+    await Promise.all([store, other, store, other].map(add))
+    expect(await store.readState('counter')).toEqual(text('60'))
+  })
+})

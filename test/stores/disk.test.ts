@@ -1,0 +1,138 @@
+import { randomUUID } from 'node:crypto'
+import { mkdirSync, readdirSync, statSync, utimesSync, writeFileSync } from 'node:fs'
+import { open } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import { onTestFinished, vi } from 'vitest'
+import { Layout } from '../../stores/disk/layout.ts'
+import { test } from '../support/command.ts'
+import { expect, patterned } from '../support/fixtures.ts'
+import { openStore } from '../support/stores.ts'
+
+const HOUR = 3_600_000
+const everythingIn = (folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name))
+const sizeOf = (path) => statSync(path, { throwIfNoEntry: false })?.size ?? 0
+const bytesIn = (folder) =>
+  everythingIn(folder).reduce((sum, path) => sum + (path.endsWith('.larder') ? sizeOf(path) : 0), 0)
+
+async function disk(folder, maxSize, now) {
+  const store = await openStore(`disk:${folder}?maxSize=${maxSize}`, { now })
+  onTestFinished(() => store.close())
+  return store
+}
+
+function plant(path, content) {
+  mkdirSync(dirname(path), { recursive: true })
+  writeFileSync(path, content)
+  utimesSync(path, 1, 1)
+  return path
+}
+
+test('two users of one folder stay under maxSize, and what is in use is evicted last', async ({ folder, clock }) => {
+  const stores = [await disk(folder, '2mb', clock.now), await disk(folder, '2mb', clock.now)]
+  await stores[0].write('in-use', patterned(40_000), HOUR)
+  clock.advance(600)
+  await stores[1].read('in-use')
+  for (let i = 0; i < 200; i++) await stores[i % 2].write(`k${i}`, patterned(40_000), HOUR)
+  await expect.poll(() => bytesIn(folder)).toSatisfy((bytes) => bytes > 1.5e6 && bytes <= 2 ** 21)
+  expect(await Promise.all(['k0', 'k199', 'in-use'].map((key) => stores[0].keep(key, 0)))).toEqual([false, true, true])
+})
+
+test('with more files than one sweep takes, the size still levels off', async ({ folder }) => {
+  const store = await disk(folder, '24mb')
+  for (let from = 0; from < 9000; from += 50) {
+    await Promise.all(Array.from({ length: 50 }, (_, index) => store.write(`k${from + index}`, patterned(4000), HOUR)))
+  }
+  await expect.poll(() => bytesIn(folder)).toSatisfy((bytes) => bytes > 18e6 && bytes <= 24 * 2 ** 20)
+})
+
+test("a start clears expired values and abandoned drafts, obeys a lower maxSize, and leaves others' files", async ({
+  folder,
+  clock,
+}) => {
+  const layout = new Layout(folder)
+  const before = await disk(folder, '10mb', clock.now)
+  await before.swap('state', undefined, Buffer.from('x'), HOUR)
+  await before.write('expired', patterned(10), 1000)
+  for (let i = 0; i < 20; i++) await before.write(`k${i}`, patterned(100_000), HOUR)
+  await before.write('expired', patterned(10), 1000)
+  await before.close()
+  const orphans = [
+    layout.valuePath('expired'),
+    plant(join(layout.temporary, `${randomUUID()}.larder-tmp`), 'half'),
+    plant(join(layout.state, 'state.larder', `${randomUUID()}.data`), 'half'),
+  ]
+  const foreign = [
+    join(folder, 'notes.txt'),
+    join(layout.temporary, 'mine'),
+    join(layout.shard(7), 'mine'),
+    layout.valuePath('lookalike'),
+  ]
+  for (const path of foreign) plant(path, 'not written by the store')
+  clock.advance(2)
+  const after = await disk(folder, '500kb', clock.now)
+  await expect.poll(() => bytesIn(folder)).toBeLessThan(512_000)
+  expect(orphans.filter(sizeOf)).toEqual([])
+  expect(foreign.filter(sizeOf)).toEqual(foreign)
+  expect(await after.readState('state')).toEqual(Buffer.from('x'))
+})
+
+test('files and folders are private, and a relative path starts at the config file', async ({
+  backend,
+  start,
+  folder,
+}) => {
+  const proxy = await start({ stores: { meta: 'file:cache', entity: 'file:cache' } })
+  backend.serve('/a')
+  await proxy.get('/a')
+  await proxy.close()
+  expect(bytesIn(join(folder, 'cache'))).toBeGreaterThan(0)
+  expect(everythingIn(folder).filter((path) => statSync(path).mode & 0o077)).toEqual([])
+})
+
+test('a full disk leaves no temporary file, and old values make room', async ({ folder }) => {
+  const store = await disk(folder, '10mb')
+  await store.write('old', patterned(1000), HOUR)
+  const file = await open(folder)
+  await file.close()
+  const writev = vi.spyOn(Object.getPrototypeOf(file), 'writev').mockResolvedValue({ bytesWritten: 20 })
+  onTestFinished(() => writev.mockRestore())
+  for (let i = 0; i < 2; i++)
+    await expect(store.write('new', patterned(1000), HOUR)).rejects.toMatchObject({ code: 'ENOSPC' })
+  expect(everythingIn(folder).filter((path) => statSync(path).isFile())).toEqual([])
+})
+
+test('a folder that cannot be used makes misses', async ({ backend, start, folder }) => {
+  const uri = `disk:${plant(join(folder, 'a-file'), '')}`
+  const proxy = await start({ stores: { meta: uri, entity: uri } })
+  backend.serve('/a')
+  expect((await proxy.get('/a')).body).toBe('hello')
+  expect(proxy.lines[0]).toMatchObject({ msg: 'store is down', error: expect.stringContaining('ENOTDIR') })
+})
+
+test('after kill -9 in mid-write, a restart serves every completed entry and no partial one', async ({
+  backend,
+  larder,
+  folder,
+}) => {
+  const args = ['--upstream', backend.url, '--listen', '127.0.0.1:0', '--admin', 'off', '--store', `disk:${folder}`]
+  const get = (proxy, index) => proxy.get(`/${index}`, { Host: 'site.test' })
+  const bodyOf = (index) => patterned(3_000_000, index * 1e6)
+  const records = () => everythingIn(folder).filter((path) => /\/r-\w+\.larder$/.test(path)).length
+  backend.serve('*', ({ path }) => ({ body: bodyOf(Number(path.slice(1))), maxAge: 3600 }))
+  const first = larder(args)
+  const proxy = await first.client()
+  for (let index = 0; index < 4; index++) await get(proxy, index)
+  await expect.poll(records).toBe(4)
+  await Promise.race(Array.from({ length: 12 }, (_, index) => get(proxy, 4 + index).catch(() => {})))
+  first.child.kill('SIGKILL')
+  await first.exited
+  const completed = records()
+  const again = await larder(args).client()
+  let hits = 0
+  for (let index = 0; index < 16; index++) {
+    const { cache, bytes } = await get(again, index)
+    expect(bytes.equals(bodyOf(index))).toBe(true)
+    if (cache.includes('hit')) hits++
+  }
+  expect(hits).toBe(completed)
+})

@@ -1,0 +1,145 @@
+import fc from 'fast-check'
+import { describe, expect, test } from '../support/fixtures.ts'
+import { KINDS } from '../support/stores.ts'
+
+const PATHS = ['/x/1', '/x/2', '/y/1', '/y/2']
+const tagOf = (path) => `tag${path.at(-1)}`
+const SITE = { Host: 'site.test' }
+
+const WEIGHTS = {
+  read: 10,
+  slowRead: 3,
+  release: 3,
+  write: 2,
+  purge: 3,
+  evict: 2,
+  wait: 2,
+  loseLog: 0.3,
+  outage: 0.5,
+  restart: 0.3,
+}
+const step = fc.record({
+  action: fc.oneof(
+    ...Object.entries(WEIGHTS).map(([name, weight]) => ({ arbitrary: fc.constant(name), weight: weight * 10 })),
+  ),
+  path: fc.constantFrom(...PATHS),
+  choice: fc.noBias(fc.nat(9999)),
+})
+
+const PURGES = [
+  (path) => [{ urls: [`http://site.test${path}`] }, [path]],
+  (path) => [{ tags: [tagOf(path)] }, PATHS.filter((other) => tagOf(other) === tagOf(path))],
+  (path) => [{ prefixes: [`http://site.test${path.slice(0, 3)}`] }, PATHS.filter((other) => other[1] === path[1])],
+  () => [{ all: true }, PATHS],
+]
+
+/** A site whose pages carry their version, and the versions below which no new read may fall. */
+class Model {
+  version = new Map(PATHS.map((path) => [path, 0]))
+  acknowledged = new Map(this.version)
+  held = []
+  reads = []
+  violations = []
+  hits = 0
+
+  constructor(backend, clock, { proxy, tap, restart }) {
+    Object.assign(this, { clock, proxy, tap, startAgain: restart })
+    for (const path of PATHS) backend.serve(path, (request) => this.#answer(request))
+  }
+
+  async #answer({ method, path, headers }) {
+    if (method !== 'GET') return { maxAge: null }
+    const etag = `"${this.version.get(path)}"`
+    if (headers['x-slow']) await new Promise((resolve) => this.held.push(resolve))
+    const control = 'max-age=60, stale-while-revalidate=30'
+    const fields = { ETag: etag, Vary: 'X-Side', 'Surrogate-Key': tagOf(path), 'Cache-Control': control }
+    return {
+      status: headers['if-none-match'] === etag ? 304 : 200,
+      headers: fields,
+      body: `${path} ${headers['x-side']} ${etag}`,
+    }
+  }
+
+  async #change(paths, announce) {
+    for (const path of paths) this.version.set(path, this.version.get(path) + 1)
+    await announce()
+    for (const path of paths) this.acknowledged.set(path, this.version.get(path))
+  }
+
+  read({ path, choice }, more = {}) {
+    const [least, side] = [this.acknowledged.get(path), choice % 2]
+    const reading = this.proxy.get(path, { ...SITE, 'X-Side': side, ...more }).then(({ body, cache }) => {
+      const version = Number(new RegExp(`^${path} ${side} "(\\d+)"$`).exec(body)?.[1])
+      if (!(version >= least)) this.violations.push({ path, least, body, cache })
+      if (cache.includes('hit')) this.hits++
+    })
+    this.reads.push(reading)
+    // It may have joined a fill that is being held.
+    return Promise.race([reading, this.proxy.arrived()])
+  }
+
+  slowRead(step) {
+    return this.read(step, { 'X-Slow': 1 })
+  }
+
+  release({ choice }) {
+    this.held.splice(choice % this.held.length, 1)[0]?.()
+  }
+
+  write({ path }) {
+    return this.#change([path], () => this.proxy.send('PUT', path, { headers: SITE }))
+  }
+
+  purge({ path, choice }) {
+    const [purge, paths] = PURGES[(choice % 7) % 4](path)
+    return this.#change(paths, () => this.proxy.purge(purge))
+  }
+
+  evict({ choice }) {
+    return this.tap.inner.remove([...this.tap.written][choice % this.tap.written.size] ?? 'nothing')
+  }
+
+  async loseLog() {
+    await this.tap.inner.swap('purges', await this.tap.inner.readState('purges'), Buffer.from('lost'), 60_000)
+  }
+
+  wait({ choice }) {
+    this.clock.advance(choice % 70)
+  }
+
+  outage({ choice }) {
+    this.tap.before = () => choice % 2 === 0 && Promise.reject(new Error('down'))
+  }
+
+  async restart() {
+    await this.settle()
+    await this.proxy.close()
+    this.proxy = await this.startAgain()
+  }
+
+  /** Ends any outage, and lets all reads and replays finish. */
+  async settle() {
+    this.tap.before = () => {}
+    const releasing = setInterval(() => this.release({ choice: 0 }), 1)
+    await Promise.all(this.reads)
+    await expect.poll(async () => (await this.proxy.purge({ tags: ['unused'] })).status).toBe(200)
+    clearInterval(releasing)
+  }
+}
+
+describe.for(KINDS)('%s', (kind) => {
+  test.for([
+    [1, '1mb'],
+    [2, '6kb'],
+    [3, 0],
+  ])(
+    'seed %i, hot tier %s: no read is older than the last acknowledged change',
+    async ([seed, hotSize], { backend, clock, tapped }) => {
+      const model = new Model(backend, clock, await tapped(kind, { stores: { hotSize } }))
+      for (const next of fc.sample(fc.noBias(step), { seed, numRuns: 500 })) await model[next.action](next)
+      await model.settle()
+      expect(model.violations).toEqual([])
+      expect(model.hits).toBeGreaterThan(20)
+    },
+  )
+})

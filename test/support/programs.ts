@@ -1,0 +1,33 @@
+import { spawnSync } from 'node:child_process'
+
+/** The programs that the tests start, and the package of each for each package manager. */
+const PROGRAMS = {
+  'redis-server': { 'apt-get': 'redis-server', dnf: 'redis', apk: 'redis', brew: 'redis' },
+  memcached: { 'apt-get': 'memcached', dnf: 'memcached', apk: 'memcached', brew: 'memcached' },
+  openssl: { 'apt-get': 'openssl', dnf: 'openssl', apk: 'openssl', brew: 'openssl' },
+}
+
+const INSTALL = {
+  'apt-get': (packages) =>
+    `apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends ${packages}`,
+  dnf: (packages) => `dnf install -y ${packages}`,
+  apk: (packages) => `apk add ${packages}`,
+  brew: (packages) => `brew install ${packages}`,
+}
+
+const exists = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0
+const missing = () => Object.keys(PROGRAMS).filter((program) => !exists(program))
+
+/** Installs what is missing if this user may, and otherwise fails with the command to run. */
+export function setup() {
+  const programs = missing()
+  if (programs.length === 0) return
+  const manager = Object.keys(INSTALL).find(exists)
+  if (!manager) throw new Error(`The tests need ${programs.join(', ')} on the PATH. Please install them.`)
+  const command = INSTALL[manager](programs.map((program) => PROGRAMS[program][manager]).join(' '))
+  if (manager === 'brew' || process.getuid() === 0) {
+    console.log(`The tests need ${programs.join(', ')}. Installing with: ${command}`)
+    spawnSync('sh', ['-c', command], { stdio: 'inherit' })
+  }
+  if (missing().length > 0) throw new Error(`The tests need ${missing().join(', ')}. Run as root: ${command}`)
+}

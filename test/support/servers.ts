@@ -1,0 +1,156 @@
+import { execFileSync, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { connect, createServer } from 'node:net'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { setTimeout as delay } from 'node:timers/promises'
+
+// Below the ephemeral range and apart for each test worker, so that a port stays free while its server is down.
+const FIRST_PORT = 12_000 + Number(process.env.VITEST_POOL_ID ?? 0) * 2000
+let nextPort = Math.floor(Math.random() * 2000)
+
+export async function sparePort() {
+  for (;;) {
+    const port = FIRST_PORT + (nextPort++ % 2000)
+    const probe = createServer().listen(port, '127.0.0.1')
+    const free = await once(probe, 'listening').then(
+      () => true,
+      () => false,
+    )
+    await new Promise((resolve) => probe.close(resolve))
+    if (free) return port
+  }
+}
+
+export async function until(condition, what) {
+  for (const deadline = Date.now() + 30_000; !(await condition()); await delay(20)) {
+    if (Date.now() > deadline) throw new Error(`gave up waiting for ${what}`)
+  }
+}
+
+/** A store server on loopback, which a test may kill, freeze and start again. */
+class StoreServer {
+  folder = mkdtempSync(join(tmpdir(), 'larder-server-'))
+
+  constructor(command, port, argsFor) {
+    Object.assign(this, { command, port, host: `127.0.0.1:${port}`, args: argsFor(this.folder) })
+  }
+
+  async start() {
+    this.child = spawn(this.command, this.args, { cwd: this.folder, stdio: 'ignore' })
+    this.exited = once(this.child, 'exit')
+    const accepts = () => {
+      if (this.child.exitCode !== null) throw new Error(`${this.command} ${this.args.join(' ')} exited`)
+      const socket = connect(this.port, '127.0.0.1')
+      return once(socket, 'connect').then(
+        () => socket.destroy(),
+        () => false,
+      )
+    }
+    await until(accepts, `${this.command} to listen`)
+    return this
+  }
+
+  async kill() {
+    this.child.kill('SIGKILL')
+    await this.exited
+  }
+
+  freeze() {
+    this.child.kill('SIGSTOP')
+  }
+
+  thaw() {
+    this.child.kill('SIGCONT')
+  }
+
+  /** Runs a command on a Redis server. */
+  cli(...args) {
+    return execFileSync('redis-cli', ['-p', this.port, ...args.map(String)], { encoding: 'utf8' }).trim()
+  }
+
+  async close() {
+    await this.kill()
+    rmSync(this.folder, { recursive: true, force: true })
+  }
+}
+
+export async function startRedis(...args) {
+  const port = await sparePort()
+  return new StoreServer('redis-server', port, () => [
+    '--port',
+    port,
+    '--bind',
+    '127.0.0.1',
+    '--save',
+    '',
+    ...args,
+  ]).start()
+}
+
+export async function startMemcached(...args) {
+  const port = await sparePort()
+  const user = process.getuid() === 0 ? ['-u', 'root'] : []
+  return new StoreServer('memcached', port, () => [
+    '-p',
+    port,
+    '-l',
+    '127.0.0.1',
+    '-U',
+    0,
+    '-m',
+    512,
+    ...user,
+    ...args,
+  ]).start()
+}
+
+const group = (servers, uri) => ({ servers, uri, close: () => Promise.all(servers.map((server) => server.close())) })
+
+export async function startCluster() {
+  const nodes = []
+  for (let i = 0; i < 3; i++) {
+    const options = ['--cluster-enabled', 'yes', '--cluster-require-full-coverage', 'no']
+    nodes.push(await startRedis(...options, '--cluster-port', await sparePort()))
+  }
+  const hosts = nodes.map(({ host }) => host)
+  nodes[0].cli('--cluster', 'create', ...hosts, '--cluster-yes')
+  await until(
+    () => nodes.every((node) => /state:ok.*slots_ok:16384/s.test(node.cli('cluster', 'info'))),
+    'the cluster to form',
+  )
+  return group(nodes, `redis+cluster://${hosts.join(',')}`)
+}
+
+export async function startSentinel() {
+  const master = await startRedis('--repl-diskless-sync-delay', 0)
+  const replica = await startRedis('--replicaof', '127.0.0.1', master.port)
+  await until(() => replica.cli('info', 'replication').includes('master_link_status:up'), 'the replica to sync')
+  const port = await sparePort()
+  const sentinel = await new StoreServer('redis-server', port, (folder) => {
+    const lines = [`port ${port}`, 'bind 127.0.0.1', `sentinel monitor site 127.0.0.1 ${master.port} 1`]
+    writeFileSync(
+      join(folder, 'sentinel.conf'),
+      [...lines, 'sentinel down-after-milliseconds site 1500', ''].join('\n'),
+    )
+    return [join(folder, 'sentinel.conf'), '--sentinel']
+  }).start()
+  await until(
+    () => /master-link-status\s+ok/.test(sentinel.cli('sentinel', 'replicas', 'site')),
+    'the sentinel to find the replica',
+  )
+  return { ...group([master, replica, sentinel], `redis+sentinel://${sentinel.host}/site`), master, replica, sentinel }
+}
+
+/** A self-signed certificate for these names, as `{ cert, key }` paths. */
+export function certificate(folder, ...names) {
+  const [cert, key] = ['crt', 'key'].map((kind) => join(folder, `${names[0].replace('*', '_')}.${kind}`))
+  const alternatives = names.map((name) => (/^[\d.]+$/.test(name) ? `IP:${name}` : `DNS:${name}`)).join(',')
+  const subject = ['-subj', `/CN=${names[0]}`, '-addext', `subjectAltName=${alternatives}`]
+  const ecKey = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:prime256v1', '-nodes']
+  execFileSync('openssl', ['req', '-x509', '-days', '2', ...ecKey, ...subject, '-keyout', key, '-out', cert], {
+    stdio: 'ignore',
+  })
+  return { cert, key }
+}
