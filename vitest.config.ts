@@ -25,6 +25,13 @@ export default defineConfig({
       { test: { ...common, name: 'main', include: ['test/**/*.test.ts'], provide: { store: 'heap', hotTier: true } } },
       ...['disk', 'redis', 'memcached'].map((store) => cachingOn(store, true)),
       ...['heap', 'disk', 'redis', 'memcached'].map((store) => cachingOn(store, false)),
+      {
+        test: {
+          ...cachingOn('heap', true).test,
+          name: 'HTTP/2',
+          provide: { store: 'heap', hotTier: true, http2: true },
+        },
+      },
     ],
   },
 })

@@ -22,6 +22,7 @@ const disk: StoreKind = (uri) => {
   const parsed = parseStoreUri(uri, ['maxSize'])
   if (/^\/\/[^/]/.test(parsed.location)) throw new Error("write 'disk:/absolute/path' or 'disk:relative/path'")
   const path = percentDecoded(parsed.location.replace(/^\/\//, ''))
+  if (path.startsWith('~')) throw new Error('~ is not expanded; write the whole path')
   if (path === '') throw new Error("the directory is missing, as in 'disk:/var/cache/larder'")
   const maxSize = maxSizeOption(parsed, '10gb')
   return ({ baseDir, now }) => new DiskStore(resolve(baseDir, path), maxSize, now)

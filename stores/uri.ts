@@ -28,6 +28,8 @@ export function maxSizeOption({ options }: StoreUri, fallback: string): number {
 
 /** The URI without its credentials and options, fit for a log. */
 export function redact(uri: string): string {
+  // An @ behind a ? is in a password, and there is no telling which of the two the password began before.
+  if (/\?.*@/s.test(uri)) return `${/^[a-z\d+.-]+:\/*/i.exec(uri)?.[0] ?? ''}***`
   return uri.replace(/^([a-z\d+.-]+:\/*)?.*@/is, '$1***@').replace(/\?.*/s, '')
 }
 

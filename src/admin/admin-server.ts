@@ -36,7 +36,7 @@ export class AdminServer {
 
   /** Resolves with the URL that it listens on. */
   listen(): Promise<string> {
-    return bind(this.#server, this.#settings.listen, 'admin.listen')
+    return bind(this.#server, { address: this.#settings.listen }, 'admin.listen')
   }
 
   /** Gives the requests in flight this long to finish. */

@@ -1,6 +1,6 @@
-import { request } from 'node:http'
+import { type RequestOptions, request } from 'node:http'
 import { text } from 'node:stream/consumers'
-import type { AdminSettings } from '../config/settings.ts'
+import type { Address, AdminSettings } from '../config/settings.ts'
 import { describeAddress } from '../server/addresses.ts'
 import { ApiError } from './api-error.ts'
 
@@ -48,8 +48,7 @@ export class AdminClient {
   #exchange(method: string, path: string, body: string): Promise<{ status: number; content: string }> {
     const { listen, token } = this.#settings
     const headers = { 'Content-Type': 'application/json', ...(token && { Authorization: `Bearer ${token}` }) }
-    const everywhere = listen.host === undefined || listen.host === '0.0.0.0' || listen.host === '::'
-    const place = { host: everywhere ? 'localhost' : listen.host, port: listen.port }
+    const place = placeOf(listen)
     return new Promise((resolve, reject) => {
       const fail = ({ code, message }: NodeJS.ErrnoException): void =>
         reject(
@@ -72,4 +71,10 @@ export class AdminClient {
       `${describeAddress(this.#settings.listen)} answered ${status}, but not as Larder's admin API does`,
     )
   }
+}
+
+function placeOf(address: Address): RequestOptions {
+  if ('path' in address) return { socketPath: address.path }
+  const { host = '::', port } = address
+  return { host: host === '0.0.0.0' || host === '::' ? 'localhost' : host, port }
 }

@@ -18,6 +18,7 @@ export interface CacheOptions {
   readonly hotSize: number
   readonly timeout: number
   now(): number
+  onError(error: Error): void
 }
 
 export interface Lookup {
@@ -40,11 +41,11 @@ export class Cache {
   readonly #bodies: Bodies
   readonly #behind = new WriteBehind()
 
-  constructor({ meta, entity, hotSize, timeout, now }: CacheOptions) {
+  constructor({ meta, entity, hotSize, timeout, now, onError }: CacheOptions) {
     this.now = now
     this.keepsBodies = entity.capacity !== 0
     this.largestBody = (entity.capacity || Number.POSITIVE_INFINITY) / 2
-    this.invalidation = new Invalidation(meta, timeout, now)
+    this.invalidation = new Invalidation(meta, timeout, now, onError)
     this.#hot = new HotTier(hotSize)
     this.#records = new Records(meta, this.invalidation, now)
     this.#bodies = new Bodies(entity)

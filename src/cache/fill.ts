@@ -138,12 +138,13 @@ export class Fill {
     }
     const description = describe(this.order.request, head, admission.lifetime, timing)
     const fingerprint = new Fingerprint(body)
+    const runAhead = this.order.request.mayBuffer(head)
     const worthHolding = (): boolean =>
       this.#cache.now() < Math.max(admission.lifetime.expires, timing.received) + OVERTIME
     const spool = new Spool(fingerprint, this.#space, {
       memory: SPOOL_MEMORY,
       holdUpTo: this.#maxSize,
-      runAhead: true,
+      runAhead,
       worthHolding,
     })
     this.#stored = this.#store(description, spool, fingerprint).catch(() => {})

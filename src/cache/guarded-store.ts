@@ -1,4 +1,3 @@
-import pLimit from 'p-limit'
 import { type MetaStore, writeTimeout } from '../../stores/contract.ts'
 import { within } from './deadline.ts'
 
@@ -11,8 +10,6 @@ export interface StoreWatcher {
 
 const PROBE_INTERVAL = 100
 const REFUSAL_REPORT_INTERVAL = 300_000
-/** More at once would only queue inside the store, in front of the reads. */
-const WRITES_AT_ONCE = 16
 const LATE = Symbol('late')
 
 /** Puts a deadline on each call to a store, and fails calls at once while the store, or their shard of it, is down. */
@@ -22,7 +19,6 @@ export class GuardedStore implements MetaStore {
   readonly #timeout: number
   readonly #watcher: StoreWatcher
   readonly #outages = new Map<string, Error>()
-  readonly #writing = pLimit(WRITES_AT_ONCE)
   #refusalReported = Number.NEGATIVE_INFINITY
   #closed = false
 
@@ -38,16 +34,16 @@ export class GuardedStore implements MetaStore {
   }
 
   write(key: string, value: Buffer, ttl: number): Promise<void> {
-    return this.#behind(key, () => this.#store.write(key, value, ttl))
+    return this.#write(key, () => this.#store.write(key, value, ttl))
   }
 
   keep(key: string, ttl: number): Promise<boolean> {
     const keep = (): Promise<boolean> => this.#store.keep(key, ttl)
-    return ttl === 0 ? this.#call(key, 'read', this.#timeout, keep) : this.#behind(key, keep)
+    return ttl === 0 ? this.#call(key, 'read', this.#timeout, keep) : this.#write(key, keep)
   }
 
   remove(key: string): Promise<void> {
-    return this.#behind(key, () => this.#store.remove(key))
+    return this.#write(key, () => this.#store.remove(key))
   }
 
   readState(key: string): Promise<Buffer | undefined> {
@@ -55,7 +51,7 @@ export class GuardedStore implements MetaStore {
   }
 
   swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
-    return this.#call(key, 'write', writeTimeout(this.#timeout), () => this.#store.swap(key, expected, next, ttl))
+    return this.#write(key, () => this.#store.swap(key, expected, next, ttl))
   }
 
   async close(): Promise<void> {
@@ -63,8 +59,8 @@ export class GuardedStore implements MetaStore {
     await within(this.#store.close(), writeTimeout(this.#timeout), undefined)
   }
 
-  #behind<T>(key: string, operation: () => Promise<T>): Promise<T> {
-    return this.#writing(() => this.#call(key, 'write', writeTimeout(this.#timeout), operation))
+  #write<T>(key: string, operation: () => Promise<T>): Promise<T> {
+    return this.#call(key, 'write', writeTimeout(this.#timeout), operation)
   }
 
   async #call<T>(key: string, kind: 'read' | 'write', timeout: number, operation: () => Promise<T>): Promise<T> {

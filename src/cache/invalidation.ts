@@ -5,7 +5,7 @@ import { within } from './deadline.ts'
 import type { Entry } from './entry.ts'
 import type { CacheKey } from './key.ts'
 import { EVERYTHING, type Mark, Marks, type Verdict } from './marks.ts'
-import { type Batch, type News, type Place, PurgeLog } from './purge-log.ts'
+import { type Batch, type News, type Place, PurgeLog, PurgeLogError } from './purge-log.ts'
 
 /** With a writer's recovery and replay, this must fit the second within which all instances follow a purge. */
 const POLL_INTERVAL = 250
@@ -18,6 +18,7 @@ export class Invalidation {
   readonly #log: PurgeLog
   readonly #timeout: number
   readonly #now: () => number
+  readonly #onError: (error: Error) => void
   readonly #poller: NodeJS.Timeout | undefined
   /** Marks made here that the log has not been seen to hold, by kind and name. */
   readonly #pending = new Map<string, Mark>()
@@ -25,13 +26,15 @@ export class Invalidation {
   #sent: Batch | undefined
   #place: Place | undefined
   #inStep = false
+  #reported = false
   #running: Promise<boolean> | undefined
   #queued: Promise<boolean> | undefined
 
-  constructor(store: MetaStore, timeout: number, now: () => number) {
+  constructor(store: MetaStore, timeout: number, now: () => number, onError: (error: Error) => void) {
     this.#log = new PurgeLog(store)
     this.#timeout = timeout
     this.#now = now
+    this.#onError = onError
     if (!store.inProcess) this.#poller = setInterval(() => this.#running ?? this.sync(), POLL_INTERVAL).unref()
   }
 
@@ -71,11 +74,17 @@ export class Invalidation {
     const settle = (inStep: boolean): boolean => {
       this.#running = undefined
       this.#inStep = inStep
+      if (inStep) this.#reported = false
       return inStep
     }
     this.#running = this.#exchange().then(
       () => settle(true),
-      () => settle(false),
+      (error) => {
+        // The store's own failures are its guard's to report.
+        if (error instanceof PurgeLogError && !this.#reported) this.#onError(error)
+        this.#reported ||= error instanceof PurgeLogError
+        return settle(false)
+      },
     )
     return this.#running
   }
@@ -99,26 +108,40 @@ export class Invalidation {
   /** Resolves with the number of marks that never reached the log. */
   async close(): Promise<number> {
     clearInterval(this.#poller)
-    if (this.#pending.size > 0) await within(this.sync(), writeTimeout(this.#timeout), false)
+    // A store that counts as down may be back a moment later, and these purges exist nowhere else.
+    const deadline = performance.now() + writeTimeout(this.#timeout)
+    while (this.#pending.size > 0 && performance.now() < deadline) {
+      if (!(await within(this.sync(), deadline - performance.now(), false))) await delay(POLL_INTERVAL / 4)
+    }
     return this.#pending.size
   }
 
   async #exchange(): Promise<void> {
     // Later marks are left to the next round, so that a stream of purges cannot keep this one from ending.
     const owed = [...this.#pending.values()]
-    do {
-      const marks = owed.splice(0, MOST_IN_BATCH)
-      if (marks.length > 0) await this.#append(marks)
-      this.#absorb(await this.#log.read(this.#place))
-      if (marks.length > 0 && this.#sent) throw new Error('the purge log lost a batch')
-    } while (owed.length > 0)
+    do await this.#exchangeBatch(owed.splice(0, MOST_IN_BATCH))
+    while (owed.length > 0)
+  }
+
+  async #exchangeBatch(marks: Mark[]): Promise<void> {
+    // Between the append and the read, another process may have started a new log.
+    for (let tries = 0; tries < 3; tries++) {
+      try {
+        if (marks.length > 0) await this.#append(marks)
+      } finally {
+        // A process that cannot write still follows the others.
+        this.#absorb(await this.#log.read(this.#place))
+      }
+      if (marks.length === 0 || !this.#sent) return
+    }
+    throw new PurgeLogError('the purge log keeps losing what is appended to it')
   }
 
   async #append(marks: Mark[]): Promise<void> {
     const id = randomBytes(9).toString('base64url')
     this.#sent = { id, marks }
     for (let clashes = 0; !(await this.#log.tryAppend({ id, marks })); clashes++) {
-      if (clashes > 50) throw new Error('the purge log is too busy')
+      if (clashes > 50) throw new PurgeLogError('the purge log is too busy')
       await delay(Math.random() * Math.min(2 ** clashes, 20))
     }
   }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { z } from 'zod'
 import type { MetaStore } from '../../stores/contract.ts'
 import { seal, unseal } from './envelope.ts'
-import type { Mark } from './marks.ts'
+import { EVERYTHING, type Mark } from './marks.ts'
 
 const batchShape = z.object({
   /** Unique, so that a writer knows its own batch again and a reader knows its place. */
@@ -42,6 +42,12 @@ export interface News {
   readonly batches: readonly Batch[]
 }
 
+/** A fault of the log itself, where the store answers as it should. */
+export class PurgeLogError extends Error {}
+
+/** How long a full segment may be out of reach before it counts as lost. */
+const RING_PATIENCE = 400
+const MOST_RETIRED = 100
 const HEAD = 'purges'
 const FULL_SEGMENT = 8 * 1024
 const RING = 1024
@@ -54,6 +60,9 @@ const FOREVER = 10 * 365 * 86_400_000
  */
 export class PurgeLog {
   readonly #store: MetaStore
+  /** Logs that have been seen to end. Should one come back, from a snapshot, it lacks the later purges. */
+  #retired: string[] = []
+  #ringFailingSince: number | undefined
   #last: { bytes: Buffer; segment: Segment } | undefined
 
   constructor(store: MetaStore) {
@@ -64,6 +73,10 @@ export class PurgeLog {
   async tryAppend(batch: Batch): Promise<boolean> {
     const { bytes, segment } = await this.#head()
     const { log, number, start, batches } = segment
+    // A new log also kills the records that are ahead of this one, which a partial restore can leave behind.
+    if (batch.marks.some(({ name, staleFrom }) => name === EVERYTHING && staleFrom === undefined)) {
+      return this.#replace(bytes, { ...newLog(), batches: [batch] })
+    }
     if (bytes.length < FULL_SEGMENT) return this.#replace(bytes, { ...segment, batches: [...batches, batch] })
     // A full segment never changes, so writers that race here write the same bytes. Losing it only costs misses.
     await this.#store.write(ringKey(number), bytes, FOREVER).catch(() => {})
@@ -74,6 +87,7 @@ export class PurgeLog {
     const { bytes, segment: head } = await this.#head()
     const known = since?.log === head.log ? since : undefined
     const segments = [...(await this.#readRing(head, known?.segment ?? 0)), head]
+    this.#ringFailingSince = undefined
     const batches = segments.flatMap((segment) => segment.batches)
     const start = (segments[0] as Segment).start
     const place = {
@@ -97,7 +111,7 @@ export class PurgeLog {
     const oldest = Math.max(first, head.number - RING)
     for (let next = head.number - 1; next >= oldest; next -= READ_AT_ONCE) {
       const numbers = Array.from({ length: Math.min(READ_AT_ONCE, next - oldest + 1) }, (_, i) => next - i)
-      for (const bytes of await Promise.all(numbers.map((number) => this.#store.read(ringKey(number))))) {
+      for (const bytes of await Promise.all(numbers.map((number) => this.#readSegment(number)))) {
         const segment = unseal(bytes, segmentShape)
         if (segment?.log !== head.log || segment.start + segment.batches.length !== (run[0] ?? head).start) return run
         run.unshift(segment)
@@ -106,18 +120,31 @@ export class PurgeLog {
     return run
   }
 
+  /** On a store of several servers, one that is down must not keep newer purges from spreading. */
+  async #readSegment(number: number): Promise<Buffer | undefined> {
+    try {
+      return await this.#store.read(ringKey(number))
+    } catch (error) {
+      this.#ringFailingSince ??= performance.now()
+      if (performance.now() - this.#ringFailingSince < RING_PATIENCE) throw error
+      return undefined
+    }
+  }
+
   async #head(): Promise<{ bytes: Buffer; segment: Segment }> {
     for (let tries = 0; tries < 3; tries++) {
       const bytes = await this.#store.readState(HEAD)
       if (bytes && this.#last?.bytes.equals(bytes)) return this.#last
       const segment = unseal(bytes, segmentShape)
-      if (bytes && segment) {
+      if (bytes && segment && !this.#retired.includes(segment.log)) {
+        const previous = this.#last?.segment.log
+        if (previous && previous !== segment.log) this.#retired = [previous, ...this.#retired].slice(0, MOST_RETIRED)
         this.#last = { bytes, segment }
         return this.#last
       }
       await this.#replace(bytes, newLog())
     }
-    throw new Error('the store does not keep the purge log')
+    throw new PurgeLogError('the store does not keep the purge log')
   }
 
   #replace(expected: Buffer | undefined, next: Omit<Segment, 'batches'> & { batches: Batch[] }): Promise<boolean> {

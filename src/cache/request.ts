@@ -1,5 +1,6 @@
 import type { CacheSettings, RequestInfo } from '../config/settings.ts'
 import type { Fields } from '../http/fields.ts'
+import type { ResponseHead } from '../http/message.ts'
 import type { Locator } from '../http/url.ts'
 
 /** A request as the cache sees it. */
@@ -11,5 +12,7 @@ export interface CacheRequest extends Locator {
   readonly partition: string
   /** A field as the upstream will see it, which is what Vary speaks of. */
   forwardedField(name: string): string | undefined
+  /** Whether this response may be read ahead of its client. */
+  mayBuffer(response: ResponseHead): boolean
   info(): RequestInfo
 }

@@ -1,6 +1,6 @@
 import { type Directives, parseCacheControl, parseSeconds } from '../http/cache-control.ts'
 import { tokens } from '../http/fields.ts'
-import { type IncomingRequest, isEventStream } from '../http/message.ts'
+import { asksForWebSocket, type IncomingRequest, isEventStream } from '../http/message.ts'
 import type { Description } from './entry.ts'
 import { errorWindow, type Lifetime, revalidateWindow } from './lifetime.ts'
 import type { PassReason } from './reasons.ts'
@@ -9,10 +9,11 @@ import { matches } from './vary.ts'
 
 // When a request may have a response that was fetched for another (RFC 9111 §4).
 
-export function passReason({ method, body, fields }: IncomingRequest): PassReason | undefined {
+export function passReason(request: IncomingRequest): PassReason | undefined {
+  const { method, body, fields } = request
   if (method !== 'GET' && method !== 'HEAD') return 'method'
   if (body) return 'request-body'
-  if (fields.get('upgrade')?.toLowerCase().includes('websocket')) return 'upgrade'
+  if (asksForWebSocket(request)) return 'upgrade'
   if (isEventStream(fields.get('accept'))) return 'event-stream'
   // RFC 9111 §4.3.2: only the origin can judge these.
   if (fields.has('if-match') || fields.has('if-unmodified-since')) return 'precondition'

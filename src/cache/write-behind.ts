@@ -1,3 +1,4 @@
+import pLimit from 'p-limit'
 import type { Entry } from './entry.ts'
 import type { CacheKey } from './key.ts'
 import { Turns } from './turns.ts'
@@ -8,11 +9,14 @@ export type Change = (variants: Entry[]) => Entry[]
 /** If the stores cannot keep up, they go without what does not fit in here. */
 const MOST_BYTES_BEHIND = 32 * 1024 * 1024
 const WRITE_OVERHEAD = 8 * 1024
+/** More at once would only queue inside the store, in front of the reads. */
+const WRITES_AT_ONCE = 16
 const NONE: readonly Change[] = []
 
 /** The writes that run behind the responses: in order for each key, bounded, and visible to reads before they are done. */
 export class WriteBehind {
   readonly #turns = new Turns()
+  readonly #limit = pLimit(WRITES_AT_ONCE)
   readonly #changes = new Map<string, readonly Change[]>()
   readonly #writes = new Set<Promise<void>>()
   #bytes = 0
@@ -30,12 +34,14 @@ export class WriteBehind {
   add(key: CacheKey, change: Change, bytes: number, write: () => Promise<void>): Promise<void> {
     this.#bytes += bytes + WRITE_OVERHEAD
     this.#changes.set(key.id, [...this.pending(key), change])
-    const writing = this.#turns.take(key.id, write).finally(() => {
-      this.#bytes -= bytes + WRITE_OVERHEAD
-      const left = this.pending(key).filter((other) => other !== change)
-      if (left.length > 0) this.#changes.set(key.id, left)
-      else this.#changes.delete(key.id)
-    })
+    const writing = this.#turns
+      .take(key.id, () => this.#limit(write))
+      .finally(() => {
+        this.#bytes -= bytes + WRITE_OVERHEAD
+        const left = this.pending(key).filter((other) => other !== change)
+        if (left.length > 0) this.#changes.set(key.id, left)
+        else this.#changes.delete(key.id)
+      })
     return this.track(writing)
   }
 

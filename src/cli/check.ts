@@ -8,11 +8,12 @@ export const check: Command = {
   options: CONFIG_OPTIONS,
   async run(args) {
     const { settings, file, warnings } = await load(args)
-    const { listen, upstream, stores, admin } = settings
+    const { listen, upstream, routes, stores, admin } = settings
     for (const warning of warnings) console.error(`larder: ${warning}`)
     console.log(`${file ?? 'The configuration'} is valid.
-  listen    ${listen.map(describeAddress).join(', ')}
-  upstream  ${upstream.servers.join(', ')}
+  listen    ${listen.map(({ address, tls }) => describeAddress(address) + (tls ? ' (TLS)' : '')).join(', ')}
+  upstream  ${upstream?.servers.join(', ') ?? 'none'}
+  routes    ${routes.length}
   meta      ${redact(stores.meta)}
   entity    ${redact(stores.entity)}
   admin     ${admin ? describeAddress(admin.listen) : 'off'}`)

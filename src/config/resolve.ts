@@ -1,7 +1,6 @@
-import { resolve } from 'node:path'
 import { z } from 'zod'
 import { isLoopback } from './loopback.ts'
-import { SECTIONS, schema } from './schema.ts'
+import { schemaFor } from './schema.ts'
 import type { AdminSettings, Settings } from './settings.ts'
 import { SetupError } from './setup-error.ts'
 import { isSection } from './shapes.ts'
@@ -14,21 +13,38 @@ export interface Provenance {
 
 /** Checks a configuration and fills in the defaults. Throws a SetupError for the first mistake. */
 export function resolveSettings(config: unknown, { baseDir, sourceOf }: Provenance): Settings {
-  const { upstream, log, ...settings } = checked(schema, config, sourceOf)
-  if (!upstream) {
+  const settings = checked(schemaFor(baseDir).root, withInheritance(config), sourceOf)
+  const { upstream, routes, admin } = settings
+  if (!upstream && routes.length === 0) {
     const ways = "Pass --upstream URL, set LARDER_UPSTREAM, or put upstream: 'http://app:3000' in proxy.config.ts"
     throw mistake(sourceOf, 'upstream', `no upstream is set. ${ways}`)
   }
-  if (settings.admin && !settings.admin.token && !isLoopback(settings.admin.listen.host)) {
+  const aimless = upstream ? -1 : routes.findIndex((route) => !route.upstream)
+  if (aimless >= 0)
+    throw mistake(sourceOf, `routes[${aimless}].upstream`, 'no upstream is set, here or at the top level')
+  if (admin && !admin.token && 'port' in admin.listen && !isLoopback(admin.listen.host)) {
     const remedy = "Set admin.token or LARDER_ADMIN_TOKEN, or listen on '127.0.0.1:8081'"
     throw mistake(sourceOf, 'admin.listen', `beyond loopback, the admin API needs a token. ${remedy}`)
   }
-  return { ...settings, baseDir, upstream, log: { ...log, file: log.file && resolve(baseDir, log.file) } }
+  return { ...settings, baseDir }
+}
+
+/** A route's `cache` and `buffering` hold only what differs from the top level. */
+function withInheritance(config: unknown): unknown {
+  if (!isSection(config) || config.routes === undefined) return config
+  const { requests, responses } = isSection(config.buffering) ? config.buffering : ({} as Record<string, unknown>)
+  const over = (base: unknown, own: unknown = {}): unknown =>
+    isSection(own) && isSection(base) ? { ...base, ...own } : own
+  const inherit = (route: unknown): unknown =>
+    isSection(route)
+      ? { ...route, cache: over(config.cache, route.cache), buffering: over({ requests, responses }, route.buffering) }
+      : route
+  return { ...config, routes: Array.isArray(config.routes) ? config.routes.map(inherit) : inherit(config.routes) }
 }
 
 /** Just where the admin API is, for the commands that talk to it. */
-export function resolveAdmin(config: unknown, { sourceOf }: Provenance): AdminSettings {
-  const { admin } = checked(z.object({ admin: schema.shape.admin }), config, sourceOf)
+export function resolveAdmin(config: unknown, { baseDir, sourceOf }: Provenance): AdminSettings {
+  const { admin } = checked(z.object({ admin: schemaFor(baseDir).root.shape.admin }), config, sourceOf)
   if (!admin) throw mistake(sourceOf, 'admin', 'the admin API is turned off')
   return admin
 }
@@ -69,9 +85,10 @@ function writtenKey(config: unknown, path: readonly PropertyKey[]): string {
 
 function misplaced(name: string | undefined, path: readonly PropertyKey[]): string | undefined {
   if (name === undefined) return undefined
-  const home = Object.entries(SECTIONS).find(([, { shape }]) => Object.hasOwn(shape, name))?.[0]
+  const { root, sections } = schemaFor('')
+  const home = Object.entries(sections).find(([, { shape }]) => Object.hasOwn(shape, name))?.[0]
   if (path.length === 0) return home && `unknown key. Did you mean "${home}.${name}"?`
-  return path.length === 1 && Object.hasOwn(schema.shape, name)
+  return path.length === 1 && Object.hasOwn(root.shape, name)
     ? `unknown key. "${name}" belongs at the top level.`
     : undefined
 }

@@ -1,21 +1,10 @@
+import { resolve } from 'node:path'
 import type { z } from 'zod'
-import type { CacheSettings } from './settings.ts'
+import { address, listener, pem } from './listen.ts'
+import { hostPattern, method, pathPattern, target, unknownVariable } from './route.ts'
+import type { CacheSettings, RouteSettings } from './settings.ts'
 import { list, nonEmptyList, orFalse, section, withShorthand } from './shapes.ts'
 import * as is from './values.ts'
-
-const upstreamSection = section({
-  servers: nonEmptyList(is.upstreamUrl).refine((urls) => urls.length < 2, 'expected one server'),
-  preserveHost: is.flag.default(false),
-  connectTimeout: is.timeout.prefault('5s'),
-  responseTimeout: is.timeout.prefault('60s'),
-  readTimeout: is.timeout.prefault('60s'),
-})
-
-type UpstreamSection = typeof upstreamSection
-const upstream = withShorthand<string | readonly string[], z.output<UpstreamSection>, z.input<UpstreamSection>>(
-  'servers',
-  upstreamSection,
-)
 
 const cache = section({
   defaultTtl: is.duration.prefault(0),
@@ -60,31 +49,81 @@ const limits = section({
 
 const purge = section({ allow: list(is.addressRange).default([]) })
 
-const admin = section({
-  listen: is.listenAddress.prefault('127.0.0.1:8081'),
-  token: is.token.optional(),
-})
+const directions = { requests: is.flag.default(true), responses: is.flag.default(true) }
 
-const log = section({
-  level: is.oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
-  access: is.flag.default(true),
-  file: is.text.optional(),
-})
+/** The shape of a configuration whose relative paths start at `baseDir`. Its type is what `Config` is derived from. */
+export function schemaFor(baseDir: string) {
+  const path = is.text.transform((written) => resolve(baseDir, written))
 
-/** The sections by name, for pointing out a key that stands in the wrong one. */
-export const SECTIONS = { upstream: upstreamSection, stores, cache, limits, purge, admin, log }
+  const upstreamSection = section({
+    servers: nonEmptyList(is.upstreamUrl),
+    preserveHost: is.flag.default(false),
+    connectTimeout: is.timeout.prefault('5s'),
+    responseTimeout: is.timeout.prefault('60s'),
+    readTimeout: is.timeout.prefault('60s'),
+    maxConcurrent: is.count.default(512),
+    queueTimeout: is.timeout.prefault('30s'),
+    healthCheck: section({ path: target, interval: is.timeout.prefault('5s') }).optional(),
+    tls: section({ ca: pem(baseDir, 'certificate').optional(), servername: is.text.optional() }).optional(),
+  })
+  const upstream = withShorthand<
+    string | readonly string[],
+    z.output<typeof upstreamSection>,
+    z.input<typeof upstreamSection>
+  >(
+    'servers',
+    upstreamSection.refine(({ tls, servers }) => !tls || servers.some(({ protocol }) => protocol === 'https:'), {
+      path: ['tls'],
+      message: 'applies only to https: servers',
+    }),
+  )
 
-export const schema = section({
-  listen: nonEmptyList(is.listenAddress).prefault(8080),
-  upstream: upstream.optional(),
-  stores: stores.prefault({}),
-  cache: cache.prefault({}),
-  limits: limits.prefault({}),
-  trustedProxies: list(is.addressRange).default([]),
-  purge: purge.prefault({}),
-  admin: orFalse(admin).prefault({}),
-  log: log.prefault({}),
-})
+  const route = section({
+    host: nonEmptyList(hostPattern).optional(),
+    path: nonEmptyList(pathPattern).optional(),
+    method: nonEmptyList(method)
+      .transform((methods) => (methods.includes('GET') ? [...methods, 'HEAD'] : methods))
+      .optional(),
+    when: is.callback<NonNullable<RouteSettings['when']>>("(request) => request.query.has('preview')").optional(),
+    upstream: upstream.optional(),
+    rewrite: target.optional(),
+    cache: orFalse(cache).prefault({}),
+    buffering: orFalse(section(directions))
+      .transform((chosen) => chosen || { requests: false, responses: false })
+      .prefault({}),
+  }).superRefine((settings, context) => {
+    const variable = unknownVariable(settings)
+    if (variable)
+      context.addIssue({
+        code: 'custom',
+        path: ['rewrite'],
+        message: `neither host nor path always captures ${variable}`,
+      })
+  })
+
+  const buffering = section({ ...directions, dir: path.optional(), maxSize: is.size.prefault('1gb') })
+  const admin = section({ listen: address(baseDir).prefault('127.0.0.1:8081'), token: is.token.optional() })
+  const log = section({
+    level: is.oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
+    access: is.flag.default(true),
+    file: path.optional(),
+  })
+
+  const root = section({
+    listen: nonEmptyList(listener(baseDir)).prefault(8080),
+    upstream: upstream.optional(),
+    stores: stores.prefault({}),
+    cache: cache.prefault({}),
+    buffering: buffering.prefault({}),
+    routes: list(route).default([]),
+    limits: limits.prefault({}),
+    trustedProxies: list(is.addressRange).default([]),
+    purge: purge.prefault({}),
+    admin: orFalse(admin).prefault({}),
+    log: log.prefault({}),
+  })
+  return { root, sections: { upstream: upstreamSection, stores, cache, buffering, limits, purge, admin, log } }
+}
 
 /** What `proxy.config.ts` exports. */
-export type Config = z.input<typeof schema>
+export type Config = z.input<ReturnType<typeof schemaFor>['root']>

@@ -1,6 +1,6 @@
 // The configuration after checking, with every default filled in. Durations are milliseconds and sizes are bytes.
 
-/** What `cache.key` is given. */
+/** What `cache.key` and a route's `when` are given. */
 export interface RequestInfo {
   readonly method: string
   /** The client-facing URL. */
@@ -37,18 +37,55 @@ export interface CacheSettings {
   readonly maxVariants: number
 }
 
+/** A host of undefined means every interface. */
+export type Address = { readonly host: string | undefined; readonly port: number } | { readonly path: string }
+
+/** Both in PEM form. */
+export interface Certificate {
+  readonly cert: string
+  readonly key: string
+}
+
 export interface ListenSettings {
-  /** Undefined for every interface. */
-  readonly host: string | undefined
-  readonly port: number
+  readonly address: Address
+  readonly tls?: readonly Certificate[] | undefined
+  readonly backlog?: number | undefined
+  readonly ipv6Only?: boolean | undefined
+  readonly reusePort?: boolean | undefined
+  readonly mode?: number | undefined
 }
 
 export interface UpstreamSettings {
+  /** Each is http:, https: or unix:. */
   readonly servers: readonly URL[]
   readonly preserveHost: boolean
   readonly connectTimeout: number
   readonly responseTimeout: number
   readonly readTimeout: number
+  readonly maxConcurrent: number
+  readonly queueTimeout: number
+  readonly healthCheck?: { readonly path: string; readonly interval: number } | undefined
+  readonly tls?: { readonly ca?: string | undefined; readonly servername?: string | undefined } | undefined
+}
+
+export interface Buffering {
+  readonly requests: boolean
+  readonly responses: boolean
+}
+
+export type Pattern = string | RegExp
+
+/** A condition that is undefined holds for every request. */
+export interface RouteSettings {
+  readonly host?: readonly Pattern[] | undefined
+  readonly path?: readonly Pattern[] | undefined
+  readonly method?: readonly string[] | undefined
+  readonly when?: ((request: RequestInfo) => unknown) | undefined
+  /** Undefined for the top level's. */
+  readonly upstream?: UpstreamSettings | undefined
+  readonly rewrite?: string | undefined
+  readonly cache: CacheSettings | false
+  readonly buffering: Buffering
 }
 
 export interface StoreSettings {
@@ -81,7 +118,7 @@ export interface LogSettings {
 }
 
 export interface AdminSettings {
-  readonly listen: ListenSettings
+  readonly listen: Address
   readonly token?: string | undefined
 }
 
@@ -89,7 +126,9 @@ export interface Settings {
   /** Where relative paths start. */
   readonly baseDir: string
   readonly listen: readonly ListenSettings[]
-  readonly upstream: UpstreamSettings
+  readonly upstream?: UpstreamSettings | undefined
+  readonly routes: readonly RouteSettings[]
+  readonly buffering: Buffering & { readonly dir?: string | undefined; readonly maxSize: number }
   readonly stores: StoreSettings
   readonly cache: CacheSettings
   readonly limits: Limits

@@ -39,5 +39,5 @@ export function orFalse<Out, In>(full: z.ZodType<Out, In>): z.ZodType<Out | fals
 }
 
 export function isSection(input: unknown): input is Record<string, unknown> {
-  return typeof input === 'object' && input !== null && !Array.isArray(input)
+  return typeof input === 'object' && input !== null && !Array.isArray(input) && !(input instanceof RegExp)
 }

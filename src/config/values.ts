@@ -1,11 +1,12 @@
-import { isIP, isIPv6 } from 'node:net'
+import { isIP } from 'node:net'
+import { pathToFileURL } from 'node:url'
 import { types } from 'node:util'
 import { z } from 'zod'
 import { resolveStore, schemeOf, storeSchemes } from '../../stores/registry.ts'
 import { parseSize } from '../../stores/size.ts'
 import { redact } from '../../stores/uri.ts'
 import { suggestion } from './nearest.ts'
-import type { AddressRange, ListenSettings, NameTest } from './settings.ts'
+import type { AddressRange, NameTest } from './settings.ts'
 
 // The kinds of single value that the configuration is made of.
 
@@ -15,7 +16,7 @@ export type Duration = number | string
 export type Size = number | string
 
 /** Thrown by a reader that can say more than "expected this, got that". */
-class Complaint extends Error {}
+export class Complaint extends Error {}
 
 /** A value that `read` turns into its setting, or into undefined if it is not what is `expected`. */
 export function value<In, Out>(expected: string, read: (input: unknown) => Out | undefined): z.ZodType<Out, In> {
@@ -138,14 +139,9 @@ function matchesPieces(name: string, [first = '', ...rest]: readonly string[]): 
   return name.startsWith(first) && name.endsWith(last) && name.length - last.length >= offset
 }
 
-export const listenAddress = value<number | string, ListenSettings>("a port, 'host:port' or '[::1]:port'", (input) => {
-  const [, v6, name, port] = /^(?:(?:\[(.+)\]|([\w.-]*)):)?(\d{1,5})$/.exec(textOf(input) ?? '') ?? []
-  if (port === undefined || Number(port) > 65_535 || (v6 !== undefined && !isIPv6(v6))) return undefined
-  return { host: v6 ?? (name || undefined), port: Number(port) }
-})
-
-export const upstreamUrl = value<string, URL>("a URL such as 'http://app:3000'", (input) => {
+export const upstreamUrl = value<string, URL>("a URL such as 'http://app:3000' or 'unix:/run/app.sock'", (input) => {
   const written = typeof input === 'string' ? input.trim() : ''
+  if (written.startsWith('unix:/')) return new URL(`unix:${pathToFileURL(written.replace(/^unix:\/+/, '/')).pathname}`)
   if (/^\d+$/.test(written))
     throw new Complaint(`expected a URL, but got only a port. Did you mean "localhost:${written}"?`)
   if (/^https?(?::\/?(?!\/)|\/\/)/i.test(written.replace('://', ' ')) || /\s/.test(written)) return undefined
@@ -177,6 +173,7 @@ export const storeUri = value<string, string>("a store URI such as 'heap:?maxSiz
 })
 
 export const addressRange = value<string, AddressRange>("an address, or a range such as '10.0.0.0/8'", (input) => {
+  if (input === 'unix') return input
   const [, address = '', bits] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(textOf(input) ?? '') ?? []
   const version = isIP(address)
   const width = version === 4 ? 32 : 128

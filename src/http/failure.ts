@@ -1,6 +1,7 @@
 /** Every way in which Larder itself fails a request, with the status and the words that the client gets. */
 export const FAILURES = {
   'bad-request': [400, 'The request is malformed.'],
+  'no-route': [404, 'No route matches this request.'],
   'request-timeout': [408, 'The request took too long to arrive.'],
   'body-too-large': [413, 'The request body is too large.'],
   'url-too-long': [414, 'The URL is too long.'],
@@ -14,6 +15,7 @@ export const FAILURES = {
   'upstream-tls': [502, 'The TLS handshake with the upstream server failed.'],
   'upstream-closed': [502, 'The upstream server closed the connection before it had answered in full.'],
   'upstream-invalid': [502, 'The upstream server sent an invalid response.'],
+  'upstream-busy': [503, 'The upstream server has too many requests waiting.'],
   'upstream-connect-timeout': [504, 'Connecting to the upstream server timed out.'],
   'upstream-timeout': [504, 'The upstream server did not answer in time.'],
   'only-if-cached': [504, 'The request asked for a cached response, and there is none.'],

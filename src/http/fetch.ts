@@ -1,9 +1,12 @@
+import type { Duplex } from 'node:stream'
 import type { Body } from './body.ts'
 import type { ResponseHead } from './message.ts'
 
 export interface FetchedResponse extends ResponseHead {
   /** Whoever takes the response must read this to its end or cancel it. */
   readonly body: Body
+  /** With a 101: the connection, which the taker now owns. */
+  readonly tunnel?: Duplex
 }
 
 /** A request on its way to an upstream. */

@@ -1,5 +1,6 @@
 import type { Body } from './body.ts'
-import type { Fields } from './fields.ts'
+import { type Fields, tokens } from './fields.ts'
+import { connectionOptions } from './hop-by-hop.ts'
 
 export type Scheme = 'http' | 'https'
 
@@ -37,6 +38,8 @@ export interface Reply {
   /** Whether the final head has been given. */
   readonly started: boolean
   observer: ReplyObserver | undefined
+  /** Once a 101 has been started: what the client sends from then on. */
+  readonly tunnelled: Body | undefined
   /** Sends an interim (1xx) response. */
   inform(head: ResponseHead): void
   /** Sends a whole response. The buffers must never change. */
@@ -61,6 +64,13 @@ export function statusAllowsBody(status: number): boolean {
 
 export function isEventStream(mediaType: string | undefined): boolean {
   return mediaType !== undefined && /^text\/event-stream\b/i.test(mediaType)
+}
+
+/** No other upgrade is passed on: one to h2c would take the client past every route and limit. */
+export function asksForWebSocket({ method, version, fields, body }: IncomingRequest): boolean {
+  const wanted = fields.get('upgrade')
+  if (wanted === undefined || method !== 'GET' || version !== '1.1' || body) return false
+  return tokens(wanted).includes('websocket') && connectionOptions(fields).includes('upgrade')
 }
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY'])

@@ -8,7 +8,7 @@ export interface Locator {
   readonly target: string
 }
 
-const AUTHORITY = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{0,5})?$/i
+const AUTHORITY = /^(?:[\w.~-]{1,255}|\[[\da-f:.]{2,45}\])(?::\d{0,5})?$/i
 const ABSOLUTE = /^(https?):\/\/([^/?#]*)([^#]*)/i
 const HAS_DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:[/?]|$)/i
 

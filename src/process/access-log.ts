@@ -9,6 +9,10 @@ const SECRET_NAME =
 export function accessLog(logger: Logger, access: boolean): Reporter {
   return {
     wantsAll: access && logger.isLevelEnabled('info'),
+    healthChanged(server, trouble): void {
+      if (trouble === undefined) logger.info({ server }, 'upstream server is back')
+      else logger.warn({ server, error: trouble }, 'upstream server is out of service')
+    },
     refreshFailed({ host, target }, { kind, message }): void {
       logger.error({ host, url: loggable(target), reason: kind, error: message }, 'refresh failed')
     },

@@ -5,7 +5,7 @@ import type { CacheKey } from '../cache/key.ts'
 import { ageOf, ttlOf } from '../cache/lifetime.ts'
 import { type Body, sliceBody, sliceParts } from '../http/body.ts'
 import type { Fields } from '../http/fields.ts'
-import { isEventStream, type ResponseHead } from '../http/message.ts'
+import type { ResponseHead } from '../http/message.ts'
 import { type Selection, select } from '../http/selection.ts'
 import { Spool } from '../spool/spool.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
@@ -109,7 +109,7 @@ export class Delivery {
   /** Passes an upstream's response on. If the client lags, the rest is spooled so that the upstream need not wait. */
   relay(transaction: Transaction, head: ResponseHead, body: Body, decision: Decision): void {
     void transaction.stream(head, body, decision, (rest) => {
-      if (isEventStream(head.fields.get('content-type'))) return rest
+      if (!transaction.request.mayBuffer(head)) return rest
       const spool = new Spool(rest, this.#space, {
         memory: LAG_MEMORY,
         holdUpTo: Number.POSITIVE_INFINITY,

@@ -2,13 +2,13 @@ import { keyOf } from '../cache/key.ts'
 import { passReason } from '../cache/reuse.ts'
 import { Failure } from '../http/failure.ts'
 import { Lookup, serveHot } from './lookup.ts'
-import { type Machinery, pass } from './pass.ts'
+import type { Machinery } from './machinery.ts'
+import { pass } from './pass.ts'
 import { answerPurge } from './purge.ts'
-import type { Route } from './route.ts'
 import type { Transaction } from './transaction.ts'
 
 /** The way of a request, up to the hot tier. A hit there is answered before this returns. */
-export function handle(machinery: Machinery, transaction: Transaction, route: Route): void {
+export function handle(machinery: Machinery, transaction: Transaction): void {
   const { request } = transaction
   if (request.isLooping) throw new Failure('loop')
   if (request.isForProxy) {
@@ -21,7 +21,10 @@ export function handle(machinery: Machinery, transaction: Transaction, route: Ro
     return
   }
 
-  request.route = route
+  const route = machinery.router.match(request)
+  if (!route) throw new Failure('no-route')
+  request.follow(route)
+
   const reason = passReason(request.incoming)
   if (reason || !route.cache) {
     void pass(machinery, transaction, reason === 'method' ? 'method' : 'bypass', reason ?? 'cache-off')

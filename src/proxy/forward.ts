@@ -10,19 +10,22 @@ export interface Forwarding {
   readonly method: string
   readonly fields: Fields
   readonly payload?: Payload | undefined
+  readonly upgrade?: boolean
   /** Who gets the interim responses. */
   readonly reply: Reply | undefined
 }
 
-export function forward(request: ProxyRequest, { method, fields, payload, reply }: Forwarding): Fetch {
-  const { scheme, host, target } = request
-  return request.route.upstream.fetch({
+export function forward(request: ProxyRequest, { method, fields, payload, upgrade, reply }: Forwarding): Fetch {
+  const { scheme, host, route } = request
+  const target = route.upstreamTarget(request)
+  return route.upstream.fetch({
     method,
     scheme,
     host,
     target,
     fields: fields.list,
     payload,
+    upgrade,
     onInterim: (head) => reply?.inform(head),
   })
 }

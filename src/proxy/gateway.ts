@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import type { Cache } from '../cache/cache.ts'
 import { Fills } from '../cache/fills.ts'
-import { cacheableTarget } from '../cache/key.ts'
 import { urlMark } from '../cache/marks.ts'
-import type { Settings } from '../config/settings.ts'
+import type { Settings, UpstreamSettings } from '../config/settings.ts'
 import type { Failure } from '../http/failure.ts'
 import type { IncomingRequest, Reply } from '../http/message.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
@@ -11,39 +10,50 @@ import { Upstream } from '../upstream/upstream.ts'
 import { AddressList } from './address-list.ts'
 import { Delivery } from './delivery.ts'
 import { handle } from './flow.ts'
-import type { Machinery } from './pass.ts'
+import type { Machinery } from './machinery.ts'
 import { type Edge, ProxyRequest } from './proxy-request.ts'
 import { type Purge, purge } from './purge.ts'
-import type { Route } from './route.ts'
+import { Route } from './route.ts'
+import { Router } from './router.ts'
 import { type Reporter, Transaction } from './transaction.ts'
 
 /** Puts the parts of the proxy together, and takes requests from the server. */
 export class Gateway {
   readonly #machinery: Machinery
   readonly #edge: Edge
-  readonly #route: Route
+  readonly #upstreams = new Map<string, Upstream>()
   readonly #reporter: Reporter
 
   constructor(settings: Settings, cache: Cache, space: SpoolSpace, reporter: Reporter) {
     this.#edge = { trusted: new AddressList(settings.trustedProxies), name: randomBytes(4).toString('hex') }
-    this.#route = { upstream: new Upstream(settings.upstream, cache.now), cache: settings.cache }
+    const upstreamFor = (wanted = settings.upstream as UpstreamSettings): Upstream => {
+      // Routes that describe the same backend share its connections, its health and its limit.
+      const id = JSON.stringify(wanted)
+      if (!this.#upstreams.has(id)) this.#upstreams.set(id, new Upstream(wanted, cache.now, reporter.healthChanged))
+      return this.#upstreams.get(id) as Upstream
+    }
+    const router = new Router(
+      settings.routes.map((route) => new Route(route, upstreamFor(route.upstream))),
+      settings.upstream && new Route({ cache: settings.cache, buffering: settings.buffering }, upstreamFor()),
+    )
     this.#reporter = reporter
     const purgers = new AddressList(settings.purge.allow)
     this.#machinery = {
+      router,
       cache,
       space,
       fills: new Fills(cache, space),
       delivery: new Delivery(cache, space),
       // The client, not the peer: a trusted load balancer in the same range must not lend its right to everyone.
       mayPurge: ({ client }) => purgers.hasPeer(client),
-      marksOfUrl: ({ host, target }) => [{ name: urlMark(host, cacheableTarget(target, settings.cache)) }],
+      marksOfUrl: (url) => Array.from(router.storedTargets(url), (target) => ({ name: urlMark(url.host, target) })),
     }
   }
 
   handle(incoming: IncomingRequest, reply: Reply): void {
     const transaction = new Transaction(new ProxyRequest(incoming, this.#edge), incoming.peer, reply, this.#reporter)
     try {
-      handle(this.#machinery, transaction, this.#route)
+      handle(this.#machinery, transaction)
     } catch (error) {
       transaction.fail(error)
     }
@@ -59,7 +69,7 @@ export class Gateway {
 
   /** Ends the fetches that are left, and waits until what has arrived is stored. */
   async close(): Promise<void> {
-    await this.#route.upstream.close()
+    await Promise.all(Array.from(this.#upstreams.values(), (upstream) => upstream.close()))
     await this.#machinery.fills.flush()
   }
 }

@@ -11,7 +11,8 @@ import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
 import type { Decision } from './decision.ts'
 import { forward, forwardPlainGet } from './forward.ts'
-import { forClient, type Machinery, pass } from './pass.ts'
+import type { Machinery } from './machinery.ts'
+import { forClient, pass } from './pass.ts'
 import type { Transaction } from './transaction.ts'
 
 /** After waiting in vain for this many fills of others, a request fetches for itself. */

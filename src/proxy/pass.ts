@@ -1,30 +1,14 @@
-import type { Cache } from '../cache/cache.ts'
-import type { Fills } from '../cache/fills.ts'
 import { keyOf } from '../cache/key.ts'
-import type { Mark } from '../cache/marks.ts'
 import type { Forward, Reason } from '../cache/reasons.ts'
 import { labelsOf, withoutTagFields } from '../cache/tags.ts'
 import { invalidatedBy, standsForGet } from '../cache/write-effects.ts'
 import type { FetchedResponse } from '../http/fetch.ts'
-import { isSafe, type ResponseHead } from '../http/message.ts'
-import type { Locator } from '../http/url.ts'
-import type { SpoolSpace } from '../spool/spool-space.ts'
-import type { Delivery } from './delivery.ts'
+import { asksForWebSocket, isSafe, type ResponseHead } from '../http/message.ts'
 import { forward } from './forward.ts'
-import { bufferedPayload, type HeldPayload } from './payload.ts'
-import type { ProxyRequest } from './proxy-request.ts'
+import type { Machinery } from './machinery.ts'
+import { bufferedPayload, type HeldPayload, streamedPayload } from './payload.ts'
 import type { Transaction } from './transaction.ts'
-
-/** The parts of a proxy that its request flow works with. */
-export interface Machinery {
-  readonly cache: Cache
-  readonly fills: Fills
-  readonly delivery: Delivery
-  readonly space: SpoolSpace
-  /** A mark for each key that the URL may be stored under. */
-  marksOfUrl(url: Locator): Mark[]
-  mayPurge(request: ProxyRequest): boolean
-}
+import { tunnel } from './tunnel.ts'
 
 /** Forwards a request as it is. An unsafe one invalidates before its client hears the answer. */
 export async function pass(
@@ -38,12 +22,23 @@ export async function pass(
   const { method, incoming } = request
   let payload: HeldPayload | undefined
   try {
-    if (incoming.body) payload = await bufferedPayload(incoming.body, incoming.length, space)
+    const { body, length } = incoming
+    if (body)
+      payload = request.route.buffering.requests
+        ? await bufferedPayload(body, length, space)
+        : streamedPayload(body, length)
     const tick = cache.invalidation.marks.tick
-    const fetch = forward(request, { method, fields: request.forwardedFields, payload, reply })
+    const fetch = forward(request, {
+      method,
+      fields: request.forwardedFields,
+      payload,
+      upgrade: asksForWebSocket(incoming),
+      reply,
+    })
     // A write goes on without its client, because its answer must still invalidate.
     if (isSafe(method)) transaction.hold(fetch)
     const response = await fetch.response
+    if (response.tunnel) return await tunnel(transaction, forClient(response), response.tunnel)
     if (!isSafe(method) && (await applyWrite(machinery, transaction, response, tick))) return
     delivery.relay(transaction, forClient(response), response.body, { outcome: 'pass', forward: why, reason })
   } catch (error) {

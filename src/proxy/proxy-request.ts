@@ -3,7 +3,7 @@ import type { CacheRequest } from '../cache/request.ts'
 import type { CacheSettings, RequestInfo } from '../config/settings.ts'
 import type { Fields } from '../http/fields.ts'
 import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
-import type { IncomingRequest, Scheme } from '../http/message.ts'
+import { type IncomingRequest, isEventStream, type ResponseHead, type Scheme } from '../http/message.ts'
 import { resolveDotSegments, splitTarget } from '../http/url.ts'
 import type { AddressList } from './address-list.ts'
 import { addressChain, claimsOf, clientAddress, isForwardingField } from './forwarded.ts'
@@ -29,7 +29,7 @@ export class ProxyRequest implements CacheRequest {
   target: string
   fields: Fields
   partition: string
-  /** Set by the flow, before anything is looked up or forwarded. */
+  /** Set by `follow`, before anything is looked up or forwarded. */
   route!: Route
   /** Set by `prepareForCache`. */
   settings!: CacheSettings
@@ -65,6 +65,16 @@ export class ProxyRequest implements CacheRequest {
     return (
       (method === 'OPTIONS' || method === 'TRACE') && (target === '*' || /^0+$/.test(fields.get('max-forwards') ?? ''))
     )
+  }
+
+  follow(route: Route): void {
+    this.route = route
+    if (route.partition !== '') this.partition = route.partition + this.partition
+  }
+
+  mayBuffer({ fields }: ResponseHead): boolean {
+    const live = isEventStream(fields.get('content-type')) || fields.get('x-accel-buffering')?.toLowerCase() === 'no'
+    return this.route.buffering.responses && !live
   }
 
   /** Removes what the settings say a cacheable request does without. */
@@ -118,7 +128,8 @@ export class ProxyRequest implements CacheRequest {
       const counted = name === 'max-forwards' && (method === 'OPTIONS' || method === 'TRACE') && /^\d{1,9}$/.test(value)
       return counted ? String(Number(value) - 1) : value
     })
-    const chain = this.#believed ? [...addressChain(fields), incoming.peer].join(', ') : incoming.peer
+    const before = this.#believed ? addressChain(fields) : []
+    const chain = (incoming.peer === 'unix' && before.length > 0 ? before : [...before, incoming.peer]).join(', ')
     const earlier = fields.get('via')
     const via = `${earlier ? `${earlier}, ` : ''}${incoming.version} larder (${this.#edge.name})`
     return kept.with(

@@ -2,7 +2,7 @@ import { EVERYTHING, type Mark, prefixMark, tagMark } from '../cache/marks.ts'
 import { xkeys } from '../cache/tags.ts'
 import { members } from '../http/fields.ts'
 import type { Locator } from '../http/url.ts'
-import type { Machinery } from './pass.ts'
+import type { Machinery } from './machinery.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import type { Transaction } from './transaction.ts'
 
@@ -66,7 +66,8 @@ function purgeIn(request: ProxyRequest): Purge | string {
   const pattern = PATTERN_FIELDS.find((name) => fields.has(name))
   if (pattern) return `${pattern}: not supported. Purge by URL, by prefix, or by tags in xkey.`
   const soft =
-    fields.has('xkey-softpurge') || fields.get('soft-purge') === '1' || fields.get('fastly-soft-purge') === '1'
+    fields.has('xkey-softpurge') ||
+    ['soft-purge', 'fastly-soft-purge'].some((name) => /^(?:1|true)$/i.test(fields.get(name) ?? ''))
 
   const tagField = [...XKEY_FIELDS, 'cache-tag'].find((name) => fields.has(name))
   if (tagField) {
@@ -75,7 +76,7 @@ function purgeIn(request: ProxyRequest): Purge | string {
   }
   const method = fields.get('x-purge-method')?.toLowerCase() ?? 'default'
   if (!['default', 'exact', 'regex'].includes(method)) return 'x-purge-method: expected default, exact or regex.'
-  const prefix = (method === 'regex' ? /^([^?*+|^$\\()[\]{}]*\/)(?:\.\*)?$/ : /^([^?]*\/)\*$/).exec(target)?.[1]
+  const prefix = (method === 'regex' ? /^([^?*+|^$\\()[\]{}]*\/)(?:\.\*)?$/ : /^([^?]*\/)\.?\*$/).exec(target)?.[1]
   if (prefix !== undefined) return { prefixes: [{ scheme, host, target: prefix }], soft }
   return method === 'regex'
     ? 'x-purge-method: the only pattern supported is a path that ends in /.*'

@@ -1,8 +1,76 @@
-import type { CacheSettings } from '../config/settings.ts'
+import { hash } from 'node:crypto'
+import type { Buffering, CacheSettings, RouteSettings, UpstreamSettings } from '../config/settings.ts'
+import { Failure } from '../http/failure.ts'
+import { type Locator, resolveDotSegments, splitTarget } from '../http/url.ts'
 import type { Upstream } from '../upstream/upstream.ts'
+import { capturesOf, compilePattern } from './pattern.ts'
 
-/** Where a request goes, and how it is treated on the way. */
-export interface Route {
+/** Which requests go where, and how they are treated on the way. */
+export class Route {
   readonly upstream: Upstream
   readonly cache: CacheSettings | false
+  readonly buffering: Buffering
+  readonly settings: RouteSettings
+  /** Keeps its entries apart from those of routes that might answer the same URL differently. */
+  readonly partition: string
+  readonly #hosts: readonly RegExp[] | undefined
+  readonly #paths: readonly RegExp[] | undefined
+
+  constructor(settings: RouteSettings, upstream: Upstream) {
+    this.settings = settings
+    this.upstream = upstream
+    this.cache = settings.cache
+    this.buffering = settings.buffering
+    this.partition = partitionOf(settings)
+    this.#hosts = settings.host?.map((pattern) => compilePattern(pattern, '.'))
+    this.#paths = settings.path?.map((pattern) => compilePattern(pattern, '/'))
+  }
+
+  /** A pattern without a port matches any. */
+  coversHost(host: string): boolean {
+    return this.#hosts?.some((expression) => expression.test(hostname(host)) || expression.test(host)) ?? true
+  }
+
+  coversPath(path: string): boolean {
+    if (!this.#paths) return true
+    for (const expression of this.#paths) if (expression.test(path)) return true
+    return false
+  }
+
+  /** The target that the upstream gets. The client's query follows any that the rewrite has. */
+  upstreamTarget({ host, target }: Locator): string {
+    const { rewrite } = this.settings
+    if (rewrite === undefined) return target
+    const [path, search] = splitTarget(target)
+    const captures = {
+      ...capturesOf(this.#hosts, host),
+      ...capturesOf(this.#hosts, hostname(host)),
+      ...capturesOf(this.#paths, path),
+    }
+    const queryAt = splitTarget(rewrite)[0].length
+    const filled = rewrite.replace(/:([a-z_]\w*)|\$(\d)|\*/gi, (_, name, number, offset: number) => {
+      const text = captures[name ?? number ?? '*'] ?? ''
+      return offset > queryAt ? text.replace(/[&=+;]/g, encodeURIComponent) : text
+    })
+    // A capture can be part of a segment, so `/img-..` could still become `/files/..`.
+    if (resolveDotSegments(filled) !== filled) throw new Failure('bad-request', 'the rewritten path has a dot segment')
+    return filled.includes('?') && search !== '' ? `${filled}&${search.slice(1)}` : filled + search
+  }
+}
+
+function hostname(host: string): string {
+  return host.replace(/\.?(?::\d+)?$/, '')
+}
+
+/** From what the route does and not from its place in the list, so that it outlasts edits to other routes. */
+function partitionOf({ upstream, rewrite, cache, when, method }: RouteSettings): string {
+  // Only if more than the URL chooses the route can two sets of cache settings meet on one URL.
+  const traits = [upstream && identityOf(upstream), rewrite, when || method ? cache : undefined]
+  return traits.every((trait) => trait === undefined)
+    ? ''
+    : `route=${hash('sha256', JSON.stringify(traits), 'base64url').slice(0, 16)}`
+}
+
+function identityOf({ servers, preserveHost, tls }: UpstreamSettings): unknown {
+  return [servers.map(String).sort(), preserveHost, tls?.servername]
 }

@@ -34,7 +34,11 @@ export interface Reporter {
   readonly wantsAll: boolean
   report(record: RequestRecord): void
   refreshFailed(request: Locator, failure: Failure): void
+  /** `trouble` says why a server has been taken out of service, and is undefined when it is back. */
+  healthChanged(server: string, trouble: string | undefined): void
 }
+
+const RETRY_AFTER = '5'
 
 /** One request and the way back to its client. Every response leaves through here, and gets its Cache-Status. */
 export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> implements ReplyObserver {
@@ -123,6 +127,7 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
       'Cache-Control',
       'no-store',
     ]
+    if (status === 503) fields.push('Retry-After', RETRY_AFTER)
     const body = Buffer.from(text)
     this.send(headOf(status, Fields.of(fields), body.length), [body], decision)
   }

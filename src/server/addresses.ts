@@ -1,5 +1,5 @@
 import { isIPv6, type Socket } from 'node:net'
-import type { ListenSettings } from '../config/settings.ts'
+import type { Address } from '../config/settings.ts'
 import type { Scheme } from '../http/message.ts'
 import { canonicalHost } from '../http/url.ts'
 
@@ -15,8 +15,8 @@ export function localHost({ localAddress, localPort }: Socket, scheme: Scheme): 
   return canonicalHost(hostAndPort(unmapped(localAddress ?? ''), localPort ?? 0), scheme) ?? 'localhost'
 }
 
-export function describeAddress({ host = '*', port }: ListenSettings): string {
-  return hostAndPort(host, port)
+export function describeAddress(address: Address): string {
+  return 'path' in address ? `unix:${address.path}` : hostAndPort(address.host ?? '*', address.port)
 }
 
 export function hostAndPort(address: string, port: number): string {

@@ -1,7 +1,7 @@
 import type { Limits } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
-import { FIELD_LINE, TOKEN } from './grammar.ts'
+import { FIELD_LINE, TARGET, TOKEN } from './grammar.ts'
 
 export interface RequestHead {
   readonly method: string
@@ -11,8 +11,7 @@ export interface RequestHead {
   readonly fields: Fields
 }
 
-// A target is any visible ASCII without `#`.
-const REQUEST_LINE = new RegExp(`^${TOKEN} [\\x21\\x22\\x24-\\x7e]+ HTTP/\\d\\.\\d\\r\\n`)
+const REQUEST_LINE = new RegExp(`^${TOKEN} ${TARGET} HTTP/\\d\\.\\d\\r\\n`)
 const HEAD = new RegExp(`${REQUEST_LINE.source}(?:${FIELD_LINE})*\\r\\n$`)
 const PLAUSIBLE_START = new RegExp(`^(?:${TOKEN}|\\r|$)`)
 const BARE_LF = /(?<!\r)\n/g

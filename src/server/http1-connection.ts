@@ -1,27 +1,22 @@
 import type { Socket } from 'node:net'
+import type { Body } from '../http/body.ts'
 import { CHUNK_OVERHEAD } from '../http/body-queue.ts'
 import { Failure } from '../http/failure.ts'
-import { Fields } from '../http/fields.ts'
 import type { Scheme } from '../http/message.ts'
-import { headOf } from '../http/selection.ts'
 import { localHost, peerAddress } from './addresses.ts'
-import type { Connection, ServerContext } from './context.ts'
+import { type Connection, DRAIN_GRACE, type ServerContext } from './context.ts'
 import { HeadParser, type RequestHead } from './head-parser.ts'
 import { Http1Reply, type ReplyChannel } from './http1-reply.ts'
 import { Output } from './output.ts'
 import type { Receiver, Transport } from './raw-socket.ts'
-import { bodyLength, expectsContinue, isPersistent, resource } from './request-rules.ts'
+import { bodyLength, CONTINUE, expectsContinue, isPersistent, resource } from './request-rules.ts'
 import { Upload } from './upload.ts'
 
-const CONTINUE = headOf(100, Fields.of([]), undefined)
 const MOST_READ_AHEAD = 64 * 1024
 
 // Closing with unread input would reset the connection and could take the last response with it (RFC 9112 §9.6).
 // So input is read and dropped until it has paused this long, or for `bodyTimeout` in all.
 const LINGER = 2000
-
-/** While draining, a connection that was in use this recently gets to send its next request and be told to close. */
-const DRAIN_GRACE = 250
 
 /** One client connection: idle, head, respond (while the body arrives), and idle again or lingering. */
 export class Http1Connection implements Connection, ReplyChannel {
@@ -85,6 +80,13 @@ export class Http1Connection implements Connection, ReplyChannel {
     if (!this.#parsing && (this.#ahead.length > 0 || this.#peerEnded)) queueMicrotask(() => this.#catchUp())
   }
 
+  openTunnel(): Body {
+    this.#last = true
+    this.#upload = this.#beginUpload(Number.POSITIVE_INFINITY, undefined)
+    queueMicrotask(() => this.#catchUp())
+    return this.#upload.body
+  }
+
   sweep(now: number): void {
     const { limits, draining } = this.#server
     const waited = now - this.#since
@@ -99,7 +101,7 @@ export class Http1Connection implements Connection, ReplyChannel {
       this.#lastProgress = this.#server.soon
       if (this.#peerEnded) this.#reply?.probe()
       if (this.#upload?.pace.isOverdue(now)) this.#refuse(new Failure('request-timeout'))
-      // An event stream would outlast any drain, and its client will reconnect.
+      // An event stream or tunnel would outlast any drain, and its client will reconnect.
       else if (this.#reply?.endless && (draining || (this.#peerEnded && waited >= limits.idleTimeout))) this.destroy()
     } else if (now - this.#lastProgress >= limits.sendTimeout) this.destroy(true)
   }
@@ -230,12 +232,14 @@ export class Http1Connection implements Connection, ReplyChannel {
   /** The client will send no more. It may still be reading, unless it has just walked away from an event stream. */
   #onEnd(): void {
     this.#peerEnded = true
-    if (this.#reply?.endless) this.destroy()
+    if (this.#reply?.tunnelled) this.#since = this.#server.soon
+    if (this.#reply?.endless && !this.#reply.tunnelled) this.destroy()
     else if (this.#ahead.length === 0) this.#finishInput()
   }
 
   #finishInput(): void {
-    if (this.#upload) this.#refuse(new Failure('bad-request', 'the body ended early'))
+    if (this.#reply?.tunnelled) this.#upload?.body.end()
+    else if (this.#upload) this.#refuse(new Failure('bad-request', 'the body ended early'))
     else if (this.#phase === 'head') this.#refuse(new Failure('bad-request', 'the head ended early'))
     else if (this.#phase === 'idle') this.#linger()
   }

@@ -1,3 +1,4 @@
+import type { Body } from '../http/body.ts'
 import type { Fields } from '../http/fields.ts'
 import { isEventStream, type Reply, type ReplyObserver, type ResponseHead, statusAllowsBody } from '../http/message.ts'
 import type { Output } from './output.ts'
@@ -9,6 +10,8 @@ export interface ReplyChannel {
   readonly reusable: boolean
   /** The whole response has left. */
   completed(persistent: boolean): void
+  /** From now on, input is no longer HTTP. */
+  openTunnel(): Body
   destroy(): void
 }
 
@@ -20,6 +23,7 @@ export class Http1Reply implements Reply {
   observer: ReplyObserver | undefined
   /** Whether the response is one that never ends of itself. */
   endless = false
+  tunnelled: Body | undefined
   readonly #channel: ReplyChannel
   readonly #headOnly: boolean
   readonly #legacy: boolean
@@ -64,7 +68,8 @@ export class Http1Reply implements Reply {
     if (this.started) return
     this.#channel.output.write([this.#unsent(this.#frame(head))])
     this.#phase = 'streaming'
-    this.endless = head.length === undefined && isEventStream(head.fields.get('content-type'))
+    if (head.status === 101) this.tunnelled = this.#channel.openTunnel()
+    this.endless = head.status === 101 || (head.length === undefined && isEventStream(head.fields.get('content-type')))
   }
 
   write(chunk: Buffer): boolean {
@@ -143,6 +148,10 @@ export class Http1Reply implements Reply {
 
   #frame(head: ResponseHead): string {
     const { status, length } = head
+    if (status === 101) {
+      this.#framing = 'close'
+      return serialise(head, '')
+    }
     if (statusAllowsBody(status) && !this.#headOnly) {
       this.#framing = length !== undefined ? 'length' : this.#legacy ? 'close' : 'chunked'
       this.#promised = length ?? 0

@@ -1,7 +1,8 @@
 import { Failure } from '../http/failure.ts'
-import type { Fields } from '../http/fields.ts'
+import { Fields } from '../http/fields.ts'
 import { connectionOptions } from '../http/hop-by-hop.ts'
 import type { Scheme } from '../http/message.ts'
+import { headOf } from '../http/selection.ts'
 import { canonicalHost, parseAbsolute } from '../http/url.ts'
 import type { RequestHead } from './head-parser.ts'
 
@@ -45,6 +46,8 @@ export function resource(head: RequestHead, scheme: Scheme): { host: string | un
   if (!absolute) throw new Failure('bad-request', 'invalid request target')
   return absolute
 }
+
+export const CONTINUE = headOf(100, Fields.of([]), undefined)
 
 export function expectsContinue({ fields, version }: RequestHead): boolean {
   const expectation = fields.get('expect')

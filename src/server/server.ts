@@ -1,9 +1,12 @@
-import { createServer, type Server as Listener, type Socket } from 'node:net'
+import { createServer, type Server as Listener } from 'node:net'
+import type { TLSSocket } from 'node:tls'
 import type { Limits, ListenSettings } from '../config/settings.ts'
 import { bind } from './bind.ts'
 import type { Connection, Handler, ServerContext } from './context.ts'
 import { Http1Connection } from './http1-connection.ts'
-import { type Receiver, rawTransport, type Transport } from './raw-socket.ts'
+import { Http2Connection } from './http2-connection.ts'
+import { rawTransport, streamTransport } from './raw-socket.ts'
+import { TlsFront } from './tls-front.ts'
 
 /** Accepts connections, keeps their number and their waits within the limits, and drains them at the end. */
 export class Server implements ServerContext {
@@ -11,23 +14,35 @@ export class Server implements ServerContext {
   readonly limits: Limits
   soon = 0
   draining = false
-  readonly #transport: (socket: Socket, receive: Receiver) => Transport
   readonly #listeners: Listener[] = []
   readonly #connections = new Set<Connection>()
   #sweeper: NodeJS.Timeout | undefined
   #onEmpty: (() => void) | undefined
 
-  constructor(handler: Handler, limits: Limits, transport = rawTransport) {
+  constructor(handler: Handler, limits: Limits) {
     this.handler = handler
     this.limits = limits
-    this.#transport = transport
   }
 
   /** Resolves with the URL that it listens on. */
   async listen(settings: ListenSettings): Promise<string> {
-    const listener = createServer({ allowHalfOpen: true, pauseOnConnect: true, noDelay: true }, (socket) =>
-      this.#accept(socket),
-    )
+    const front =
+      settings.tls && new TlsFront(settings.tls, this, (socket) => this.#connections.add(this.#secured(socket)))
+    // Keep-alive probes find the peers of quiet tunnels and event streams that have vanished.
+    const options = {
+      allowHalfOpen: true,
+      pauseOnConnect: true,
+      noDelay: true,
+      keepAlive: true,
+      keepAliveInitialDelay: 60_000,
+    }
+    const listener = createServer(options, (socket) => {
+      if (!this.#makeRoom()) socket.destroy()
+      else
+        this.#connections.add(
+          front?.accept(socket) ?? new Http1Connection(this, 'http', (receive) => rawTransport(socket, receive)),
+        )
+    })
     const url = await bind(listener, settings, 'listen')
     this.#listeners.push(listener)
     if (!this.#sweeper) this.#sweep()
@@ -58,10 +73,14 @@ export class Server implements ServerContext {
     if (this.#connections.size === 0) this.#onEmpty?.()
   }
 
-  #accept(socket: Socket): void {
+  #secured(socket: TLSSocket): Connection {
+    if (socket.alpnProtocol === 'h2') return new Http2Connection(this, socket)
+    return new Http1Connection(this, 'https', (receive) => streamTransport(socket, receive))
+  }
+
+  #makeRoom(): boolean {
     if (this.#connections.size >= this.limits.maxConnections) this.#shedIdle()
-    if (this.#connections.size >= this.limits.maxConnections) socket.destroy()
-    else this.#connections.add(new Http1Connection(this, 'http', (receive) => this.#transport(socket, receive)))
+    return this.#connections.size < this.limits.maxConnections
   }
 
   /** Closes the longest-idle hundredth, so that the search is not repeated for every new connection. */

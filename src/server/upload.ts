@@ -11,10 +11,10 @@ export class Upload {
   readonly pace: UploadPace
   readonly #decoder: BodyDecoder
 
-  /** `onDemand` runs whenever the reader wants more than has arrived. */
+  /** `onDemand` runs whenever the reader wants more than has arrived. A tunnel has infinite length, and may be quiet. */
   constructor(length: number | undefined, limits: Limits, onDemand: () => void) {
     this.#decoder = bodyDecoder(length, limits)
-    this.pace = new UploadPace(limits.bodyTimeout)
+    this.pace = new UploadPace(length === Number.POSITIVE_INFINITY ? length : limits.bodyTimeout)
     const resume = (): void => {
       this.full = false
       this.pace.resume()

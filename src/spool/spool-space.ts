@@ -28,6 +28,7 @@ const MEMORY = 48 * 1024 * 1024
 export class SpoolSpace {
   readonly memory = new Allowance(MEMORY)
   readonly disk: Allowance
+  readonly fileSize: number
   readonly #dir: string
   readonly #onError: (error: Error) => void
   #failing = false
@@ -36,6 +37,7 @@ export class SpoolSpace {
   constructor({ dir, maxSize }: { dir?: string | undefined; maxSize: number }, onError: (error: Error) => void) {
     this.#dir = dir ?? tmpdir()
     this.disk = new Allowance(maxSize)
+    this.fileSize = Math.max(maxSize / 16, 1024 * 1024)
     this.#onError = onError
   }
 

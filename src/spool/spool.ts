@@ -44,7 +44,8 @@ export class Spool {
   /** Bytes that readers can have. */
   #size = 0
   #weight = 0
-  #file: SpoolFile | undefined
+  /** Oldest first. Only the last is written to. */
+  readonly #files: SpoolFile[] = []
   #holding = true
   #outcome: 'ended' | Error | undefined
   #sleepers: (() => void)[] = []
@@ -113,7 +114,15 @@ export class Spool {
     // Without a usable disk, a body that fits the shared memory can still be held.
     if (this.#holding && this.#keepInMemory(chunk, Number.POSITIVE_INFINITY)) return
     if (this.#holding) await this.#stopHolding()
-    while (this.#segments.length > 0) await this.#sleep()
+    while (this.#segments.length > 0) {
+      await this.#sleep()
+      // Going on as soon as there is room keeps the sender from one long wait, which it might not sit out.
+      if (
+        this.#keepInMemory(chunk, this.#options.memory) ||
+        (this.#options.runAhead && (await this.#keepInFile(chunk)))
+      )
+        return
+    }
     this.#append(chunk, chunk.length, 0)
   }
 
@@ -125,12 +134,12 @@ export class Spool {
   }
 
   async #keepInFile(chunk: Buffer): Promise<boolean> {
-    this.#file ??= new SpoolFile(this.#space)
-    const file = this.#file
-    const position = await file.append(chunk)
+    if (this.#files.at(-1)?.full !== false) this.#files.push(new SpoolFile(this.#space))
+    const file = this.#files.at(-1) as SpoolFile
+    const position = await file.append(chunk, this.#size + chunk.length)
     if (position === undefined) return false
     const last = this.#segments.at(-1)
-    if (last && !Buffer.isBuffer(last.place)) {
+    if (last && !Buffer.isBuffer(last.place) && last.place.file === file) {
       this.#size += chunk.length
       last.end = this.#size
     } else this.#append({ file, position }, chunk.length, 0)
@@ -188,10 +197,7 @@ export class Spool {
         this.#space.memory.give(weight)
       }
       if (this.#abandoned) this.#source.cancel()
-      if (this.#segments.length === 0 && this.#file?.idle) {
-        this.#file.close()
-        this.#file = undefined
-      }
+      while (this.#files[0]?.isSpent(needed)) this.#files.shift()?.close()
     }
     for (const wake of this.#sleepers.splice(0)) wake()
   }

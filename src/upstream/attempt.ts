@@ -1,13 +1,16 @@
+import type { Duplex } from 'node:stream'
 import type { Dispatcher } from 'undici'
 import { BodyQueue, type Producer } from '../http/body-queue.ts'
 import { Failure } from '../http/failure.ts'
 import type { FetchedResponse } from '../http/fetch.ts'
 import { HOP_BY_HOP } from '../http/hop-by-hop.ts'
-import { statusAllowsBody } from '../http/message.ts'
+import { isEventStream, statusAllowsBody } from '../http/message.ts'
 import { failureOf, type Progress } from './errors.ts'
 import type { OutgoingRequest } from './request.ts'
 import { decodeFields, publicHead } from './response-head.ts'
 import type { UpstreamServer } from './upstream-server.ts'
+
+const NOT_TRAILERS = new Set([...HOP_BY_HOP, 'content-length'])
 
 export interface AttemptListener {
   answered(response: FetchedResponse): void
@@ -26,6 +29,10 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
   #body: BodyQueue | undefined
   #left = Number.POSITIVE_INFINITY
   #endsWithClose = false
+  #over = false
+  /** An event stream may be quiet for as long as it likes. */
+  #mayBeQuiet = false
+  #readTimer: NodeJS.Timeout | undefined
 
   constructor(server: UpstreamServer, request: OutgoingRequest, listener: AttemptListener, now: () => number) {
     this.#server = server
@@ -34,7 +41,19 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     this.#now = now
   }
 
+  start(): void {
+    this.#server.busy++
+    this.#server.dispatch(this.#request, this)
+  }
+
+  /** The reader has run out, so from now on a silence is the upstream's. */
   resume(): void {
+    if (!this.#mayBeQuiet) {
+      this.#readTimer = setTimeout(
+        () => this.#controller?.abort(new Failure('upstream-timeout', 'the body stalled')),
+        this.#server.settings.readTimeout,
+      )
+    }
     this.#controller?.resume()
   }
 
@@ -54,6 +73,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
   }
 
   onResponseStart(controller: Dispatcher.DispatchController, status: number, _: unknown, statusText = ''): void {
+    if (status < 100 || status === 101) throw new Failure('upstream-invalid', `status ${status}`)
     const received = decodeFields(controller.rawHeaders as Buffer[])
     const head = publicHead(status, statusText, received, this.#server, this.#request, this.#now())
     if (status < 200) {
@@ -63,6 +83,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     const body = new BodyQueue(this)
     this.#body = body
     this.#progress = 'streaming'
+    this.#mayBeQuiet = isEventStream(head.fields.get('content-type'))
     this.#left = head.length ?? this.#left
     this.#endsWithClose =
       head.length === undefined && !received.get('transfer-encoding')?.toLowerCase().endsWith('chunked')
@@ -72,22 +93,49 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     this.#listener.answered({ status, statusText: head.statusText, fields: head.fields, length, body })
   }
 
+  onRequestUpgrade(controller: Dispatcher.DispatchController, status: number, _: unknown, tunnel: Duplex): void {
+    const received = decodeFields(controller.rawHeaders as Buffer[])
+    if (received.get('upgrade')?.toLowerCase() !== 'websocket')
+      throw new Failure('upstream-invalid', 'an upgrade that was not asked for')
+    const head = publicHead(status, 'Switching Protocols', received, this.#server, this.#request, this.#now())
+    const body = new BodyQueue(this)
+    body.end()
+    this.#over = true
+    tunnel.on('error', () => {}).once('close', () => this.#server.busy--)
+    this.#listener.answered({
+      ...head,
+      fields: head.fields.with('Connection', 'Upgrade', 'Upgrade', 'websocket'),
+      length: undefined,
+      body,
+      tunnel,
+    })
+  }
+
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    if (chunk.length > 0) clearTimeout(this.#readTimer)
     this.#left -= chunk.length
     // Pausing on the last chunk makes undici report an error if the upstream then closes.
     if (!this.#body?.push(chunk) && this.#left > 0) controller.pause()
   }
 
   onResponseEnd(controller: Dispatcher.DispatchController): void {
+    this.#finish()
     const trailers = (controller.rawTrailers ?? []) as Buffer[]
     if (this.#endsWithClose && this.#server.resetting) {
       this.#body?.fail(new Failure('upstream-closed', 'the connection was reset'))
-    } else this.#body?.end(trailers.length > 0 ? decodeFields(trailers).without(HOP_BY_HOP) : undefined)
+    } else this.#body?.end(trailers.length > 0 ? decodeFields(trailers).without(NOT_TRAILERS) : undefined)
   }
 
   onResponseError(_: unknown, error: Error): void {
+    this.#finish()
     const failure = failureOf(error, this.#progress)
     if (this.#body) this.#body.fail(failure)
     else if (!this.#cancelled) this.#listener.failed(failure, this.#progress)
+  }
+
+  #finish(): void {
+    clearTimeout(this.#readTimer)
+    if (!this.#over) this.#server.busy--
+    this.#over = true
   }
 }

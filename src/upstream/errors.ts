@@ -6,6 +6,7 @@ export type Progress = 'connecting' | 'sent' | 'answering' | 'streaming'
 const BY_CODE: Record<string, FailureKind> = {
   ENOTFOUND: 'upstream-unresolved',
   EAI_AGAIN: 'upstream-unresolved',
+  ENOENT: 'upstream-refused',
   ECONNREFUSED: 'upstream-refused',
   UND_ERR_CONNECT_TIMEOUT: 'upstream-connect-timeout',
   UND_ERR_HEADERS_TIMEOUT: 'upstream-timeout',
@@ -22,7 +23,7 @@ export function failureOf(error: Error, progress: Progress): Failure {
   const known = BY_CODE[code]
   if (known) return new Failure(known, message)
   if (progress === 'connecting') {
-    const inHandshake = syscall !== 'connect' && /CERT|TLS|SSL|SIGNATURE|EPROTO/.test(code)
+    const inHandshake = syscall !== 'connect' && /CERT|TLS|SSL|SIGNATURE|ISSUER|EPROTO/.test(code)
     return new Failure(inHandshake ? 'upstream-tls' : 'upstream-unreachable', message)
   }
   // Once it has seen a Content-Length, undici reports any parse error as a length mismatch.

@@ -16,5 +16,7 @@ export interface OutgoingRequest extends Locator {
   /** Alternating names and values, without Host and framing. */
   readonly fields: readonly string[]
   readonly payload?: Payload | undefined
+  /** Whether to ask for a WebSocket. */
+  readonly upgrade?: boolean | undefined
   onInterim?(head: ResponseHead): void
 }

@@ -26,7 +26,6 @@ export function publicHead(
   url: Locator,
   now: number,
 ): ResponseHead {
-  if (status < 100 || status === 101) throw new Failure('upstream-invalid', `status ${status}`)
   // undici removes chunked only, and the client would take what is left for the content itself.
   if (/gzip|deflate|compress|\b(?:br|zstd)\b/i.test(received.get('transfer-encoding') ?? '')) {
     throw new Failure('upstream-invalid', 'a transfer coding that was not asked for')

@@ -2,6 +2,8 @@ import { isIP, type Socket } from 'node:net'
 import { buildConnector, type Dispatcher, Pool } from 'undici'
 import type { UpstreamSettings } from '../config/settings.ts'
 import { chunksOf } from '../http/body.ts'
+import type { Health } from './health.ts'
+import { NameWatch } from './name-watch.ts'
 import type { OutgoingRequest } from './request.ts'
 import type { Base } from './response-head.ts'
 
@@ -11,48 +13,87 @@ const MAX_HEAD_SIZE = 128 * 1024
 export class UpstreamServer implements Base {
   readonly host: string
   readonly prefix: string
+  readonly settings: UpstreamSettings
+  readonly health: Health
+  /** Requests whose response has not ended. */
+  busy = 0
   /** True only while undici is handling a TCP reset on one of the connections. */
   resetting = false
-  readonly #settings: UpstreamSettings
-  readonly #servername: string | undefined
-  readonly #pool: Pool
+  readonly #origin: string
+  readonly #connect: buildConnector.connector
+  readonly #nameWatch: NameWatch | undefined
+  /** The last one takes new requests. Those before it lead to addresses that the name no longer has. */
+  readonly #pools = new Set<Pool>()
+  #pool: Pool
 
-  constructor(url: URL, settings: UpstreamSettings) {
-    this.host = url.host
-    this.prefix = url.pathname.replace(/\/+$/, '')
-    this.#settings = settings
-    this.#servername = isIP(url.hostname.replace(/[[\]]/g, '')) ? undefined : url.hostname
-    const connect = buildConnector({ timeout: settings.connectTimeout })
-    this.#pool = new Pool(url.origin, {
-      headersTimeout: settings.responseTimeout,
-      bodyTimeout: settings.readTimeout,
-      maxHeaderSize: MAX_HEAD_SIZE,
-      // undici would take the TLS name from the Host field, which with preserveHost the client chooses.
-      connect: (options, callback) =>
-        connect({ ...options, servername: this.#servername }, (...outcome) => {
-          if (outcome[1]) this.#watchForReset(outcome[1])
-          callback(...outcome)
-        }),
+  constructor(url: URL, settings: UpstreamSettings, health: Health, now: () => number) {
+    const socketPath = url.protocol === 'unix:' ? decodeURIComponent(url.pathname) : undefined
+    const name = socketPath || isIP(url.hostname.replace(/[[\]]/g, '')) ? undefined : url.hostname
+    this.host = socketPath ? 'localhost' : url.host
+    this.prefix = socketPath ? '' : url.pathname.replace(/\/+$/, '')
+    this.settings = settings
+    this.health = health
+    this.#origin = socketPath ? 'http://localhost' : url.origin
+    this.#nameWatch = name === undefined ? undefined : new NameWatch(name, now, () => this.#replacePool())
+    const connect = buildConnector({
+      timeout: settings.connectTimeout,
+      socketPath,
+      ca: settings.tls?.ca,
+      lookup: this.#nameWatch?.lookup,
     })
+    // undici would take the TLS name from the Host field, which with preserveHost the client chooses.
+    const servername = settings.tls?.servername ?? name
+    this.#connect = (options, callback) =>
+      connect({ ...options, servername }, (...outcome) => {
+        if (outcome[1]) this.#watchForReset(outcome[1])
+        callback(...outcome)
+      })
+    this.#pool = this.#newPool()
   }
 
-  dispatch({ method, target, host, fields, payload }: OutgoingRequest, handler: Dispatcher.DispatchHandler): void {
-    const headers = ['Host', this.#settings.preserveHost ? host : this.host, ...fields]
+  dispatch(
+    { method, target, host, fields, payload, upgrade }: OutgoingRequest,
+    handler: Dispatcher.DispatchHandler,
+  ): void {
+    const headers = ['Host', this.settings.preserveHost ? host : this.host, ...fields]
     if (payload?.length !== undefined) headers.push('Content-Length', String(payload.length))
     const options = {
       method,
       path: this.prefix + target,
       headers,
       body: (payload ? chunksOf(() => payload.open()) : null) as Dispatcher.DispatchOptions['body'],
-      // With a name that differs from the last request's, undici would drop the connection.
-      servername: this.#servername ?? this.host,
+      upgrade: upgrade ? 'websocket' : null,
+      // Any constant: when it differs from the last request's, undici drops the connection.
+      servername: this.host,
     }
+    this.#nameWatch?.recheck()
     // undici closes the connection after a HEAD, and is left to: a stray body would pass for the next response.
     this.#pool.dispatch(options, handler)
   }
 
-  close(): Promise<void> {
-    return this.#pool.destroy()
+  async close(): Promise<void> {
+    await Promise.all(Array.from(this.#pools, (pool) => pool.destroy()))
+  }
+
+  #newPool(): Pool {
+    const { responseTimeout } = this.settings
+    // The body's timeout is the attempt's own, because only the response's head tells whether it applies.
+    const pool = new Pool(this.#origin, {
+      headersTimeout: responseTimeout,
+      bodyTimeout: 0,
+      maxHeaderSize: MAX_HEAD_SIZE,
+      connect: this.#connect,
+    })
+    this.#pools.add(pool)
+    return pool
+  }
+
+  #replacePool(): void {
+    const old = this.#pool
+    if (old.destroyed) return
+    this.#pool = this.#newPool()
+    const forget = (): void => void this.#pools.delete(old)
+    old.close().then(forget, forget)
   }
 
   /** undici takes a reset for the orderly end of a body that the close delimits, so the reset is noted just before. */

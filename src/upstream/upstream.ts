@@ -1,72 +1,59 @@
 import type { UpstreamSettings } from '../config/settings.ts'
-import { Failure } from '../http/failure.ts'
-import type { Fetch, FetchedResponse } from '../http/fetch.ts'
-import { isIdempotent } from '../http/message.ts'
-import { Attempt, type AttemptListener } from './attempt.ts'
-import type { Progress } from './errors.ts'
+import type { Fetch } from '../http/fetch.ts'
+import { Call } from './call.ts'
+import { Gate } from './gate.ts'
+import { Health } from './health.ts'
+import { startHealthCheck } from './health-check.ts'
 import type { OutgoingRequest } from './request.ts'
 import { UpstreamServer } from './upstream-server.ts'
 
-/** A backend. */
-export class Upstream {
-  readonly #server: UpstreamServer
-  readonly #now: () => number
+/** Hears why a server has been taken out of service, or undefined when it is back. */
+export type HealthWatcher = (server: string, trouble: string | undefined) => void
 
-  constructor(settings: UpstreamSettings, now: () => number) {
-    this.#server = new UpstreamServer(settings.servers[0] as URL, settings)
-    this.#now = now
+/** A backend: one or more servers, behind one limit on the requests that await an answer. */
+export class Upstream {
+  readonly gate: Gate
+  readonly now: () => number
+  readonly #servers: readonly UpstreamServer[]
+  readonly #stopChecks: readonly (() => void)[]
+  #turn = 0
+  #closed = false
+
+  constructor(settings: UpstreamSettings, now: () => number, watcher: HealthWatcher) {
+    const { servers, maxConcurrent, queueTimeout, healthCheck } = settings
+    this.now = now
+    this.gate = new Gate(maxConcurrent, queueTimeout)
+    this.#servers = servers.map((url) => {
+      const health = new Health(now, (trouble) => this.#closed || watcher(url.href, trouble))
+      return new UpstreamServer(url, settings, health, now)
+    })
+    this.#stopChecks = healthCheck ? this.#servers.map((server) => startHealthCheck(server, healthCheck)) : []
   }
 
   fetch(request: OutgoingRequest): Fetch {
-    return new Call(this.#server, request, this.#now)
+    return new Call(this, request)
   }
 
-  close(): Promise<void> {
-    return this.#server.close()
-  }
-}
-
-/** One request, through as many attempts as are safe. undici retries nothing itself. */
-class Call implements Fetch, AttemptListener {
-  readonly response: Promise<FetchedResponse>
-  answered!: (response: FetchedResponse) => void
-  #reject!: (failure: Failure) => void
-  readonly #server: UpstreamServer
-  readonly #request: OutgoingRequest
-  readonly #now: () => number
-  #attempt: Attempt | undefined
-  #retried = false
-
-  constructor(server: UpstreamServer, request: OutgoingRequest, now: () => number) {
-    this.response = new Promise((resolve, reject) => {
-      this.answered = resolve
-      this.#reject = reject
-    })
-    this.#server = server
-    this.#request = request
-    this.#now = now
-    this.#try()
-  }
-
-  failed(failure: Failure, progress: Progress): void {
-    const { method, payload } = this.#request
-    // RFC 9110 §9.2.2. A timeout is not retried: the upstream is still working on the first copy.
-    const lostConnection = progress === 'sent' && failure.kind === 'upstream-closed'
-    if (!lostConnection || this.#retried || !isIdempotent(method) || payload?.replayable === false)
-      this.#reject(failure)
-    else {
-      this.#retried = true
-      this.#try()
+  /** The least busy server that is in service and not among `tried`. If none is in service, a request may as well try. */
+  choose(tried: readonly UpstreamServer[]): UpstreamServer | undefined {
+    const servers = this.#servers
+    let best: UpstreamServer | undefined
+    let bestCost = Number.POSITIVE_INFINITY
+    // Starting one further each time shares out the ties.
+    for (let i = 0; i < servers.length; i++) {
+      const server = servers[(this.#turn + i) % servers.length] as UpstreamServer
+      const cost = server.busy + (server.health.available ? 0 : Number.MAX_SAFE_INTEGER / 2)
+      if (cost < bestCost && !tried.includes(server)) [best, bestCost] = [server, cost]
     }
+    if (best) this.#turn = servers.indexOf(best) + 1
+    best?.health.chosen()
+    return best
   }
 
-  cancel(): void {
-    this.#attempt?.cancel()
-    this.#reject(new Failure('upstream-closed', 'the request was cancelled'))
-  }
-
-  #try(): void {
-    this.#attempt = new Attempt(this.#server, this.#request, this, this.#now)
-    this.#server.dispatch(this.#request, this.#attempt)
+  async close(): Promise<void> {
+    this.#closed = true
+    for (const stop of this.#stopChecks) stop()
+    this.gate.close()
+    await Promise.all(this.#servers.map((server) => server.close()))
   }
 }

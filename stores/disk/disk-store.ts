@@ -3,6 +3,7 @@ import type { MetaStore } from '../contract.ts'
 import { Layout } from './layout.ts'
 import { StateCell } from './state-cell.ts'
 import { Sweeper } from './sweeper.ts'
+import { onDiskThread } from './threads.ts'
 import { hasCode, ifPresent, readExpiry, readValue, replaceValueFile, withFile, writeExpiry } from './value-file.ts'
 
 /** A file's modification time says when it was last used, to within this. */
@@ -25,7 +26,7 @@ export class DiskStore implements MetaStore {
   }
 
   read(key: string): Promise<Buffer | undefined> {
-    return withFile(this.#layout.valuePath(key), 'r', async (file) => {
+    return this.#withValue(key, 'r', async (file) => {
       const { size, mtimeMs } = await file.stat()
       const content = await readValue(file, size)
       if (!content || content.expires <= this.#now()) return undefined
@@ -41,7 +42,7 @@ export class DiskStore implements MetaStore {
   }
 
   async keep(key: string, ttl: number): Promise<boolean> {
-    const kept = await withFile(this.#layout.valuePath(key), ttl > 0 ? 'r+' : 'r', async (file) => {
+    const kept = await this.#withValue(key, ttl > 0 ? 'r+' : 'r', async (file) => {
       const now = this.#now()
       const expires = await readExpiry(file)
       if (expires === undefined || expires <= now) return false
@@ -52,11 +53,11 @@ export class DiskStore implements MetaStore {
   }
 
   async remove(key: string): Promise<void> {
-    await ifPresent(unlink(this.#layout.valuePath(key)))
+    await onDiskThread(() => ifPresent(unlink(this.#layout.valuePath(key))))
   }
 
   async readState(key: string): Promise<Buffer | undefined> {
-    return (await this.#cell(key).read())?.value
+    return (await onDiskThread(() => this.#cell(key).read()))?.value
   }
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
@@ -69,6 +70,16 @@ export class DiskStore implements MetaStore {
     await Promise.all([this.#sweeper.close(), this.#syncing])
   }
 
+  /** One file that cannot be read is a miss, not an outage. */
+  async #withValue<T>(key: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T | undefined> {
+    try {
+      return await onDiskThread(() => withFile(this.#layout.valuePath(key), flags, use))
+    } catch (error) {
+      if (hasCode(error, 'EACCES', 'EPERM', 'EIO', 'EISDIR', 'ENOTDIR', 'ELOOP')) return undefined
+      throw error
+    }
+  }
+
   #cell(key: string): StateCell {
     return new StateCell(this.#layout, key, this.#now())
   }
@@ -79,19 +90,17 @@ export class DiskStore implements MetaStore {
     this.#unsynced.add(key)
     this.#syncing = this.#syncing.then(() => {
       this.#unsynced.delete(key)
-      return this.#cell(key)
-        .sync()
-        .catch(() => {})
+      return onDiskThread(() => this.#cell(key).sync()).catch(() => {})
     })
   }
 
   async #makingRoom<T>(write: () => Promise<T>): Promise<T> {
     try {
-      return await write()
+      return await onDiskThread(write)
     } catch (error) {
       if (!hasCode(error, 'ENOSPC', 'EDQUOT')) throw error
       await this.#sweeper.makeRoom()
-      return write()
+      return onDiskThread(write)
     }
   }
 

@@ -2,6 +2,7 @@ import { lstat, readdir, rm, unlink } from 'node:fs/promises'
 import { join } from 'node:path'
 import { type Layout, SHARDS } from './layout.ts'
 import { StateCell } from './state-cell.ts'
+import { onDiskThread } from './threads.ts'
 import { ifPresent, readExpiry, TEMPORARY_NAME, withFile } from './value-file.ts'
 
 interface Found {
@@ -67,15 +68,11 @@ export class Sweeper {
     await this.#running
   }
 
-  /** One task at a time. If one fails, so will the store's reads or writes, and those are reported. */
+  /** One task at a time. */
   #start(task: () => Promise<unknown>): Promise<unknown> {
-    this.#running ??= task()
-      .catch(() => {
-        this.#debt = 0
-      })
-      .finally(() => {
-        this.#running = undefined
-      })
+    this.#running ??= task().finally(() => {
+      this.#running = undefined
+    })
     return this.#running
   }
 
@@ -91,12 +88,13 @@ export class Sweeper {
     const { temporary, state } = this.#layout
     const before = Date.now() - ABANDONED_AFTER
     for (const name of await namesIn(temporary)) {
-      const info = TEMPORARY_NAME.test(name) && (await ifPresent(lstat(join(temporary, name))))
-      if (info && info.mtimeMs < before) await rm(join(temporary, name), { recursive: true, force: true })
+      const info = TEMPORARY_NAME.test(name) && (await attempt(() => lstat(join(temporary, name))))
+      if (info && info.mtimeMs < before)
+        await attempt(() => rm(join(temporary, name), { recursive: true, force: true }))
     }
     for (const name of await namesIn(state)) {
       if (name.endsWith('.larder'))
-        await new StateCell(this.#layout, name.slice(0, -'.larder'.length), this.#now()).tidy(before)
+        await attempt(() => new StateCell(this.#layout, name.slice(0, -'.larder'.length), this.#now()).tidy(before))
     }
     // A group far over its share means that `maxSize` was lowered, and the others will be over too.
     while ((await this.#sweep('tidy')) && !this.#closed);
@@ -129,7 +127,7 @@ export class Sweeper {
     for (const name of await namesIn(folder)) {
       const path = join(folder, name)
       if (this.#closed || !this.#layout.isValueName(shard, name)) continue
-      const info = await ifPresent(lstat(path))
+      const info = await attempt(() => lstat(path))
       if (!info?.isFile() || (removeExpired && (await this.#removeIfExpiresBy(path, this.#now())))) continue
       found.push({ path, size: onDisk(info.size), used: info.mtimeMs })
     }
@@ -138,19 +136,26 @@ export class Sweeper {
 
   /** Only a file with the store's own magic is removed, or an empty one, which is what a power failure leaves of it. */
   async #removeIfExpiresBy(path: string, time: number): Promise<boolean> {
-    const expires = await withFile(
-      path,
-      'r',
-      async (file) => (await readExpiry(file)) ?? ((await file.stat()).size === 0 ? 0 : Number.NaN),
-    )
-    if (expires === undefined) return true
-    if (expires <= time) await ifPresent(unlink(path))
-    return expires <= time
+    const removed = await attempt(async () => {
+      const expires = await withFile(
+        path,
+        'r',
+        async (file) => (await readExpiry(file)) ?? ((await file.stat()).size === 0 ? 0 : Number.NaN),
+      )
+      if (expires !== undefined && expires <= time) await ifPresent(unlink(path))
+      return expires === undefined || expires <= time
+    })
+    return removed === true
   }
 }
 
+/** One entry that is gone or faulty must not stop the sweep of the rest. */
+function attempt<T>(task: () => Promise<T>): Promise<T | undefined> {
+  return onDiskThread(task).catch(() => undefined)
+}
+
 async function namesIn(folder: string): Promise<string[]> {
-  return (await ifPresent(readdir(folder))) ?? []
+  return (await attempt(() => readdir(folder))) ?? []
 }
 
 function onDisk(bytes: number): number {

@@ -29,6 +29,7 @@ export class RedisStore implements MetaStore {
   readonly #prefix: string
   /** Why there is no connection, which says more than the error of a command that found none. */
   #trouble: Error | undefined
+  #fatal: Error | undefined
 
   /** Gives the first connection a moment, so that a healthy start does not begin with an outage. */
   static async open(target: RedisTarget, context: StoreContext): Promise<RedisStore> {
@@ -49,7 +50,9 @@ export class RedisStore implements MetaStore {
     client.on('error', (error: Error) => {
       this.#trouble = error
       // ioredis would go on in database 0.
-      if (error.message.includes('DB index')) client.disconnect()
+      if (!error.message.includes('DB index')) return
+      this.#fatal = error
+      client.disconnect()
     })
   }
 
@@ -86,7 +89,9 @@ export class RedisStore implements MetaStore {
   }
 
   get #connected(): ScriptedClient {
-    if (this.#client.status !== 'ready') throw this.#trouble ?? new Error('not connected')
+    if (this.#fatal) throw this.#fatal
+    if (this.#client.status !== 'ready')
+      throw this.#trouble ?? new Error('not connected; check the address, and redis: against rediss:')
     return this.#client
   }
 }

@@ -64,6 +64,12 @@ test('while draining, it is alive and not ready', async ({ backend, start }) => 
 
 test.for([
   [{}, {}, 403],
+  ...[
+    { 'X-Forwarded-For': '", 203.0.113.1' },
+    { 'X-Forwarded-For': '203.0.113.1:80' },
+    { 'X-Forwarded-For': 'unknown' },
+    { Forwarded: 'a=", for=203.0.113.1' },
+  ].map((headers) => [{ purge: { allow: ['127.0.0.1'] }, trustedProxies: ['127.0.0.1'] }, headers, 403]),
   [{ purge: { allow: ['10.0.0.0/8'] } }, { 'X-Forwarded-For': '10.0.0.1' }, 403],
   [{ purge: { allow: ['127.0.0.1'] }, trustedProxies: ['127.0.0.1'] }, { 'X-Forwarded-For': '203.0.113.1' }, 403],
   [{ purge: { allow: ['10.0.0.0/8'] }, trustedProxies: ['127.0.0.1'] }, { 'X-Forwarded-For': '10.0.0.1' }, 200],
@@ -87,9 +93,9 @@ test('larder purge', async ({ backend, start, larder }) => {
     Promise.all(['/a', '/b', '/c/d', '/e'].map(async (path) => (await proxy.get(path)).cache.includes('hit')))
   backend.serve('*', ({ path }) => ({ headers: { xkey: path } }))
   await hits()
-  expect(await purge([`${proxy.host}/a`, '--tag', '/b', '--tag', 'x', '--prefix', `${proxy.url}/c/`])).toMatchObject({
+  expect(await purge([`${proxy.host}/a`, '--tag', 'x,/b', `${proxy.url}/c/*`])).toMatchObject({
     code: 0,
-    stdout: 'Purged.\n',
+    stdout: `Purged: ${proxy.url}/a, ${proxy.url}/c/*, tag "x,/b", tag "x", tag "/b"\n`,
   })
   expect(await hits()).toEqual([false, false, false, true])
   expect((await purge(['--all', '--soft', '--json'])).stdout).toBe('{"state":"done"}\n')
@@ -98,12 +104,14 @@ test('larder purge', async ({ backend, start, larder }) => {
   const failures = [
     purge(['--all'], 'wrong'),
     purge([]),
+    purge(['all']),
     purge(['/a']),
     larder(['purge', '--all', '--admin', backend.host]).exited,
   ]
   const messages = [
     /token is missing or wrong/,
     /nothing to purge/,
+    /"all" is not a URL/,
     /urls\[0\]: expected a full URL/,
     /not as Larder's admin API/,
   ]

@@ -77,7 +77,7 @@ describe('the key', () => {
 
   test('hosts are apart, whatever their case and default port', async ({ backend, proxy }) => {
     backend.serve('/a', ({ headers }) => ({ body: headers['x-forwarded-host'] }))
-    const hosts = ['One.test:80', 'one.test', 'two.test', 'one.test:81']
+    const hosts = [`One.test:${proxy.url.startsWith('https') ? 443 : 80}`, 'one.test', 'two.test', 'one.test:81']
     const bodies = []
     for (const Host of hosts) bodies.push((await proxy.get('/a', { Host })).body)
     expect(bodies).toEqual(['one.test', 'one.test', 'two.test', 'one.test:81'])

@@ -46,7 +46,7 @@ test('flags beat variables, which beat the file, and the rest of the file stands
   }
   const { settings, warnings } = await load(folder, files, { env, flags: { listen: '[::1]:3' } })
   expect(settings).toMatchObject({
-    listen: [{ host: '::1', port: 3 }],
+    listen: [{ address: { host: '::1', port: 3 } }],
     upstream: { preserveHost: true },
     log: { level: 'warn' },
   })
@@ -111,6 +111,21 @@ test.for([
   ["admin: { token: 'hunter2 x' }", 'admin.token: expected text of visible ASCII'],
   ['cache: { key: async () => 1 }', 'cache.key: the function must not be async'],
   ["cache: { ignoreQuery: 'a,b' }", 'several go in a list'],
+  ["stores: { meta: 'redis+sentinel://a?sentinelPassword=p@hunter2' }", "the master's name is missing"],
+  ["routes: [{ paht: '/a' }]", 'routes[0].paht: unknown key. Did you mean "path"?'],
+  ["routes: [{ path: 'api' }]", 'routes[0].path: expected a percent-encoded path'],
+  ["routes: [{ path: '/:a/:a' }]", 'a :name stands twice'],
+  [
+    "routes: [{ path: ['/a/:id', '/b'], rewrite: '/:id' }]",
+    'routes[0].rewrite: neither host nor path always captures :id',
+  ],
+  ['routes: [{ cache: { tll: 1 } }]', 'routes[0].cache.tll: unknown key. Did you mean "ttl"?'],
+  ["upstream: undefined, routes: [{ path: '/a' }]", 'routes[0].upstream: no upstream is set'],
+  ["upstream: { servers: 'app', tls: { servername: 'x' } }", 'upstream.tls: applies only to https:'],
+  ["listen: { address: 443, tls: { cert: 'no.pem', key: 'no.pem' } }", /listen.tls.cert: cannot read .*no.pem/],
+  ["listen: { address: 443, tls: { cert: 'proxy.config.ts', key: 'x' } }", 'holds no unencrypted certificate'],
+  ['listen: { address: 80, mode: 0o600 }', 'listen.mode: applies only to a Unix socket'],
+  ["listen: { address: '127.0.0.1:80', ipv6Only: true }", 'listen.ipv6Only: applies only to an IPv6 address'],
   ['cache: {{', /ParseError.*proxy.config.ts:1:\d+/],
   ['cache: missing', 'missing is not defined'],
 ])('{ %s } gives one line that names the mistake', async ([text, message], { folder }) => {

@@ -1,6 +1,7 @@
+import { execFileSync } from 'node:child_process'
 import { randomUUID } from 'node:crypto'
-import { mkdirSync, readdirSync, statSync, utimesSync, writeFileSync } from 'node:fs'
-import { open } from 'node:fs/promises'
+import { closeSync, mkdirSync, openSync, readdirSync, statSync, utimesSync, writeFileSync } from 'node:fs'
+import { open, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { onTestFinished, vi } from 'vitest'
 import { Layout } from '../../stores/disk/layout.ts'
@@ -99,6 +100,29 @@ test('a full disk leaves no temporary file, and old values make room', async ({ 
   for (let i = 0; i < 2; i++)
     await expect(store.write('new', patterned(1000), HOUR)).rejects.toMatchObject({ code: 'ENOSPC' })
   expect(everythingIn(folder).filter((path) => statSync(path).isFile())).toEqual([])
+})
+
+test('faulty entries are misses, and do not stop eviction', async ({ folder }) => {
+  const layout = new Layout(folder)
+  mkdirSync(layout.valuePath('a-folder'), { recursive: true })
+  plant(layout.shard(0), 'not a folder')
+  const store = await disk(folder, '1mb')
+  expect(await store.read('a-folder')).toBeUndefined()
+  for (let i = 0; i < 40; i++) await store.write(`k${i}`, patterned(100_000), HOUR).catch(() => {})
+  await expect.poll(() => bytesIn(folder)).toBeLessThan(2 ** 20)
+})
+
+test('a disk that hangs leaves a thread for other work', async ({ folder }) => {
+  const store = await disk(folder, '1mb')
+  const pipe = new Layout(folder).valuePath('hangs')
+  mkdirSync(dirname(pipe), { recursive: true })
+  execFileSync('mkfifo', [pipe])
+  const hanging = Promise.allSettled(Array.from({ length: 8 }, () => store.read('hangs')))
+  await new Promise(setImmediate)
+  expect((await stat(folder)).isDirectory()).toBe(true)
+  const writer = openSync(pipe, 'r+')
+  await hanging
+  closeSync(writer)
 })
 
 test('a folder that cannot be used makes misses', async ({ backend, start, folder }) => {

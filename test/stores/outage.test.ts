@@ -48,6 +48,20 @@ describe.for(['redis', 'memcached'])('%s', (kind) => {
     },
   )
 
+  test('a stop right after the thaw still delivers the purges that were waiting', async ({ backend, start }) => {
+    const { server, config } = await arrange()
+    const proxy = await start(config)
+    backend.serve('/a')
+    await proxy.get('/a', SITE)
+    await proxy.instance.flush()
+    server.freeze()
+    await expect.poll(() => events(proxy)).toEqual(['store is down'])
+    await proxy.purge({ urls: ['http://site.test/a'] })
+    server.thaw()
+    await proxy.close()
+    expect((await (await start(config)).get('/a', SITE)).cache).toMatch(/uri-miss/)
+  })
+
   test('the proxy starts while it is down', async ({ backend, start }) => {
     const { server, config } = await arrange({ hotSize: 0 })
     await server.kill()

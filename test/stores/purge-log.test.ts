@@ -5,7 +5,7 @@ import { HeapStore } from '../../stores/heap.ts'
 
 function arrange() {
   const store = new HeapStore(2 ** 30, { now: Date.now })
-  return { store, join: () => new Invalidation(store, 5000, Date.now) }
+  return { store, join: () => new Invalidation(store, 5000, Date.now, () => {}) }
 }
 
 const purge = (process, ...tags) => process.purge(tags.map((tag) => ({ name: tagMark(tag) })))
@@ -75,4 +75,46 @@ test('more waiting purges than can be kept become one of everything', async () =
   expect(await writer.sync()).toBe(true)
   await other.sync()
   expect([other.place.position, verdict(other, '0.0', 'position', 0)]).toEqual([1, 'dead'])
+})
+
+test('a log that has ended does not count again when a snapshot brings it back', async () => {
+  const { store, join } = arrange()
+  const process = join()
+  await process.sync()
+  const [snapshot, { log }] = [await store.readState('purges'), process.place]
+  await process.purge([{ name: '*' }])
+  expect(process.place.log).not.toBe(log)
+  await store.swap('purges', await store.readState('purges'), snapshot, 60_000)
+  await process.sync()
+  expect(process.place.log).not.toBe(log)
+})
+
+test('purges still spread while the server that holds a full segment is down', async () => {
+  const { store, join } = arrange()
+  const [writer, reader] = [join(), join()]
+  await reader.sync()
+  await fillSegments(writer, 2)
+  store.read = () => Promise.reject(new Error('down'))
+  expect(await reader.sync()).toBe(false)
+  await expect.poll(() => reader.sync()).toBe(true)
+  expect([verdict(reader, '0.0', 'position', 0), verdict(reader, '1.0', 'position', 1)]).toEqual(['dead', 'dead'])
+})
+
+test('a process that cannot append still follows the others', async () => {
+  const { store, join } = arrange()
+  const mute = join()
+  await mute.sync()
+  await purge(join(), 'theirs')
+  store.swap = () => Promise.reject(new Error('refused'))
+  expect(await purge(mute, 'mine')).toBe(false)
+  expect(verdict(mute, 'theirs', 'position', 0)).toBe('dead')
+})
+
+test('a log that the store does not keep is reported once', async () => {
+  const { store } = arrange()
+  store.readState = async () => undefined
+  const errors = []
+  const process = new Invalidation(store, 5000, Date.now, ({ message }) => errors.push(message))
+  expect([await purge(process, 'a'), await purge(process, 'b')]).toEqual([false, false])
+  expect(errors).toEqual(['the store does not keep the purge log'])
 })

@@ -30,10 +30,10 @@ export class Backend {
       .on('request', (request, response) => this.#take(request, response))
   }
 
-  async listen(port = 0) {
-    await once(this.server.listen(port, '127.0.0.1'), 'listening')
+  async listen(port = 0, address = '127.0.0.1') {
+    await once(this.server.listen(port, address), 'listening')
     this.port = this.server.address().port
-    this.host = `127.0.0.1:${this.port}`
+    this.host = `${address}:${this.port}`
     this.url = `http://${this.host}`
     return this
   }

@@ -1,4 +1,5 @@
 import { request as httpRequest } from 'node:http'
+import { request as httpsRequest } from 'node:https'
 
 /** A response whose body is read on demand. */
 export class Download {
@@ -32,7 +33,7 @@ export class Download {
 
 /** Requests to one proxy, each on a connection of its own. */
 export class Client {
-  #unsent = []
+  unsent = []
 
   /** `afterEach` is awaited after each whole response. */
   constructor(url, afterEach = () => {}) {
@@ -40,20 +41,23 @@ export class Client {
     this.url = url
     this.host = new URL(url).host
     this.port = Number(new URL(url).port)
+    this.place = url.startsWith('unix:')
+      ? { socketPath: url.slice(5) }
+      : { host: url.includes('[') ? '::1' : '127.0.0.1', port: this.port }
   }
 
   /** Resolves with the Download once the head is there. `leave` hangs up. */
   open(path, { method = 'GET', headers = {}, body, onInterim = () => {} } = {}) {
-    const outgoing = httpRequest({
-      host: '127.0.0.1',
-      port: this.port,
+    const outgoing = (this.url.startsWith('https') ? httpsRequest : httpRequest)({
+      ...this.place,
+      rejectUnauthorized: false,
       path,
       method,
       headers,
       agent: false,
       maxHeaderSize: 256 * 1024,
     })
-    this.#unsent.push(new Promise((resolve) => outgoing.on('finish', resolve).on('close', resolve)))
+    this.unsent.push(new Promise((resolve) => outgoing.on('finish', resolve).on('close', resolve)))
     const download = new Promise((resolve, reject) => {
       outgoing.on('response', (response) => resolve(new Download(response.statusCode, response.headers, response)))
       outgoing.on('information', onInterim).on('error', reject).end(body)
@@ -82,7 +86,7 @@ export class Client {
 
   /** Resolves once the proxy has taken in every request made so far: two later ones have gone all the way through. */
   async arrived() {
-    await Promise.all(this.#unsent.splice(0))
+    await Promise.all(this.unsent.splice(0))
     for (let i = 0; i < 2; i++) await this.get(`/barrier/${Math.random()}`)
   }
 }

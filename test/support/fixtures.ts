@@ -7,6 +7,8 @@ import { resolveSettings } from '../../src/config/resolve.ts'
 import { startInstance } from '../../src/process/instance.ts'
 import { Backend } from './backend.ts'
 import { Client } from './client.ts'
+import { Http2Client } from './http2-client.ts'
+import { certificate } from './servers.ts'
 import { StoreFarm, tapStore } from './stores.ts'
 
 export { describe, expect } from 'vitest'
@@ -51,10 +53,20 @@ export const test = base.extend({
     { scope: 'file' },
   ],
 
+  /** A certificate for 127.0.0.1 and localhost. */
+  loopbackTls: [
+    async ({}, use) => {
+      const folder = mkdtempSync(join(tmpdir(), 'larder-test-'))
+      await use(certificate(folder, 'localhost', '127.0.0.1'))
+      rmSync(folder, { recursive: true })
+    },
+    { scope: 'worker' },
+  ],
+
   storeUri: ({ farm, folder }, use) => use((kind) => farm.uri(kind, folder)),
 
   /** Starts a proxy in front of `backend`, on the store that this run is for, with these settings on top. */
-  start: async ({ backend, clock, folder, storeUri }, use) => {
+  start: async ({ backend, clock, folder, storeUri, loopbackTls }, use) => {
     const running = []
     await use(async (config = {}) => {
       const lines = []
@@ -68,10 +80,9 @@ export const test = base.extend({
         ...config.stores,
       }
       const limits = { shutdownTimeout: '20ms', ...config.limits }
-      const settings = settingsOf(
-        { listen: '127.0.0.1:0', upstream: backend.url, admin: false, ...config, stores, limits },
-        folder,
-      )
+      const overHttp2 = inject('http2')
+      const listen = { address: '127.0.0.1:0', tls: overHttp2 ? loopbackTls : undefined }
+      const settings = settingsOf({ listen, upstream: backend.url, admin: false, ...config, stores, limits }, folder)
       const instance = await startInstance(settings, logger, clock.now)
       let closing
       const close = () => {
@@ -85,7 +96,10 @@ export const test = base.extend({
         return { status, json: JSON.parse(body) }
       }
       // Writes run behind the response. Without a hot tier, the next request hits only once they are done.
-      const client = new Client(instance.addresses[0], stores.hotSize === 0 ? instance.flush : undefined)
+      const client = new (overHttp2 ? Http2Client : Client)(
+        instance.addresses[0],
+        stores.hotSize === 0 ? instance.flush : undefined,
+      )
       return Object.assign(client, { instance, lines, close, admin, purge })
     })
     await Promise.all(running.map((close) => close()))
@@ -113,6 +127,7 @@ export const test = base.extend({
 
 /** Bytes that differ everywhere, so that a misplaced part shows. */
 export function patterned(size, seed = 1) {
-  const words = new Uint32Array(Math.ceil(size / 4)).map((_, index) => Math.imul(index + seed, 2654435761))
+  const words = new Int32Array(Math.ceil(size / 4))
+  for (let index = 0; index < words.length; index++) words[index] = Math.imul(index + seed, 2654435761)
   return Buffer.from(words.buffer, 0, size)
 }

@@ -1,10 +1,19 @@
 import { spawnSync } from 'node:child_process'
 
+const exists = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0
+
 /** The programs that the tests start, and the package of each for each package manager. */
 const PROGRAMS = {
   'redis-server': { 'apt-get': 'redis-server', dnf: 'redis', apk: 'redis', brew: 'redis' },
   memcached: { 'apt-get': 'memcached', dnf: 'memcached', apk: 'memcached', brew: 'memcached' },
+  curl: { 'apt-get': 'curl', dnf: 'curl', apk: 'curl', brew: 'curl' },
+  h2load: { 'apt-get': 'nghttp2-client', dnf: 'nghttp2', apk: 'nghttp2', brew: 'nghttp2' },
   openssl: { 'apt-get': 'openssl', dnf: 'openssl', apk: 'openssl', brew: 'openssl' },
+}
+
+// CHROMIUM may name any other Chrome.
+if (!process.env.CHROMIUM) {
+  PROGRAMS.chromium = { 'apt-get': 'chromium', dnf: 'chromium', apk: 'chromium', brew: 'chromium' }
 }
 
 const INSTALL = {
@@ -15,8 +24,7 @@ const INSTALL = {
   brew: (packages) => `brew install ${packages}`,
 }
 
-const exists = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0
-const missing = () => Object.keys(PROGRAMS).filter((program) => !exists(program))
+const missing = () => Object.keys(PROGRAMS).filter((program) => !exists(program) && !exists(`${program}-browser`))
 
 /** Installs what is missing if this user may, and otherwise fails with the command to run. */
 export function setup() {

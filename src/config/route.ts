@@ -1,0 +1,53 @@
+import type { Pattern, RouteSettings } from './settings.ts'
+import { Complaint, value } from './values.ts'
+
+const NAME = /:([a-z_]\w*)/gi
+
+function patternOf(expected: string, shape: RegExp): ReturnType<typeof value<Pattern, Pattern>> {
+  return value<Pattern, Pattern>(`${expected}, or a regular expression`, (input) => {
+    if (input instanceof RegExp) return input
+    if (typeof input !== 'string' || !shape.test(input.trim())) return undefined
+    const names = input.match(NAME) ?? []
+    if (new Set(names).size < names.length) throw new Complaint('a :name stands twice')
+    if (/(?::[a-z_]\w*|\*)(?::[a-z_]|\*)/i.test(input)) throw new Complaint('two variables need some text between them')
+    return input.trim()
+  })
+}
+
+export const hostPattern = patternOf(
+  "a host such as 'example.com', '*.example.com' or ':tenant.example.com'",
+  /^[\w.:*[\]-]+$/,
+)
+
+export const pathPattern = patternOf(
+  "a percent-encoded path without a query, such as '/api/*' or '/users/:id'",
+  /^(?=[/*])[!"$->@-~]+$/,
+)
+
+export const method = value<string, string>("a method such as 'GET'", (input) =>
+  typeof input === 'string' && /^[a-z-]+$/i.test(input.trim()) ? input.trim().toUpperCase() : undefined,
+)
+
+export const target = value<string, string>("a percent-encoded path that starts with '/'", (input) =>
+  typeof input === 'string' && /^\/[!"$-~]*$/.test(input.trim()) ? input.trim() : undefined,
+)
+
+/** The first variable in the rewrite that the route's patterns might leave without a value. */
+export function unknownVariable({
+  rewrite,
+  host,
+  path,
+}: Pick<RouteSettings, 'rewrite' | 'host' | 'path'>): string | undefined {
+  const always = (variable: string) => (patterns: readonly Pattern[] | undefined) =>
+    patterns?.every((pattern) => captures(pattern, variable))
+  return rewrite?.match(/:[a-z_]\w*|\$\d|\*/gi)?.find((variable) => ![host, path].some(always(variable)))
+}
+
+function captures(pattern: Pattern, variable: string): boolean {
+  if (typeof pattern === 'string') return pattern.match(/:[a-z_]\w*|\*/gi)?.includes(variable) === true
+  // With an empty alternative it matches anything, and so shows all its groups.
+  const groups = new RegExp(`${pattern.source}|`, pattern.flags).exec('') as RegExpExecArray
+  return variable.startsWith('$')
+    ? Number(variable.slice(1)) < groups.length
+    : variable.slice(1) in (groups.groups ?? {})
+}

@@ -1,0 +1,108 @@
+import { cacheableTarget } from '../cache/key.ts'
+import { detached } from '../http/text.ts'
+import type { Locator } from '../http/url.ts'
+import { leadingSegments } from './pattern.ts'
+import type { ProxyRequest } from './proxy-request.ts'
+import type { Route } from './route.ts'
+
+interface Node {
+  readonly children: Map<string, Node>
+  /** In order, the routes that a path which leads here could match. */
+  readonly candidates: number[]
+}
+
+const MOST_HOSTS = 5000
+
+/**
+ * Finds the first route that matches. A tree of literal path segments narrows the candidates, and what each host matches
+ * is remembered, so that a hit costs about the same with a hundred routes as with none.
+ */
+export class Router {
+  readonly #routes: readonly Route[]
+  readonly #fallback: Route | undefined
+  readonly #root: Node = { children: new Map(), candidates: [] }
+  readonly #hosts = new Map<string, Uint8Array>()
+
+  constructor(routes: readonly Route[], fallback: Route | undefined) {
+    this.#routes = routes
+    this.#fallback = fallback
+    routes.forEach(({ settings }, index) => {
+      for (const pattern of settings.path ?? ['*'])
+        addBelow(leadingSegments(pattern).reduce(childOf, this.#root), index)
+    })
+  }
+
+  /** Throws if a predicate does. */
+  match(request: ProxyRequest): Route | undefined {
+    if (this.#routes.length === 0) return this.#fallback
+    const path = pathOf(request.target)
+    const coversHost = this.#coverage(request.host)
+    for (const index of this.#candidates(path)) {
+      if (coversHost[index] === 0) continue
+      const route = this.#routes[index] as Route
+      const { method, when } = route.settings
+      if (
+        (!method || method.includes(request.method)) &&
+        route.coversPath(path) &&
+        (!when || holds(when(request.info())))
+      )
+        return route
+    }
+    return this.#fallback
+  }
+
+  /** Every target that a URL may be stored under, whichever route its requests take. */
+  storedTargets({ host, target }: Locator): Set<string> {
+    const path = pathOf(target)
+    const routes = this.#candidates(path).map((index) => this.#routes[index] as Route)
+    const possible = [...routes.filter((route) => route.coversPath(path) && route.coversHost(host)), this.#fallback]
+    return new Set(possible.map((route) => (route?.cache ? cacheableTarget(target, route.cache) : target)))
+  }
+
+  #candidates(path: string): readonly number[] {
+    let node = this.#root
+    for (let start = 1; node.children.size > 0 && start <= path.length; ) {
+      const slash = path.indexOf('/', start)
+      const end = slash < 0 ? path.length : slash
+      const child = node.children.get(path.slice(start, end))
+      if (!child) break
+      node = child
+      start = end + 1
+    }
+    return node.candidates
+  }
+
+  #coverage(host: string): Uint8Array {
+    let covered = this.#hosts.get(host)
+    if (!covered) {
+      covered = Uint8Array.from(this.#routes, (route) => Number(route.coversHost(host)))
+      if (this.#hosts.size >= MOST_HOSTS) this.#hosts.clear()
+      this.#hosts.set(detached(host), covered)
+    }
+    return covered
+  }
+}
+
+function pathOf(target: string): string {
+  const mark = target.indexOf('?')
+  return mark < 0 ? target : target.slice(0, mark)
+}
+
+function holds(answer: unknown): boolean {
+  if (answer instanceof Promise) {
+    answer.catch(() => {})
+    throw new TypeError("a route's `when` must not return a promise")
+  }
+  return Boolean(answer)
+}
+
+function childOf(node: Node, segment: string): Node {
+  const child = node.children.get(segment) ?? { children: new Map(), candidates: [...node.candidates] }
+  node.children.set(segment, child)
+  return child
+}
+
+function addBelow(node: Node, index: number): void {
+  if (node.candidates.at(-1) !== index) node.candidates.push(index)
+  for (const child of node.children.values()) addBelow(child, index)
+}

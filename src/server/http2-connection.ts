@@ -1,0 +1,93 @@
+import {
+  constants,
+  type IncomingHttpHeaders,
+  performServerHandshake,
+  type ServerHttp2Session,
+  type ServerHttp2Stream,
+} from 'node:http2'
+import type { TLSSocket } from 'node:tls'
+import { peerAddress } from './addresses.ts'
+import { type Connection, DRAIN_GRACE, type ServerContext } from './context.ts'
+import { Http2Exchange } from './http2-exchange.ts'
+
+const MOST_STREAMS = 128
+const SESSION_MEMORY_MB = 32
+const WINDOW = 1024 * 1024
+
+// A fill outlives a stream that is reset, so resets would get round the limit on streams (CVE-2023-44487).
+// A browser that leaves a page resets all its streams at once, and stays well below this.
+const MOST_RESETS = 4 * MOST_STREAMS
+const RESET_WINDOW = 10_000
+
+/** One HTTP/2 session. */
+export class Http2Connection implements Connection {
+  idleSince: number | undefined
+  readonly #server: ServerContext
+  readonly #socket: TLSSocket
+  readonly #session: ServerHttp2Session
+  readonly #exchanges = new Set<Http2Exchange>()
+  #used = false
+  #resets = { count: 0, since: 0 }
+
+  constructor(server: ServerContext, socket: TLSSocket) {
+    const { maxUrlSize, maxHeaderSize, maxHeaders } = server.limits
+    const peer = peerAddress(socket)
+    this.#server = server
+    this.#socket = socket
+    this.idleSince = server.soon
+    // An HTTP/2 client that has stopped sending cannot even open a flow-control window.
+    socket
+      .on('end', () => this.destroy())
+      .on('error', () => this.destroy())
+      .on('close', () => this.destroy())
+    this.#session = performServerHandshake(socket, {
+      // Twice the limits, so that a head just over them gets a 414 or 431 and not a reset.
+      settings: {
+        maxConcurrentStreams: MOST_STREAMS,
+        maxHeaderListSize: Math.min(2 * (maxUrlSize + maxHeaderSize), 2 ** 24 - 1),
+      },
+      maxHeaderListPairs: 2 * maxHeaders + 8,
+      maxSendHeaderBlockLength: 512 * 1024,
+      maxSessionMemory: SESSION_MEMORY_MB,
+    })
+    this.#session.on('error', () => this.destroy())
+    this.#session.on('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(WINDOW))
+    this.#session.on('stream', (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _: number, raw?: string[]) => {
+      this.#begin(stream, headers[':method']).dispatch(raw ?? [], peer)
+    })
+  }
+
+  sweep(now: number): void {
+    const { limits, draining } = this.#server
+    for (const exchange of this.#exchanges) exchange.sweep(now)
+    if (now - this.#resets.since >= RESET_WINDOW) this.#resets = { count: 0, since: now }
+    const idle = now - (this.idleSince ?? Number.POSITIVE_INFINITY)
+    const patience = draining ? 0 : this.#used ? limits.idleTimeout : limits.headerTimeout
+    if (idle >= patience + 2 * DRAIN_GRACE) this.destroy()
+    // GOAWAY: the streams that have begun go on, and the client knows that it may repeat the later ones elsewhere.
+    else if (draining || idle >= patience) this.#session.close()
+  }
+
+  destroy(): void {
+    this.#session.destroy()
+    this.#socket.destroy()
+    this.#server.forget(this)
+  }
+
+  #begin(stream: ServerHttp2Stream, method: string | undefined): Http2Exchange {
+    const exchange = new Http2Exchange(stream, method, this.#server)
+    this.#exchanges.add(exchange)
+    this.#used = true
+    this.idleSince = undefined
+    stream.once('aborted', () => {
+      if (++this.#resets.count !== MOST_RESETS || this.#session.destroyed) return
+      this.#session.goaway(constants.NGHTTP2_ENHANCE_YOUR_CALM)
+      setImmediate(() => this.destroy())
+    })
+    stream.once('close', () => {
+      this.#exchanges.delete(exchange)
+      if (this.#exchanges.size === 0) this.idleSince = this.#server.soon
+    })
+    return exchange
+  }
+}

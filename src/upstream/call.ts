@@ -1,0 +1,99 @@
+import { Failure } from '../http/failure.ts'
+import type { Fetch, FetchedResponse } from '../http/fetch.ts'
+import { isIdempotent } from '../http/message.ts'
+import { Attempt, type AttemptListener } from './attempt.ts'
+import type { Progress } from './errors.ts'
+import type { Entrant, Gate } from './gate.ts'
+import type { OutgoingRequest } from './request.ts'
+import type { UpstreamServer } from './upstream-server.ts'
+
+interface Servers {
+  readonly gate: Gate
+  now(): number
+  choose(tried: readonly UpstreamServer[]): UpstreamServer | undefined
+}
+
+/** One request, through the gate and then as many attempts as are safe. undici retries nothing itself. */
+export class Call implements Fetch, Entrant, AttemptListener {
+  readonly response: Promise<FetchedResponse>
+  #resolve!: (response: FetchedResponse) => void
+  #reject!: (failure: Failure) => void
+  readonly #servers: Servers
+  readonly #request: OutgoingRequest
+  readonly #tried: UpstreamServer[] = []
+  #phase: 'queued' | 'inside' | 'over' = 'queued'
+  #attempt: Attempt | undefined
+  #repeated = false
+
+  constructor(servers: Servers, request: OutgoingRequest) {
+    this.response = new Promise((resolve, reject) => {
+      this.#resolve = resolve
+      this.#reject = reject
+    })
+    this.#servers = servers
+    this.#request = request
+    servers.gate.enter(this)
+  }
+
+  admitted(): void {
+    if (this.#phase === 'over') this.#servers.gate.leave()
+    else {
+      this.#phase = 'inside'
+      this.#try(this.#servers.choose([]) as UpstreamServer)
+    }
+  }
+
+  refused(failure: Failure): void {
+    this.#finish()
+    this.#reject(failure)
+  }
+
+  answered(response: FetchedResponse): void {
+    const { health } = this.#server
+    // Least-busy balancing would otherwise favour the server that fails fastest.
+    if (response.status >= 502 && response.status <= 504) health.failed(`status ${response.status}`, true)
+    else health.succeeded()
+    this.#finish()
+    this.#resolve(response)
+  }
+
+  failed(failure: Failure, progress: Progress): void {
+    if (failure.isUpstream) this.#server.health.failed(failure.message, progress !== 'connecting')
+    const next =
+      failure.isUpstream && this.#request.payload?.replayable !== false && this.#nextServer(failure, progress)
+    if (next) this.#try(next)
+    else this.refused(failure)
+  }
+
+  cancel(): void {
+    this.#attempt?.cancel()
+    if (this.#phase !== 'over') this.refused(new Failure('upstream-closed', 'the request was cancelled'))
+  }
+
+  get #server(): UpstreamServer {
+    return this.#tried.at(-1) as UpstreamServer
+  }
+
+  #nextServer({ kind }: Failure, progress: Progress): UpstreamServer | undefined {
+    if (progress === 'connecting') return this.#servers.choose(this.#tried)
+    // RFC 9110 §9.2.2. A timeout is not retried: the upstream is still working on the first copy.
+    if (progress !== 'sent' || kind !== 'upstream-closed' || this.#repeated || !isIdempotent(this.#request.method))
+      return undefined
+    this.#repeated = true
+    // The server may only have closed an idle connection, so it stays a candidate should the others be down.
+    const server = this.#tried.pop() as UpstreamServer
+    return this.#servers.choose([...this.#tried, server]) ?? server
+  }
+
+  #try(server: UpstreamServer): void {
+    this.#tried.push(server)
+    this.#attempt = new Attempt(server, this.#request, this, this.#servers.now)
+    this.#attempt.start()
+  }
+
+  #finish(): void {
+    if (this.#phase === 'inside') this.#servers.gate.leave()
+    else if (this.#phase === 'queued') this.#servers.gate.withdraw(this)
+    this.#phase = 'over'
+  }
+}

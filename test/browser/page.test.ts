@@ -1,0 +1,35 @@
+import { execSync } from 'node:child_process'
+import { chromium } from 'playwright-core'
+import { onTestFinished } from 'vitest'
+import { WebSocketServer } from 'ws'
+import { expect, test } from '../support/fixtures.ts'
+
+const QUIET = ['--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync']
+
+const SCRIPT = `
+  const first = (source) => new Promise((resolve) => { source.onmessage = ({ data }) => resolve(data) })
+  window.result = Promise.all([
+    performance.getEntriesByType('navigation')[0].nextHopProtocol,
+    first(new WebSocket('wss://' + location.host + '/socket')),
+    first(new EventSource('/events')),
+  ])`
+
+test('Chromium loads a page over HTTP/2, with a WebSocket and an EventSource', async ({
+  backend,
+  start,
+  loopbackTls,
+}) => {
+  const proxy = await start({ listen: { address: '127.0.0.1:0', tls: loopbackTls } })
+  backend.serve('/', { headers: { 'Content-Type': 'text/html' }, body: '<script src="/app.js"></script>' })
+  backend.serve('/app.js', { headers: { 'Content-Type': 'text/javascript' }, body: SCRIPT })
+  backend.stream('/events', { headers: { 'Content-Type': 'text/event-stream' }, body: 'data: an event\n\n' })
+  new WebSocketServer({ server: backend.server }).on('connection', (socket) => socket.send('a message'))
+
+  const executablePath =
+    process.env.CHROMIUM ?? execSync('command -v chromium || command -v chromium-browser', { encoding: 'utf8' }).trim()
+  const browser = await chromium.launch({ executablePath, args: QUIET })
+  onTestFinished(() => browser.close())
+  const page = await browser.newPage({ ignoreHTTPSErrors: true })
+  await page.goto(proxy.url)
+  expect(await page.evaluate('result')).toEqual(['h2', 'a message', 'an event'])
+})
