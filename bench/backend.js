@@ -5,12 +5,13 @@ import { bodyOf, kindOf } from './resources.js'
 const NOT_FOUND = 'HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n'
 const MAX_PREBUILT = 4096
 
-function buildResponse(path, { size, cacheable }) {
+function buildResponse(path, { size, cacheable, tag }) {
   const head = [
     'HTTP/1.1 200 OK',
     `Date: ${new Date().toUTCString()}`,
     'Content-Type: text/html',
     `Cache-Control: ${cacheable ? 'public, max-age=86400' : 'private, no-store'}`,
+    ...(tag ? [`Surrogate-Key: ${tag}`] : []),
     `Content-Length: ${size}`,
   ]
   return Buffer.concat([Buffer.from(`${head.join('\r\n')}\r\n\r\n`), bodyOf(path)])

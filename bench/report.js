@@ -1,13 +1,13 @@
 import { markdownTable } from '../scripts/table.js'
 import { MB } from './usage.js'
 
-function median(numbers) {
+export function median(numbers) {
   const sorted = numbers.toSorted((a, b) => a - b)
   const middle = (sorted.length - 1) / 2
   return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2
 }
 
-const whole = (number) => Math.round(number).toLocaleString('en')
+export const whole = (number) => Math.round(number).toLocaleString('en')
 
 // A result is `{ workload, comparisons, rounds }`, where `rounds` maps each contestant to its measurements in order.
 

@@ -2,6 +2,7 @@
 export const KINDS = {
   small: { size: 1024, cacheable: true },
   large: { size: 100 * 1024, cacheable: true },
+  tagged: { size: 64, cacheable: true, tag: 'catalogue' },
   uncacheable: { size: 1024, cacheable: false },
 }
 

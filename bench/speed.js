@@ -6,6 +6,7 @@ import { choices, wholeNumber, words } from './flags.js'
 import { describeMachine, requireLinux, requirePrograms, reserveProxyCore } from './machine.js'
 import { race } from './race.js'
 import { absoluteTable, ratioTable } from './report.js'
+import { STORES } from './stores/kinds.js'
 import { WORKLOADS } from './workloads.js'
 import { WRK } from './wrk.js'
 
@@ -44,7 +45,7 @@ runScript(async () => {
   const nodeArgs = words(flags, 'node-args')
 
   const chosen = COMPARISONS.filter((comparison) => peers.includes(peerOf(comparison).name))
-  const programs = [...contestantsOf(chosen).flatMap(({ program }) => program ?? []), WRK]
+  const programs = [...new Set(contestantsOf(chosen).flatMap(({ program }) => program ?? [])), WRK]
   requireLinux()
   requirePrograms([...programs, TASKSET])
   limitTime(60 + workloads.length * (peers.length + 1) * (rounds + 1) * (seconds + 5))
@@ -62,6 +63,9 @@ runScript(async () => {
   if (chosen.length > 0) console.log(`\nRatios of requests per CPU-second of the proxy:\n\n${ratioTable(results)}`)
   console.log(`\nMedians; CPU and RSS are summed over each proxy's processes:\n\n${absoluteTable(results)}`)
   console.log(`\nRounds: ${rounds} of ${seconds} s, with the proxy on one core, and wrk and the backend on another.`)
+  if (programs.some((program) => STORES.some((kind) => kind.program === program))) {
+    console.log("Store servers share wrk's core, and their CPU and RSS are not counted.")
+  }
   console.log(describeMachine(programs))
   return 0
 })

@@ -44,12 +44,20 @@ export function startProcess({ command, args = [], env, core, showOutput = false
   const stop = own({
     async stop() {
       if (!stopping) child.kill('SIGTERM')
+      // A frozen process would not act on it.
+      child.kill('SIGCONT')
       stopping = true
       await Promise.race([ended, sleep(STOP_TIMEOUT_MS, undefined, { ref: false })])
     },
     destroy: () => killGroup(child.pid),
   })
-  return { pid: child.pid, ended, stop, output: () => output, isStopping: () => stopping }
+  const signal = (name) => child.kill(name)
+  const kill = () => {
+    stopping = true
+    signal('SIGKILL')
+    return stop()
+  }
+  return { pid: child.pid, ended, stop, kill, signal, output: () => output, isStopping: () => stopping }
 }
 
 function killGroup(pid) {
@@ -80,5 +88,5 @@ export async function startServer({ name, port, ...options }) {
     if (Date.now() > deadline) throw new ScriptError(`${name} is not listening on port ${port}.\n${server.output()}`)
     await sleep(50)
   }
-  return { pid: server.pid, port, url: loopbackUrl(port), stop: server.stop }
+  return { pid: server.pid, port, url: loopbackUrl(port), stop: server.stop, kill: server.kill, signal: server.signal }
 }
