@@ -30,6 +30,11 @@ export interface MetaStore extends EntityStore {
    * evict these keys last. Resolves with whether it did.
    */
   swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean>
+  /** True if no other machine uses it. It is then not asked to hold leases. */
+  readonly local?: boolean | undefined
+  /** Optional, with `watch`: tells the store's other users to look for purges now. It may be lost. */
+  announce?(): void
+  watch?(onAnnouncement: () => void): void
 }
 
 export interface StoreContext {

@@ -17,9 +17,9 @@ export class HeapStore implements MetaStore {
   readonly inProcess = true
   readonly #items: LRUCache<string, Item>
   readonly #state = new LRUCache<string, Item>({ maxSize: MOST_STATE_KEYS, sizeCalculation: () => 1 })
-  readonly #context: StoreContext
+  readonly #context: Pick<StoreContext, 'now'>
 
-  constructor(maxSize: number, context: StoreContext) {
+  constructor(maxSize: number, context: Pick<StoreContext, 'now'>) {
     this.capacity = maxSize
     this.#items = new LRUCache({ maxSize: this.capacity, sizeCalculation: ({ value }) => value.length + ITEM_OVERHEAD })
     this.#context = context

@@ -11,13 +11,14 @@ const MAX_BODY_SIZE = 8 * 1024 * 1024
 
 /** The admin listener. It is off the hit path, so it uses node:http. */
 export class AdminServer {
-  readonly #settings: AdminSettings
+  /** A reload may change the token. */
+  settings: AdminSettings
   readonly #routes: ReadonlyMap<string, ApiRoute>
   readonly #server: Server
   readonly #answering = new Set<Promise<void>>()
 
   constructor(settings: AdminSettings, controls: Controls, onError: (error: Error) => void) {
-    this.#settings = settings
+    this.settings = settings
     this.#routes = apiRoutes(controls)
     this.#server = createServer({ requestTimeout: 30_000, headersTimeout: 15_000 }, (request, response) => {
       const answering = this.#answer(request, response)
@@ -36,7 +37,7 @@ export class AdminServer {
 
   /** Resolves with the URL that it listens on. */
   listen(): Promise<string> {
-    return bind(this.#server, { address: this.#settings.listen }, 'admin.listen')
+    return bind(this.#server, { address: this.settings.listen }, 'admin.listen')
   }
 
   /** Gives the requests in flight this long to finish. */
@@ -51,7 +52,7 @@ export class AdminServer {
   async #answer(request: IncomingMessage, response: ServerResponse): Promise<ApiResponse> {
     const [path] = splitTarget(request.url ?? '')
     const route = this.#routes.get(path)
-    checkAccess(request.headers, this.#settings.token, route?.open === true)
+    checkAccess(request.headers, this.settings.token, route?.open === true)
     if (!route) throw new ApiError(404, `no such route; there are ${[...this.#routes.keys()].join(', ')}`)
     if (route.method !== (request.method === 'HEAD' ? 'GET' : request.method)) {
       response.setHeader('Allow', route.method)

@@ -4,7 +4,7 @@ import { parsePurge } from './purge-request.ts'
 /** What the admin API controls. */
 export interface Controls {
   /** Whether the proxy accepts traffic. */
-  readonly ready: boolean
+  isReady(): boolean
   /** Resolves with whether the store has the purge. */
   purge(purge: Purge): Promise<boolean>
 }
@@ -32,7 +32,8 @@ export function apiRoutes(controls: Controls): ReadonlyMap<string, ApiRoute> {
     '/readyz': {
       method: 'GET',
       open: true,
-      answer: () => ({ status: controls.ready ? 200 : 503, body: { ready: controls.ready } }),
+      answer: () =>
+        controls.isReady() ? { status: 200, body: { ready: true } } : { status: 503, body: { ready: false } },
     },
     '/purge': {
       method: 'POST',

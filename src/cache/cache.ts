@@ -6,6 +6,7 @@ import { HotTier } from './hot-tier.ts'
 import { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
 import type { Rescue } from './large-body.ts'
+import { Leases } from './leases.ts'
 import { Records } from './records.ts'
 import type { CacheRequest } from './request.ts'
 import { suits } from './reuse.ts'
@@ -15,6 +16,7 @@ import { type Change, WriteBehind } from './write-behind.ts'
 export interface CacheOptions {
   readonly meta: MetaStore
   readonly entity: EntityStore
+  readonly leases: MetaStore | undefined
   readonly hotSize: number
   readonly timeout: number
   now(): number
@@ -31,6 +33,7 @@ export interface Lookup {
 /** The stored responses: the hot tier in front, records and bodies behind. To its callers a store never fails, it misses. */
 export class Cache {
   readonly invalidation: Invalidation
+  readonly leases: Leases | undefined
   readonly now: () => number
   /** False with `noop:`, where only heads are kept. */
   readonly keepsBodies: boolean
@@ -41,11 +44,13 @@ export class Cache {
   readonly #bodies: Bodies
   readonly #behind = new WriteBehind()
 
-  constructor({ meta, entity, hotSize, timeout, now, onError }: CacheOptions) {
+  constructor({ meta, entity, leases, hotSize, timeout, now, onError }: CacheOptions) {
     this.now = now
     this.keepsBodies = entity.capacity !== 0
     this.largestBody = (entity.capacity || Number.POSITIVE_INFINITY) / 2
     this.invalidation = new Invalidation(meta, timeout, now, onError)
+    // Without bodies in the store, nobody could have what another process has fetched.
+    this.leases = leases && this.keepsBodies ? new Leases(leases, this.invalidation) : undefined
     this.#hot = new HotTier(hotSize)
     this.#records = new Records(meta, this.invalidation, now)
     this.#bodies = new Bodies(entity)

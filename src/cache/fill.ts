@@ -9,14 +9,17 @@ import type { SpoolSpace } from '../spool/spool-space.ts'
 import { type Admission, admit, declaresShared, isServerFailure } from './admission.ts'
 import { SMALL_BODY } from './bodies.ts'
 import type { Cache } from './cache.ts'
-import { cachingFields, type Description, describe, type Entry, entryOf, freshened } from './entry.ts'
+import { cachingFields, type Description, describe, type Entry, entryOf, freshened, sharedHead } from './entry.ts'
 import { Fingerprint, partsOf } from './fingerprint.ts'
 import type { CacheKey } from './key.ts'
+import type { Ending, Lease, Leases } from './leases.ts'
 import { instructionsOf, type Timing } from './lifetime.ts'
 import type { BypassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'
 import { isPrivate } from './reuse.ts'
 import { type Labels, labelsOf, NO_LABELS } from './tags.ts'
+import { turnToFetch } from './turn-to-fetch.ts'
+import type { Selector } from './vary.ts'
 
 export interface FillOrder {
   readonly key: CacheKey
@@ -25,6 +28,8 @@ export interface FillOrder {
   readonly previous?: Entry | undefined
   /** The purge clock's tick that the response is at least as new as, if that is not the present one. */
   readonly tick?: number | undefined
+  /** True if the stored response has just proved unusable, and must not be offered again. */
+  readonly withoutStore?: boolean | undefined
   /** Sends the request, with these validator fields. */
   fetch(validators: readonly string[]): Promise<FetchedResponse>
 }
@@ -36,8 +41,8 @@ export type Content =
   | { readonly in: 'upstream'; readonly body: Body }
 
 interface Answer {
-  /** What the upstream said, which is 304 for a successful validation. */
-  readonly upstreamStatus: number
+  /** What the upstream said, which is 304 for a successful validation. Undefined if another process asked it. */
+  readonly upstreamStatus: number | undefined
   /** For the client that caused the fetch, cookies and all. */
   readonly head: ResponseHead
   readonly content: Content
@@ -46,6 +51,8 @@ interface Answer {
 export type FillResult =
   | (Answer & { readonly kind: 'admitted'; readonly description: Description })
   | (Answer & { readonly kind: 'refused'; readonly reason: BypassReason })
+  /** Another process fetched, and what it got does not serve the request. */
+  | { readonly kind: 'elsewhere'; readonly ending: Ending }
   | { readonly kind: 'failed'; readonly failure: Failure }
 
 /** Leaves room for the cost of many small chunks, so that a small body stays in memory. */
@@ -61,19 +68,23 @@ export class Fill {
   readonly result: Promise<FillResult>
   /** False once lookups find its response, which may be before the stores have it. */
   arriving = true
+  /** Held if other processes may be waiting for this fill. */
+  lease: Lease | undefined
   readonly #cache: Cache
   readonly #space: SpoolSpace
   readonly #maxSize: number
   readonly #tick: number
   #stored: Promise<void> | undefined
 
-  constructor(order: FillOrder, cache: Cache, space: SpoolSpace) {
+  /** With `shared`, the variant that it expects, it takes turns with other processes. */
+  constructor(order: FillOrder, cache: Cache, space: SpoolSpace, shared: Selector | undefined) {
     this.order = order
     this.#cache = cache
     this.#space = space
     this.#maxSize = Math.min(order.request.settings.maxObjectSize, cache.largestBody)
     this.#tick = order.tick ?? order.previous?.tick ?? cache.invalidation.marks.tick
-    this.result = this.#run().catch((error) => ({ kind: 'failed', failure: Failure.from(error) }))
+    const running = shared && cache.leases ? this.#runInTurn(shared, cache.leases) : this.#run()
+    this.result = running.catch((error) => ({ kind: 'failed', failure: Failure.from(error) }))
   }
 
   /** For an admitted response: resolves once it has been stored, or has proved impossible to store. */
@@ -90,6 +101,18 @@ export class Fill {
   /** Whether the body turned out larger than may be stored, which its head did not tell. */
   overflowed(spool: Spool): boolean {
     return spool.received > this.#maxSize
+  }
+
+  async #runInTurn(selector: Selector, leases: Leases): Promise<FillResult> {
+    const turn = await turnToFetch(this.order, selector, leases, this.#cache)
+    if (turn.kind === 'elsewhere') return turn
+    if (turn.kind === 'found') {
+      const { entry } = turn
+      const head = sharedHead(entry, entry.body.size, this.#cache.now())
+      return { kind: 'admitted', description: entry, upstreamStatus: undefined, head, content: { in: 'cache', entry } }
+    }
+    this.lease = turn.lease
+    return this.#run()
   }
 
   async #run(): Promise<FillResult> {

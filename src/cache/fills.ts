@@ -4,9 +4,10 @@ import type { Cache } from './cache.ts'
 import type { Description } from './entry.ts'
 import { Fill, type FillOrder, type FillResult } from './fill.ts'
 import type { CacheKey } from './key.ts'
+import type { Ending } from './leases.ts'
 import type { CacheRequest } from './request.ts'
-import { forbidsStoring, freshness, isPrivate, isServable, suits } from './reuse.ts'
-import { Unshareable } from './unshareable.ts'
+import { forbidsStoring, freshness, isPrivate, isServable, servesWaiter, suits } from './reuse.ts'
+import { type Precedent, Unshareable } from './unshareable.ts'
 import { matches, selectorOf, type Variant } from './vary.ts'
 
 interface Running {
@@ -15,6 +16,8 @@ interface Running {
   readonly expected: Variant
   description?: Description
 }
+
+const LONGEST_CHUNKED_LEASE = 10_000
 
 /** The fills under way, so that requests for the same response share one. */
 export class Fills {
@@ -52,7 +55,7 @@ export class Fills {
   startShared(order: FillOrder, sibling: Variant | undefined): Fill {
     const { key, request } = order
     const selector = selectorOf(request, sibling?.selector.map(([name]) => name) ?? [])
-    const running: Running = { fill: new Fill(order, this.#cache, this.#space), expected: { selector } }
+    const running: Running = { fill: new Fill(order, this.#cache, this.#space, selector), expected: { selector } }
     const others = this.#joinable.get(key.id) ?? new Set()
     this.#joinable.set(key.id, others.add(running))
     this.#watch(running.fill, (description) => {
@@ -64,7 +67,7 @@ export class Fills {
 
   /** Starts a fill for one request. Its response is still stored if it may be. */
   startAlone(order: FillOrder): Fill {
-    const fill = new Fill(order, this.#cache, this.#space)
+    const fill = new Fill(order, this.#cache, this.#space, undefined)
     this.#watch(fill, undefined)
     return fill
   }
@@ -86,12 +89,20 @@ export class Fills {
   #watch(fill: Fill, update: ((description?: Description) => void) | undefined): void {
     const { key, request } = fill.order
     void fill.result.then((result) => {
-      this.#learn(key, request, result)
+      const ending = this.#learn(key, request, result)
+      if (ending) void fill.lease?.end(ending)
       if (result.kind !== 'admitted') return update?.()
+      // Other processes cannot read a body while it arrives, and one of unknown length may never end.
+      const endless = fill.lease && result.head.length === undefined
+      const impatience = endless
+        ? setTimeout(() => fill.lease?.end({ kind: 'given-up' }), LONGEST_CHUNKED_LEASE)
+        : undefined
       update?.(result.description)
-      const finished = (fill.stored as Promise<void>).then(() => {
+      const finished = (fill.stored ?? Promise.resolve()).then(() => {
         update?.()
-        this.#unfinished.delete(finished)
+        clearTimeout(impatience)
+        const ended = fill.lease?.end({ kind: fill.isPurged(result.description) ? 'void' : 'stored' })
+        void Promise.resolve(ended).then(() => this.#unfinished.delete(finished))
         if (result.content.in !== 'spool') return
         const { spool } = result.content
         if (fill.overflowed(spool)) this.unshareable.note(key, request, 'too-large', LASTING)
@@ -103,32 +114,37 @@ export class Fills {
     })
   }
 
-  #learn(key: CacheKey, request: CacheRequest, result: FillResult): void {
+  /** Remembers what the result says of the key. Returns what to tell other processes, unless that must wait for the body. */
+  #learn(key: CacheKey, request: CacheRequest, result: FillResult): Ending | undefined {
     const { unshareable } = this
-    if (result.kind === 'refused') {
-      const duration = predictsFor(result.reason, result.head.status)
-      if (duration > 0) unshareable.note(key, request, result.reason, duration)
-    } else if (result.kind === 'admitted') {
-      if (!servesWaiter(result.description, request, this.#cache.now()))
-        unshareable.note(key, request, 'stored', LASTING)
-      // Whether a chunked body is still too large shows only at its end.
-      else if (result.head.length !== undefined || unshareable.recall(key, request) !== 'too-large')
-        unshareable.forget(key, request)
+    const unshared = (precedent: Precedent, duration: number): Ending => {
+      if (duration > 0) unshareable.note(key, request, precedent, duration)
+      return { kind: 'unshared', precedent, duration, private: isPrivate(request) }
+    }
+    switch (result.kind) {
+      case 'failed':
+        return { kind: 'given-up' }
+      case 'elsewhere':
+        return result.ending.kind === 'unshared' ? unshared(result.ending.precedent, result.ending.duration) : undefined
+      case 'refused':
+        if (result.reason === 'purged') return { kind: 'void' }
+        // Each process finds out for itself, so that it can serve stale in the meantime.
+        if (result.reason === 'upstream-error') return { kind: 'given-up' }
+        return unshared(result.reason, predictsFor(result.reason, result.head.status))
+      case 'admitted':
+        if (!servesWaiter(result.description, request, this.#cache.now())) return unshared('stored', LASTING)
+        // Whether a chunked body is still too large shows only at its end.
+        if (result.head.length !== undefined || unshareable.recall(key, request) !== 'too-large')
+          unshareable.forget(key, request)
+        return undefined
     }
   }
 }
 
-/** Whether a request that waited for this response may have it. Ageing during the wait does not count against it. */
-export function servesWaiter(response: Description, request: CacheRequest, now: number): boolean {
-  const { lifetime, requested } = response
-  return (
-    suits(response, request) &&
-    (lifetime.expires > requested || freshness(lifetime, request, now) === 'stale-while-revalidate')
-  )
-}
-
 /** Whether a request that a fill did not serve has a chance of sharing the next one. */
 export function mayShareAgain(fill: Fill, result: FillResult, request: CacheRequest): boolean {
+  if (result.kind === 'elsewhere')
+    return result.ending.kind !== 'unshared' || (result.ending.private && !isPrivate(request))
   if (result.kind === 'admitted') return !matches(result.description, request) || fill.isPurged(result.description)
   return (
     result.kind === 'refused' && (result.reason === 'purged' || (isPrivate(fill.order.request) && !isPrivate(request)))

@@ -15,6 +15,7 @@ const LATE = Symbol('late')
 /** Puts a deadline on each call to a store, and fails calls at once while the store, or their shard of it, is down. */
 export class GuardedStore implements MetaStore {
   readonly capacity: number | undefined
+  readonly local: boolean | undefined
   readonly #store: MetaStore
   readonly #timeout: number
   readonly #watcher: StoreWatcher
@@ -24,6 +25,7 @@ export class GuardedStore implements MetaStore {
 
   constructor(store: MetaStore, timeout: number, watcher: StoreWatcher) {
     this.capacity = store.capacity
+    this.local = store.local
     this.#store = store
     this.#timeout = timeout
     this.#watcher = watcher
@@ -52,6 +54,14 @@ export class GuardedStore implements MetaStore {
 
   swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
     return this.#write(key, () => this.#store.swap(key, expected, next, ttl))
+  }
+
+  announce(): void {
+    this.#store.announce?.()
+  }
+
+  watch(onAnnouncement: () => void): void {
+    this.#store.watch?.(onAnnouncement)
   }
 
   async close(): Promise<void> {

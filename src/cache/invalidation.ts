@@ -15,6 +15,9 @@ const MOST_IN_BATCH = 1000
 /** Keeps this process's marks in step with the purge log: its own go out, and those of others come in. */
 export class Invalidation {
   readonly marks = new Marks()
+  /** With workers: passes a purge to the others, and resolves once they have adopted it. */
+  spread: ((marks: readonly Mark[], logged: boolean) => Promise<void>) | undefined
+  readonly #store: MetaStore
   readonly #log: PurgeLog
   readonly #timeout: number
   readonly #now: () => number
@@ -26,16 +29,19 @@ export class Invalidation {
   #sent: Batch | undefined
   #place: Place | undefined
   #inStep = false
+  #closed = false
   #reported = false
   #running: Promise<boolean> | undefined
   #queued: Promise<boolean> | undefined
 
   constructor(store: MetaStore, timeout: number, now: () => number, onError: (error: Error) => void) {
+    this.#store = store
     this.#log = new PurgeLog(store)
     this.#timeout = timeout
     this.#now = now
     this.#onError = onError
     if (!store.inProcess) this.#poller = setInterval(() => this.#running ?? this.sync(), POLL_INTERVAL).unref()
+    store.watch?.(() => this.#closed || this.sync())
   }
 
   /** How far the log has been read. Undefined until it has been reached once. */
@@ -43,8 +49,30 @@ export class Invalidation {
     return this.#place
   }
 
-  /** The marks hold in this process at once. Resolves with whether the log has them too; if not, they wait for it. */
-  purge(marks: readonly Mark[]): Promise<boolean> {
+  /** The marks that wait for the log. */
+  get pending(): Mark[] {
+    return [...this.#pending.values()]
+  }
+
+  /**
+   * The marks hold in this process at once, and on all workers when this resolves. It resolves with whether the log
+   * has them too; if not, they wait for it.
+   */
+  async purge(marks: readonly Mark[]): Promise<boolean> {
+    const logged = await this.#own(marks)
+    await this.spread?.(marks, logged)
+    return logged
+  }
+
+  /** Makes another worker's marks hold here: from the log if that works, and otherwise as this process's own. */
+  async adopt(marks: readonly Mark[], logged: boolean): Promise<void> {
+    if (logged && (await within(this.sync(), this.#timeout, false))) return
+    const owning = this.#own(marks)
+    // The marks hold already. Only a worker that is starting needs to wait for the log.
+    if (!this.#place) await owning
+  }
+
+  #own(marks: readonly Mark[]): Promise<boolean> {
     const overflow = this.#pending.size + marks.length > MOST_PENDING
     if (overflow) {
       this.#pending.clear()
@@ -107,6 +135,7 @@ export class Invalidation {
 
   /** Resolves with the number of marks that never reached the log. */
   async close(): Promise<number> {
+    this.#closed = true
     clearInterval(this.#poller)
     // A store that counts as down may be back a moment later, and these purges exist nowhere else.
     const deadline = performance.now() + writeTimeout(this.#timeout)
@@ -118,7 +147,7 @@ export class Invalidation {
 
   async #exchange(): Promise<void> {
     // Later marks are left to the next round, so that a stream of purges cannot keep this one from ending.
-    const owed = [...this.#pending.values()]
+    const owed = this.pending
     do await this.#exchangeBatch(owed.splice(0, MOST_IN_BATCH))
     while (owed.length > 0)
   }
@@ -132,7 +161,8 @@ export class Invalidation {
         // A process that cannot write still follows the others.
         this.#absorb(await this.#log.read(this.#place))
       }
-      if (marks.length === 0 || !this.#sent) return
+      if (marks.length === 0) return
+      if (!this.#sent) return this.#store.announce?.()
     }
     throw new PurgeLogError('the purge log keeps losing what is appended to it')
   }

@@ -75,3 +75,12 @@ export function forbidsFetching(request: CacheRequest): boolean {
 function directivesOf({ fields }: CacheRequest): Directives {
   return parseCacheControl(fields.get('cache-control'))
 }
+
+/** Whether a request that waited for this response may have it. Ageing during the wait does not count against it. */
+export function servesWaiter(response: Description, request: CacheRequest, now: number): boolean {
+  const { lifetime, requested } = response
+  return (
+    suits(response, request) &&
+    (lifetime.expires > requested || freshness(lifetime, request, now) === 'stale-while-revalidate')
+  )
+}

@@ -8,7 +8,7 @@ export const check: Command = {
   options: CONFIG_OPTIONS,
   async run(args) {
     const { settings, file, warnings } = await load(args)
-    const { listen, upstream, routes, stores, admin } = settings
+    const { listen, upstream, routes, stores, admin, workers } = settings
     for (const warning of warnings) console.error(`larder: ${warning}`)
     console.log(`${file ?? 'The configuration'} is valid.
   listen    ${listen.map(({ address, tls }) => describeAddress(address) + (tls ? ' (TLS)' : '')).join(', ')}
@@ -16,6 +16,7 @@ export const check: Command = {
   routes    ${routes.length}
   meta      ${redact(stores.meta)}
   entity    ${redact(stores.entity)}
+  workers   ${workers}
   admin     ${admin ? describeAddress(admin.listen) : 'off'}`)
   },
 }

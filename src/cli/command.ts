@@ -20,6 +20,7 @@ export const CONFIG_OPTIONS: Options = {
   upstream: { value: 'URL', short: 'u', help: 'the backend, such as localhost:3000' },
   listen: { value: 'ADDR', short: 'l', help: 'port or host:port (default: 8080)' },
   store: { value: 'URI', help: 'meta and entity store (default: heap:)' },
+  workers: { value: 'N', short: 'w', help: 'processes that serve, or auto (default: 1)' },
   admin: { value: 'ADDR', help: "the admin API's address, or off (default: 127.0.0.1:8081)" },
 }
 

@@ -5,5 +5,5 @@ export const run: Command = {
   usage: '[options]',
   summary: 'run the proxy',
   options: CONFIG_OPTIONS,
-  run: async (args) => serve(await load(args)),
+  run: (args) => serve(() => load(args)),
 }

@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs'
-import { readFile } from 'node:fs/promises'
 import { extname, join } from 'node:path'
 import { SetupError } from './setup-error.ts'
 import { isSection } from './shapes.ts'
-import { decodeText } from './text-file.ts'
+import { decodeText, type ReadFile } from './text-file.ts'
 import { shown } from './values.ts'
 
 const DEFAULT_NAMES = ['proxy.config.ts', 'proxy.config.js', 'proxy.config.mjs', 'proxy.config.json']
@@ -23,12 +22,15 @@ export function findConfigFile(dir: string): string | undefined {
 }
 
 /** The file's default export. `library` is what it gets by importing `larder-proxy`, wherever it lies. */
-export async function readConfigFile(path: string, label: string, library: object): Promise<Record<string, unknown>> {
+export async function readConfigFile(
+  path: string,
+  label: string,
+  library: object,
+  read: ReadFile,
+): Promise<Record<string, unknown>> {
   try {
     const extension = extname(path).toLowerCase()
-    const bytes = await readFile(path).catch((error: NodeJS.ErrnoException) => {
-      throw new Error(READ_ERRORS[error.code ?? ''] ?? error.message)
-    })
+    const bytes = readOrExplain(path, read)
     if (!EXTENSIONS.includes(extension)) throw new Error(`expected a name that ends in ${EXTENSIONS.join(', ')}`)
     const source = decodeText(bytes)
     const config = extension === '.json' ? parseJson(source) : await evaluate(source, path, library)
@@ -42,6 +44,14 @@ export async function readConfigFile(path: string, label: string, library: objec
         .replace(/\s*\n\s*/g, ' ')
         .trim()}`,
     )
+  }
+}
+
+function readOrExplain(path: string, read: ReadFile): Buffer {
+  try {
+    return read(path)
+  } catch (error) {
+    throw new Error(READ_ERRORS[(error as NodeJS.ErrnoException).code ?? ''] ?? (error as Error).message)
   }
 }
 

@@ -1,11 +1,10 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto'
-import { readFileSync } from 'node:fs'
 import { isIPv6 } from 'node:net'
 import { resolve } from 'node:path'
 import type { z } from 'zod'
 import type { Address, Certificate, ListenSettings } from './settings.ts'
 import { nonEmptyList, section, withShorthand } from './shapes.ts'
-import { decodeText } from './text-file.ts'
+import { decodeText, type ReadFile } from './text-file.ts'
 import { Complaint, count, flag, textOf, value } from './values.ts'
 
 /** The path of a PEM file, or its content. */
@@ -40,13 +39,13 @@ export function address(baseDir: string): z.ZodType<Address, number | string> {
   })
 }
 
-export function pem(baseDir: string, kind: 'certificate' | 'private key'): z.ZodType<string, Pem> {
+export function pem(baseDir: string, read: ReadFile, kind: 'certificate' | 'private key'): z.ZodType<string, Pem> {
   return value<Pem, string>(`the path of a PEM file with a ${kind}`, (input) => {
     if (typeof input !== 'string' && !Buffer.isBuffer(input)) return undefined
     const path =
       typeof input === 'string' && !/-----|\n/.test(input) && input.length < 256 ? resolve(baseDir, input) : undefined
     try {
-      const text = decodeText(path ? readFileSync(path) : Buffer.from(input))
+      const text = decodeText(path ? read(path) : Buffer.from(input))
       void (kind === 'certificate' ? new X509Certificate(text) : createPrivateKey(text))
       return text
     } catch (error) {
@@ -63,8 +62,11 @@ const mode = value<number | string, number>("permissions such as 0o660 or '660'"
   return Number.isInteger(input) && Number(input) >= 0 && Number(input) <= 0o777 ? Number(input) : undefined
 })
 
-export function listener(baseDir: string): z.ZodType<ListenSettings, ListenerConfig | number | string> {
-  const certificate = section({ cert: pem(baseDir, 'certificate'), key: pem(baseDir, 'private key') }).refine(keyFits, {
+export function listener(baseDir: string, read: ReadFile): z.ZodType<ListenSettings, ListenerConfig | number | string> {
+  const certificate = section({
+    cert: pem(baseDir, read, 'certificate'),
+    key: pem(baseDir, read, 'private key'),
+  }).refine(keyFits, {
     message: 'the key does not belong to the certificate',
     when: ({ issues }) => issues.length === 0,
   })

@@ -1,13 +1,20 @@
+import { readFileSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { findConfigFile, readConfigFile } from './file.ts'
 import { applyOverrides, type Flags, misspeltVariables } from './overrides.ts'
 import { type Provenance, resolveAdmin, resolveSettings } from './resolve.ts'
 import type { AdminSettings, Settings } from './settings.ts'
 
-export interface Invocation {
+/** What a configuration was loaded from. Workers load it again from this, whatever has become of the files since. */
+export interface Source {
   readonly flags: Flags
-  readonly env: Flags
   readonly cwd: string
+  /** The config file, null if there is none, and each file that was read. Without it, they come from the disk. */
+  readonly snapshot?: { readonly file: string | null; readonly files: ReadonlyMap<string, Buffer> }
+}
+
+export interface Invocation extends Source {
+  readonly env: Flags
   /** What the config file gets by importing `larder-proxy`. */
   readonly library: object
 }
@@ -15,18 +22,24 @@ export interface Invocation {
 export interface Loaded {
   readonly settings: Settings
   readonly file: string | undefined
+  readonly source: Source
   readonly warnings: readonly string[]
 }
 
 /** The settings from the file, the variables and the flags, each beating the one before. Throws a SetupError. */
 export async function loadSettings(invocation: Invocation): Promise<Loaded> {
-  const { config, provenance, file } = await gather(invocation)
+  const { config, provenance, file, files } = await gather(invocation)
   const settings = resolveSettings(config, provenance)
   const warnings = misspeltVariables(invocation.env)
   if (!settings.cache.privateHeaders.includes('cookie')) {
     warnings.push("cache.privateHeaders lacks 'cookie', so responses to requests with cookies are shared with everyone")
   }
-  return { settings, file, warnings }
+  return {
+    settings,
+    file,
+    warnings,
+    source: { flags: invocation.flags, cwd: invocation.cwd, snapshot: { file: file ?? null, files } },
+  }
 }
 
 export async function loadAdminSettings(invocation: Invocation): Promise<AdminSettings> {
@@ -34,16 +47,23 @@ export async function loadAdminSettings(invocation: Invocation): Promise<AdminSe
   return resolveAdmin(config, provenance)
 }
 
-async function gather({
-  flags,
-  env,
-  cwd,
-  library,
-}: Invocation): Promise<{ config: unknown; provenance: Provenance; file: string | undefined }> {
-  const file = flags.config ?? (env.LARDER_CONFIG || findConfigFile(cwd))
+interface Gathered {
+  readonly config: unknown
+  readonly provenance: Provenance
+  readonly file: string | undefined
+  readonly files: ReadonlyMap<string, Buffer>
+}
+
+async function gather({ flags, env, cwd, library, snapshot }: Invocation): Promise<Gathered> {
+  const files = new Map(snapshot?.files)
+  const read = (path: string): Buffer => {
+    if (!files.has(path)) files.set(path, readFileSync(path))
+    return files.get(path) as Buffer
+  }
+  const file = snapshot ? (snapshot.file ?? undefined) : (flags.config ?? (env.LARDER_CONFIG || findConfigFile(cwd)))
   const path = file === undefined ? undefined : resolve(cwd, file)
-  const written = path === undefined ? {} : await readConfigFile(path, file as string, library)
+  const written = path === undefined ? {} : await readConfigFile(path, file as string, library, read)
   const { config, sources } = applyOverrides(written, flags, env)
   const sourceOf = (key: string): string => sources.get(key.replace(/\[\d+\]$/, '')) ?? file ?? ''
-  return { config, file, provenance: { baseDir: path === undefined ? cwd : dirname(path), sourceOf } }
+  return { config, file, files, provenance: { baseDir: path === undefined ? cwd : dirname(path), read, sourceOf } }
 }

@@ -32,6 +32,7 @@ const OVERRIDES: readonly Override[] = [
     read: (text, current) =>
       text !== 'off' && { ...(isSection(current) && current), listen: text.replace(/^http:\/\/|\/$/g, '') },
   },
+  { variable: 'LARDER_WORKERS', flag: 'workers', keys: ['workers'] },
   { variable: 'LARDER_ADMIN_TOKEN', keys: ['admin.token'] },
   { variable: 'LARDER_TRUSTED_PROXIES', keys: ['trustedProxies'], read: commaList },
   { variable: 'LARDER_LOG_LEVEL', keys: ['log.level'] },

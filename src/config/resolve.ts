@@ -4,16 +4,18 @@ import { schemaFor } from './schema.ts'
 import type { AdminSettings, Settings } from './settings.ts'
 import { SetupError } from './setup-error.ts'
 import { isSection } from './shapes.ts'
+import type { ReadFile } from './text-file.ts'
 
 export interface Provenance {
   readonly baseDir: string
+  readonly read?: ReadFile
   /** The file, flag or variable that a key's value came from. */
   sourceOf(key: string): string
 }
 
 /** Checks a configuration and fills in the defaults. Throws a SetupError for the first mistake. */
-export function resolveSettings(config: unknown, { baseDir, sourceOf }: Provenance): Settings {
-  const settings = checked(schemaFor(baseDir).root, withInheritance(config), sourceOf)
+export function resolveSettings(config: unknown, { baseDir, read, sourceOf }: Provenance): Settings {
+  const settings = checked(schemaFor(baseDir, read).root, withInheritance(config), sourceOf)
   const { upstream, routes, admin } = settings
   if (!upstream && routes.length === 0) {
     const ways = "Pass --upstream URL, set LARDER_UPSTREAM, or put upstream: 'http://app:3000' in proxy.config.ts"

@@ -7,6 +7,10 @@ function patternOf(expected: string, shape: RegExp): ReturnType<typeof value<Pat
   return value<Pattern, Pattern>(`${expected}, or a regular expression`, (input) => {
     if (input instanceof RegExp) return input
     if (typeof input !== 'string' || !shape.test(input.trim())) return undefined
+    if (input.includes('**')) throw new Complaint('there is no **; the last * matches slashes too')
+    if (/[{}]|\(\./.test(input))
+      throw new Complaint('write a parameter as :name, and a regular expression as /…/ and not as text')
+    if (/^[^/]*:(?:80|443)$/.test(input)) throw new Complaint('leave out the default port')
     const names = input.match(NAME) ?? []
     if (new Set(names).size < names.length) throw new Complaint('a :name stands twice')
     if (/(?::[a-z_]\w*|\*)(?::[a-z_]|\*)/i.test(input)) throw new Complaint('two variables need some text between them')
@@ -32,15 +36,20 @@ export const target = value<string, string>("a percent-encoded path that starts 
   typeof input === 'string' && /^\/[!"$-~]*$/.test(input.trim()) ? input.trim() : undefined,
 )
 
-/** The first variable in the rewrite that the route's patterns might leave without a value. */
-export function unknownVariable({
+/** What is wrong with the variables in a route's rewrite, if anything. */
+export function rewriteFault({
   rewrite,
   host,
   path,
 }: Pick<RouteSettings, 'rewrite' | 'host' | 'path'>): string | undefined {
-  const always = (variable: string) => (patterns: readonly Pattern[] | undefined) =>
-    patterns?.every((pattern) => captures(pattern, variable))
-  return rewrite?.match(/:[a-z_]\w*|\$\d|\*/gi)?.find((variable) => ![host, path].some(always(variable)))
+  for (const variable of rewrite?.match(/:[a-z_]\w*|\$\d|\*/gi) ?? []) {
+    const has = (pattern: Pattern): boolean => captures(pattern, variable)
+    if (!host?.every(has) && !path?.every(has)) return `neither host nor path always captures ${variable}`
+    // With a star in both, the path's is meant.
+    if (host?.some(has) && path?.some(has) && !(variable === '*' && path.every(has)))
+      return `both host and path capture ${variable}`
+  }
+  return undefined
 }
 
 function captures(pattern: Pattern, variable: string): boolean {

@@ -1,9 +1,11 @@
+import { readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import type { z } from 'zod'
 import { address, listener, pem } from './listen.ts'
-import { hostPattern, method, pathPattern, target, unknownVariable } from './route.ts'
+import { hostPattern, method, pathPattern, rewriteFault, target } from './route.ts'
 import type { CacheSettings, RouteSettings } from './settings.ts'
 import { list, nonEmptyList, orFalse, section, withShorthand } from './shapes.ts'
+import type { ReadFile } from './text-file.ts'
 import * as is from './values.ts'
 
 const cache = section({
@@ -52,7 +54,7 @@ const purge = section({ allow: list(is.addressRange).default([]) })
 const directions = { requests: is.flag.default(true), responses: is.flag.default(true) }
 
 /** The shape of a configuration whose relative paths start at `baseDir`. Its type is what `Config` is derived from. */
-export function schemaFor(baseDir: string) {
+export function schemaFor(baseDir: string, read: ReadFile = readFileSync) {
   const path = is.text.transform((written) => resolve(baseDir, written))
 
   const upstreamSection = section({
@@ -64,7 +66,7 @@ export function schemaFor(baseDir: string) {
     maxConcurrent: is.count.default(512),
     queueTimeout: is.timeout.prefault('30s'),
     healthCheck: section({ path: target, interval: is.timeout.prefault('5s') }).optional(),
-    tls: section({ ca: pem(baseDir, 'certificate').optional(), servername: is.text.optional() }).optional(),
+    tls: section({ ca: pem(baseDir, read, 'certificate').optional(), servername: is.text.optional() }).optional(),
   })
   const upstream = withShorthand<
     string | readonly string[],
@@ -92,12 +94,12 @@ export function schemaFor(baseDir: string) {
       .transform((chosen) => chosen || { requests: false, responses: false })
       .prefault({}),
   }).superRefine((settings, context) => {
-    const variable = unknownVariable(settings)
-    if (variable)
+    const message = rewriteFault(settings)
+    if (message)
       context.addIssue({
         code: 'custom',
         path: ['rewrite'],
-        message: `neither host nor path always captures ${variable}`,
+        message,
       })
   })
 
@@ -110,7 +112,7 @@ export function schemaFor(baseDir: string) {
   })
 
   const root = section({
-    listen: nonEmptyList(listener(baseDir)).prefault(8080),
+    listen: nonEmptyList(listener(baseDir, read)).prefault(8080),
     upstream: upstream.optional(),
     stores: stores.prefault({}),
     cache: cache.prefault({}),
@@ -121,6 +123,9 @@ export function schemaFor(baseDir: string) {
     purge: purge.prefault({}),
     admin: orFalse(admin).prefault({}),
     log: log.prefault({}),
+    workers: is.workers.default(1),
+    pidFile: path.optional(),
+    user: is.user.optional(),
   })
   return { root, sections: { upstream: upstreamSection, stores, cache, buffering, limits, purge, admin, log } }
 }

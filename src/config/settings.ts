@@ -135,5 +135,8 @@ export interface Settings {
   readonly trustedProxies: readonly AddressRange[]
   readonly purge: { readonly allow: readonly AddressRange[] }
   readonly admin: AdminSettings | false
+  readonly workers: number
+  readonly pidFile?: string | undefined
+  readonly user?: string | undefined
   readonly log: LogSettings
 }

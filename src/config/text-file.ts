@@ -1,5 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 
+export type ReadFile = (path: string) => Buffer
+
 /**
  * The text of a file as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line
  * ends. Throws for any other encoding, since a code page can only be guessed.

@@ -5,6 +5,7 @@ import { z } from 'zod'
 import { resolveStore, schemeOf, storeSchemes } from '../../stores/registry.ts'
 import { parseSize } from '../../stores/size.ts'
 import { redact } from '../../stores/uri.ts'
+import { usableCpus } from './cpus.ts'
 import { suggestion } from './nearest.ts'
 import type { AddressRange, NameTest } from './settings.ts'
 
@@ -80,6 +81,13 @@ export const positiveSize = value<Size, number>(
 export const count = value<number, number>('a whole number above 0', (input) =>
   /^[1-9]\d{0,14}$/.test(textOf(input) ?? '') ? Number(input) : undefined,
 )
+
+export const workers = value<number | 'auto', number>("a whole number from 1 to 256, or 'auto'", (input) => {
+  if (input === 'auto') return usableCpus()
+  return /^[1-9]\d*$/.test(textOf(input) ?? '') && Number(input) <= 256 ? Number(input) : undefined
+})
+
+export const user = value<string | number, string>("a user's name or number", (input) => textOf(input) || undefined)
 
 export const flag = value<boolean, boolean>('true or false', (input) =>
   typeof input === 'boolean' ? input : undefined,

@@ -9,13 +9,23 @@ import { SetupError } from '../config/setup-error.ts'
 export interface Stores {
   readonly meta: MetaStore
   readonly entity: EntityStore
+  /** Where the processes that share the cache agree on who fetches. Undefined if there is only this one. */
+  readonly leases: MetaStore | undefined
   close(): Promise<void>
 }
+
+/** The stores that a worker's primary holds for it. */
+export type Held = Partial<Record<'meta' | 'entity' | 'leases', MetaStore | undefined>>
 
 const METHODS = ['read', 'write', 'keep', 'remove', 'close'] as const
 
 /** The same URI for both roles is one store, with one size limit. A store that is down opens all the same. */
-export async function openStores(settings: Settings, logger: Logger, now: () => number): Promise<Stores> {
+export async function openStores(
+  settings: Settings,
+  logger: Logger,
+  now: () => number,
+  held: Held = {},
+): Promise<Stores> {
   const { stores, baseDir } = settings
   const opened: EntityStore[] = []
   const close = async (): Promise<void> => void (await Promise.allSettled(opened.map((store) => store.close())))
@@ -23,7 +33,7 @@ export async function openStores(settings: Settings, logger: Logger, now: () => 
   async function open(role: 'meta' | 'entity'): Promise<MetaStore> {
     const name = redact(stores[role])
     try {
-      const store = await resolveStore(stores[role])({ baseDir, timeout: stores.timeout, now })
+      const store = held[role] ?? (await resolveStore(stores[role])({ baseDir, timeout: stores.timeout, now }))
       const missing = METHODS.find((method) => typeof store?.[method] !== 'function')
       if (missing) throw new Error(`its factory returned no ${missing} method`)
       opened.push(store.inProcess ? store : guard(store as MetaStore, name))
@@ -46,5 +56,7 @@ export async function openStores(settings: Settings, logger: Logger, now: () => 
   }
 
   const meta = await open('meta')
-  return { meta, entity: stores.entity === stores.meta ? meta : await open('entity'), close }
+  const entity = stores.entity === stores.meta ? meta : await open('entity')
+  const leases = meta.inProcess || meta.local ? held.leases && guard(held.leases, 'the primary') : meta
+  return { meta, entity, leases, close }
 }

@@ -1,6 +1,7 @@
 import { keyOf } from '../cache/key.ts'
 import { passReason } from '../cache/reuse.ts'
 import { Failure } from '../http/failure.ts'
+import type { Upstream } from '../upstream/upstream.ts'
 import { Lookup, serveHot } from './lookup.ts'
 import type { Machinery } from './machinery.ts'
 import { pass } from './pass.ts'
@@ -17,13 +18,13 @@ export function handle(machinery: Machinery, transaction: Transaction): void {
   }
 
   if (request.method === 'PURGE') {
-    void answerPurge(machinery, transaction)
+    answerPurge(machinery, transaction).catch((error) => transaction.fail(error))
     return
   }
 
   const route = machinery.router.match(request)
   if (!route) throw new Failure('no-route')
-  request.follow(route)
+  request.follow(route, machinery.upstreams.get(route) as Upstream)
 
   const reason = passReason(request.incoming)
   if (reason || !route.cache) {

@@ -16,9 +16,9 @@ export interface Forwarding {
 }
 
 export function forward(request: ProxyRequest, { method, fields, payload, upgrade, reply }: Forwarding): Fetch {
-  const { scheme, host, route } = request
+  const { scheme, host, route, upstream } = request
   const target = route.upstreamTarget(request)
-  return route.upstream.fetch({
+  return upstream.fetch({
     method,
     scheme,
     host,

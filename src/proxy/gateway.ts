@@ -1,7 +1,5 @@
-import { randomBytes } from 'node:crypto'
 import type { Cache } from '../cache/cache.ts'
 import { Fills } from '../cache/fills.ts'
-import { urlMark } from '../cache/marks.ts'
 import type { Settings, UpstreamSettings } from '../config/settings.ts'
 import type { Failure } from '../http/failure.ts'
 import type { IncomingRequest, Reply } from '../http/message.ts'
@@ -13,41 +11,38 @@ import { handle } from './flow.ts'
 import type { Machinery } from './machinery.ts'
 import { type Edge, ProxyRequest } from './proxy-request.ts'
 import { type Purge, purge } from './purge.ts'
-import { Route } from './route.ts'
 import { Router } from './router.ts'
 import { type Reporter, Transaction } from './transaction.ts'
 
 /** Puts the parts of the proxy together, and takes requests from the server. */
 export class Gateway {
-  readonly #machinery: Machinery
-  readonly #edge: Edge
+  readonly #lasting: Pick<Machinery, 'cache' | 'space' | 'fills' | 'delivery'>
+  readonly #name: string
+  /** By their settings, so that routes and reloads that describe the same backend share its connections and its limit. */
   readonly #upstreams = new Map<string, Upstream>()
-  readonly #reporter: Reporter
+  /** Those that a reload has dropped. Requests may still be on their way to them. */
+  #retired: Upstream[] = []
+  #machinery!: Machinery
+  #edge!: Edge
+  #reporter!: Reporter
 
-  constructor(settings: Settings, cache: Cache, space: SpoolSpace, reporter: Reporter) {
-    this.#edge = { trusted: new AddressList(settings.trustedProxies), name: randomBytes(4).toString('hex') }
-    const upstreamFor = (wanted = settings.upstream as UpstreamSettings): Upstream => {
-      // Routes that describe the same backend share its connections, its health and its limit.
-      const id = JSON.stringify(wanted)
-      if (!this.#upstreams.has(id)) this.#upstreams.set(id, new Upstream(wanted, cache.now, reporter.healthChanged))
-      return this.#upstreams.get(id) as Upstream
-    }
-    const router = new Router(
-      settings.routes.map((route) => new Route(route, upstreamFor(route.upstream))),
-      settings.upstream && new Route({ cache: settings.cache, buffering: settings.buffering }, upstreamFor()),
+  /** Call `configure` before the first request. */
+  constructor(cache: Cache, space: SpoolSpace, name: string) {
+    this.#lasting = { cache, space, fills: new Fills(cache, space), delivery: new Delivery(cache, space) }
+    this.#name = name
+  }
+
+  configure(settings: Settings, reporter: Reporter): void {
+    const router = new Router(settings)
+    const upstreams = new Map(
+      router.all.map((route) => [route, this.#upstreamFor(route.settings.upstream ?? settings.upstream)]),
     )
-    this.#reporter = reporter
+    this.#retireAllBut(new Set(upstreams.values()))
     const purgers = new AddressList(settings.purge.allow)
-    this.#machinery = {
-      router,
-      cache,
-      space,
-      fills: new Fills(cache, space),
-      delivery: new Delivery(cache, space),
-      // The client, not the peer: a trusted load balancer in the same range must not lend its right to everyone.
-      mayPurge: ({ client }) => purgers.hasPeer(client),
-      marksOfUrl: (url) => Array.from(router.storedTargets(url), (target) => ({ name: urlMark(url.host, target) })),
-    }
+    // The client, not the peer: a trusted load balancer in the same range must not lend its right to everyone.
+    this.#machinery = { ...this.#lasting, router, upstreams, mayPurge: ({ client }) => purgers.hasPeer(client) }
+    this.#edge = { trusted: new AddressList(settings.trustedProxies), name: this.#name }
+    this.#reporter = reporter
   }
 
   handle(incoming: IncomingRequest, reply: Reply): void {
@@ -69,7 +64,29 @@ export class Gateway {
 
   /** Ends the fetches that are left, and waits until what has arrived is stored. */
   async close(): Promise<void> {
-    await Promise.all(Array.from(this.#upstreams.values(), (upstream) => upstream.close()))
-    await this.#machinery.fills.flush()
+    await Promise.all([...this.#upstreams.values(), ...this.#retired].map((upstream) => upstream.close()))
+    await this.#lasting.fills.flush()
+  }
+
+  #upstreamFor(settings: UpstreamSettings | undefined): Upstream {
+    const id = JSON.stringify(settings)
+    const upstream =
+      this.#upstreams.get(id) ??
+      new Upstream(settings as UpstreamSettings, this.#lasting.cache.now, (server, trouble) =>
+        this.#reporter.healthChanged(server, trouble),
+      )
+    this.#upstreams.set(id, upstream)
+    return upstream
+  }
+
+  #retireAllBut(used: ReadonlySet<Upstream>): void {
+    // The connections of an idle one time out by themselves.
+    this.#retired = this.#retired.filter((upstream) => upstream.isBusy)
+    for (const [id, upstream] of this.#upstreams) {
+      if (used.has(upstream)) continue
+      upstream.retire()
+      this.#retired.push(upstream)
+      this.#upstreams.delete(id)
+    }
   }
 }

@@ -1,11 +1,19 @@
 import { isServerFailure } from '../cache/admission.ts'
 import { type Entry, sharedHead } from '../cache/entry.ts'
 import type { Fill, FillOrder, FillResult } from '../cache/fill.ts'
-import { mayShareAgain, servesWaiter } from '../cache/fills.ts'
+import { mayShareAgain } from '../cache/fills.ts'
 import type { CacheKey } from '../cache/key.ts'
 import { ttlOf } from '../cache/lifetime.ts'
 import type { BypassReason, Forward } from '../cache/reasons.ts'
-import { coversFailure, demandsReload, forbidsFetching, forbidsStoring, freshness, isPrivate } from '../cache/reuse.ts'
+import {
+  coversFailure,
+  demandsReload,
+  forbidsFetching,
+  forbidsStoring,
+  freshness,
+  isPrivate,
+  servesWaiter,
+} from '../cache/reuse.ts'
 import type { Variant } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
@@ -35,6 +43,8 @@ export class Lookup {
   #entry: Entry | undefined
   #sibling: Variant | undefined
   #alone = false
+  /** Whether a stored response has turned out to have no body. */
+  #bodyLost = false
 
   constructor(machinery: Machinery, transaction: Transaction, key: CacheKey) {
     this.#machinery = machinery
@@ -57,11 +67,11 @@ export class Lookup {
         if (forbidsStoring(request)) return await this.#pass('request-no-store')
         if (uncacheable && !this.#entry) return await this.#fetchAsAsked(uncacheable)
 
-        this.#alone ||= precedent !== undefined || demandsReload(request)
-        const running = this.#alone || waits >= MOST_WAITS ? undefined : fills.find(key, request)
+        this.#alone ||= precedent !== undefined || demandsReload(request) || waits >= MOST_WAITS
+        const running = this.#alone ? undefined : fills.find(key, request)
         // A fill may have finished while the store was being read.
-        if (!running) return serveHot(this.#machinery, this.#transaction, key) ? undefined : await this.#fetch()
-        if (await this.#follow(running)) return
+        if (!running && serveHot(this.#machinery, this.#transaction, key)) return
+        if (await (running ? this.#follow(running) : this.#fetch())) return
       }
     } catch (error) {
       this.#transaction.fail(error, error instanceof Failure && error.isUpstream ? this.#forward : undefined)
@@ -95,24 +105,38 @@ export class Lookup {
     const decision: Decision = state === 'fresh' ? { outcome: 'hit', ttl } : { outcome: 'stale', ttl, reason: state }
     if (await delivery.fromCache(transaction, key, entry, decision)) return true
     this.#entry = undefined
+    this.#bodyLost = true
     return false
   }
 
   /** Starts a fill for the full response, and answers from it. */
-  async #fetch(): Promise<void> {
+  async #fetch(): Promise<boolean> {
     const { fills, delivery } = this.#machinery
-    const order = this.#order(this.#transaction.reply)
+    const { request, reply } = this.#transaction
+    const order = this.#order(reply)
     const fill = this.#alone ? fills.startAlone(order) : fills.startShared(order, this.#sibling)
     const result = await fill.result
-    if (await this.#serveOnFailure(result)) return discard(result)
+    if (await this.#serveOnFailure(result)) {
+      discard(result)
+      return true
+    }
     if (result.kind === 'failed') throw result.failure
+    if (result.kind === 'elsewhere') {
+      this.#alone = !mayShareAgain(fill, result, request)
+      return false
+    }
 
     const { head, content } = result
-    if (await delivery.deliver(this.#transaction, this.#key, forClient(head), content, this.#decisionOn(result))) return
-    if (content.in !== 'cache') return this.#pass(result.kind === 'refused' ? result.reason : 'too-large')
-    // The 304 was good, but the body that it confirms is gone.
-    this.#entry = undefined
-    return this.#fetch()
+    if (await delivery.deliver(this.#transaction, this.#key, forClient(head), content, this.#decisionOn(result)))
+      return true
+    if (content.in === 'cache') {
+      // The head was good, but the body that it describes is gone.
+      this.#entry = undefined
+      this.#bodyLost = true
+      return this.#fetch()
+    }
+    await this.#pass(result.kind === 'refused' ? result.reason : 'too-large')
+    return true
   }
 
   /** Waits for another request's fill. Its response is checked again for this one. */
@@ -148,6 +172,7 @@ export class Lookup {
     transaction.hold(fetch)
     const result = await fills.startAlone({ key: this.#key, request, fetch: () => fetch.response }).result
     if (result.kind === 'failed') throw result.failure
+    if (result.kind === 'elsewhere') return this.#pass(precedent)
 
     const { head, content } = result
     const decision = this.#decisionOn(result)
@@ -167,7 +192,8 @@ export class Lookup {
   async #serveOnFailure(result: FillResult): Promise<boolean> {
     const { cache, delivery } = this.#machinery
     const entry = this.#entry
-    const failed = result.kind === 'failed' ? result.failure.isUpstream : isServerFailure(result.upstreamStatus)
+    const upstreamStatus = 'upstreamStatus' in result ? result.upstreamStatus : undefined
+    const failed = result.kind === 'failed' ? result.failure.isUpstream : isServerFailure(upstreamStatus ?? 0)
     if (!entry || !failed || isServerFailure(entry.status) || !cache.invalidation.confirm(this.#key, entry))
       return false
     if (!coversFailure(entry.lifetime, this.#transaction.request, cache.now())) return false
@@ -175,7 +201,7 @@ export class Lookup {
     return delivery.fromCache(this.#transaction, this.#key, entry, {
       outcome: 'stale',
       forward: this.#forward,
-      upstreamStatus: result.kind === 'failed' ? undefined : result.upstreamStatus,
+      upstreamStatus,
       ttl: ttlOf(entry.lifetime, cache.now()),
       reason: 'stale-if-error',
     })
@@ -188,10 +214,11 @@ export class Lookup {
   #order(reply: Reply | undefined): FillOrder {
     const { request } = this.#transaction
     const fetch: FillOrder['fetch'] = (validators) => forwardPlainGet(request, validators, reply).response
-    return { key: this.#key, request, previous: this.#entry, fetch }
+    return { key: this.#key, request, previous: this.#entry, withoutStore: this.#bodyLost, fetch }
   }
 
-  #decisionOn(result: Exclude<FillResult, { kind: 'failed' }>): Decision {
+  #decisionOn(result: Exclude<FillResult, { kind: 'failed' | 'elsewhere' }>): Decision {
+    if (result.upstreamStatus === undefined) return { outcome: 'miss', forward: this.#forward, collapsed: true }
     const [forward, reason] = [this.#forward, result.kind === 'refused' ? result.reason : undefined]
     if (result.content.in === 'cache') return { outcome: 'revalidated', forward, upstreamStatus: 304, reason }
     return { outcome: reason ? 'pass' : 'miss', forward, reason }

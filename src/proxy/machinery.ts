@@ -1,10 +1,10 @@
 import type { Cache } from '../cache/cache.ts'
 import type { Fills } from '../cache/fills.ts'
-import type { Mark } from '../cache/marks.ts'
-import type { Locator } from '../http/url.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
+import type { Upstream } from '../upstream/upstream.ts'
 import type { Delivery } from './delivery.ts'
 import type { ProxyRequest } from './proxy-request.ts'
+import type { Route } from './route.ts'
 import type { Router } from './router.ts'
 
 /** The parts of a proxy that its request flow works with. */
@@ -14,7 +14,6 @@ export interface Machinery {
   readonly fills: Fills
   readonly delivery: Delivery
   readonly space: SpoolSpace
-  /** A mark for each key that the URL may be stored under. */
-  marksOfUrl(url: Locator): Mark[]
+  readonly upstreams: ReadonlyMap<Route, Upstream>
   mayPurge(request: ProxyRequest): boolean
 }

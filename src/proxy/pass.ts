@@ -54,7 +54,7 @@ export function forClient({ status, statusText, fields, length }: ResponseHead):
 
 /** Invalidates, and stores the response if it stands for a GET. Resolves with whether that has answered the client. */
 async function applyWrite(
-  { cache, fills, marksOfUrl }: Machinery,
+  { cache, fills, router }: Machinery,
   transaction: Transaction,
   response: FetchedResponse,
   sentAt: number,
@@ -62,7 +62,7 @@ async function applyWrite(
   const { request } = transaction
   const { route } = request
   const { invalidation } = cache
-  const marks = invalidatedBy(request, response, marksOfUrl)
+  const marks = invalidatedBy(request, response, (url) => router.marksOf(url))
   if (marks.length === 0) return false
   // Another write while this one was under way may have been the later of the two.
   const current =

@@ -28,16 +28,17 @@ function literal(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|-]/g, '\\$&')
 }
 
-export function capturesOf(expressions: readonly RegExp[] | undefined, text: string): Captures {
-  for (const expression of expressions ?? []) {
+export function capturesOf(
+  patterns: readonly Pattern[] = [],
+  expressions: readonly RegExp[] = [],
+  text: string,
+): Captures {
+  for (const [index, expression] of expressions.entries()) {
     const match = expression.exec(text)
     if (!match) continue
+    if (patterns[index] instanceof RegExp) return { ...Object.fromEntries(match.entries()), ...match.groups }
     const { $rest, ...named } = match.groups ?? {}
-    return {
-      ...Object.fromEntries(match.entries()),
-      ...named,
-      ...(match.groups && '$rest' in match.groups && { '*': $rest }),
-    }
+    return match.groups && '$rest' in match.groups ? { ...named, '*': $rest } : named
   }
   return {}
 }

@@ -5,6 +5,7 @@ import type { Fields } from '../http/fields.ts'
 import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
 import { type IncomingRequest, isEventStream, type ResponseHead, type Scheme } from '../http/message.ts'
 import { resolveDotSegments, splitTarget } from '../http/url.ts'
+import type { Upstream } from '../upstream/upstream.ts'
 import type { AddressList } from './address-list.ts'
 import { addressChain, claimsOf, clientAddress, isForwardingField } from './forwarded.ts'
 import type { Route } from './route.ts'
@@ -31,6 +32,7 @@ export class ProxyRequest implements CacheRequest {
   partition: string
   /** Set by `follow`, before anything is looked up or forwarded. */
   route!: Route
+  upstream!: Upstream
   /** Set by `prepareForCache`. */
   settings!: CacheSettings
   readonly #edge: Edge
@@ -67,7 +69,8 @@ export class ProxyRequest implements CacheRequest {
     )
   }
 
-  follow(route: Route): void {
+  follow(route: Route, upstream: Upstream): void {
+    this.upstream = upstream
     this.route = route
     if (route.partition !== '') this.partition = route.partition + this.partition
   }

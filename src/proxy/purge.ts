@@ -4,6 +4,7 @@ import { members } from '../http/fields.ts'
 import type { Locator } from '../http/url.ts'
 import type { Machinery } from './machinery.ts'
 import type { ProxyRequest } from './proxy-request.ts'
+import type { Router } from './router.ts'
 import type { Transaction } from './transaction.ts'
 
 export interface Purge {
@@ -17,19 +18,23 @@ export interface Purge {
   readonly soft?: boolean | undefined
 }
 
-/** Holds here at once. Resolves with true once the store has it too, or with false if it must wait for the store. */
-export function purge(
-  { cache, marksOfUrl }: Machinery,
+export function marksOf(
   { urls = [], prefixes = [], tags = [], all, soft }: Purge,
-): Promise<boolean> {
+  router: Router,
+  now: number,
+): Mark[] {
   const marks: Mark[] = [
-    ...urls.flatMap(marksOfUrl),
+    ...urls.flatMap((url) => router.marksOf(url)),
     ...prefixes.map(({ host, target }) => ({ name: prefixMark(host, target) })),
     ...tags.map((tag) => ({ name: tagMark(tag) })),
     ...(all ? [{ name: EVERYTHING }] : []),
   ]
-  const staleFrom = soft ? cache.now() : undefined
-  return cache.invalidation.purge(marks.map(({ name }) => ({ name, staleFrom })))
+  return marks.map(({ name }) => ({ name, staleFrom: soft ? now : undefined }))
+}
+
+/** Holds here at once. Resolves with true once the store has it too, or with false if it must wait for the store. */
+export function purge({ cache, router }: Machinery, wanted: Purge): Promise<boolean> {
+  return cache.invalidation.purge(marksOf(wanted, router, cache.now()))
 }
 
 /** Answers the PURGE method, which never reaches the upstream. */

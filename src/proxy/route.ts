@@ -2,12 +2,10 @@ import { hash } from 'node:crypto'
 import type { Buffering, CacheSettings, RouteSettings, UpstreamSettings } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'
 import { type Locator, resolveDotSegments, splitTarget } from '../http/url.ts'
-import type { Upstream } from '../upstream/upstream.ts'
 import { capturesOf, compilePattern } from './pattern.ts'
 
 /** Which requests go where, and how they are treated on the way. */
 export class Route {
-  readonly upstream: Upstream
   readonly cache: CacheSettings | false
   readonly buffering: Buffering
   readonly settings: RouteSettings
@@ -16,12 +14,12 @@ export class Route {
   readonly #hosts: readonly RegExp[] | undefined
   readonly #paths: readonly RegExp[] | undefined
 
-  constructor(settings: RouteSettings, upstream: Upstream) {
+  /** `earlier` is the routes before it. */
+  constructor(settings: RouteSettings, earlier: readonly Route[]) {
     this.settings = settings
-    this.upstream = upstream
     this.cache = settings.cache
     this.buffering = settings.buffering
-    this.partition = partitionOf(settings)
+    this.partition = partitionOf(settings, earlier)
     this.#hosts = settings.host?.map((pattern) => compilePattern(pattern, '.'))
     this.#paths = settings.path?.map((pattern) => compilePattern(pattern, '/'))
   }
@@ -39,13 +37,13 @@ export class Route {
 
   /** The target that the upstream gets. The client's query follows any that the rewrite has. */
   upstreamTarget({ host, target }: Locator): string {
-    const { rewrite } = this.settings
+    const { rewrite, host: hosts, path: paths } = this.settings
     if (rewrite === undefined) return target
     const [path, search] = splitTarget(target)
     const captures = {
-      ...capturesOf(this.#hosts, host),
-      ...capturesOf(this.#hosts, hostname(host)),
-      ...capturesOf(this.#paths, path),
+      ...capturesOf(hosts, this.#hosts, host),
+      ...capturesOf(hosts, this.#hosts, hostname(host)),
+      ...capturesOf(paths, this.#paths, path),
     }
     const queryAt = splitTarget(rewrite)[0].length
     const filled = rewrite.replace(/:([a-z_]\w*)|\$(\d)|\*/gi, (_, name, number, offset: number) => {
@@ -63,12 +61,20 @@ function hostname(host: string): string {
 }
 
 /** From what the route does and not from its place in the list, so that it outlasts edits to other routes. */
-function partitionOf({ upstream, rewrite, cache, when, method }: RouteSettings): string {
+function partitionOf(
+  { upstream, rewrite, cache, when, method, host, path }: RouteSettings,
+  earlier: readonly Route[],
+): string {
   // Only if more than the URL chooses the route can two sets of cache settings meet on one URL.
-  const traits = [upstream && identityOf(upstream), rewrite, when || method ? cache : undefined]
-  return traits.every((trait) => trait === undefined)
-    ? ''
-    : `route=${hash('sha256', JSON.stringify(traits), 'base64url').slice(0, 16)}`
+  const conditional = when || method ? [when, method, cache] : undefined
+  const traits = [upstream && identityOf(upstream), rewrite && [rewrite, host, path], conditional]
+  if (traits.every((trait) => trait === undefined)) return ''
+  const text = JSON.stringify(traits, (_, value) =>
+    typeof value === 'function' || value instanceof RegExp ? String(value) : value,
+  )
+  const name = `route=${hash('sha256', text, 'base64url').slice(0, 16)}`
+  // Functions from one factory read the same and act differently.
+  return conditional ? `${name}.${earlier.filter(({ partition }) => partition.startsWith(name)).length}` : name
 }
 
 function identityOf({ servers, preserveHost, tls }: UpstreamSettings): unknown {

@@ -1,9 +1,11 @@
 import { cacheableTarget } from '../cache/key.ts'
+import { type Mark, urlMark } from '../cache/marks.ts'
+import type { Settings } from '../config/settings.ts'
 import { detached } from '../http/text.ts'
 import type { Locator } from '../http/url.ts'
 import { leadingSegments } from './pattern.ts'
 import type { ProxyRequest } from './proxy-request.ts'
-import type { Route } from './route.ts'
+import { Route } from './route.ts'
 
 interface Node {
   readonly children: Map<string, Node>
@@ -23,13 +25,17 @@ export class Router {
   readonly #root: Node = { children: new Map(), candidates: [] }
   readonly #hosts = new Map<string, Uint8Array>()
 
-  constructor(routes: readonly Route[], fallback: Route | undefined) {
-    this.#routes = routes
-    this.#fallback = fallback
-    routes.forEach(({ settings }, index) => {
+  constructor({ routes, upstream, cache, buffering }: Settings) {
+    this.#routes = routes.reduce((earlier: Route[], route) => earlier.concat(new Route(route, earlier)), [])
+    this.#fallback = upstream && new Route({ cache, buffering }, [])
+    this.#routes.forEach(({ settings }, index) => {
       for (const pattern of settings.path ?? ['*'])
         addBelow(leadingSegments(pattern).reduce(childOf, this.#root), index)
     })
+  }
+
+  get all(): readonly Route[] {
+    return this.#fallback ? [...this.#routes, this.#fallback] : this.#routes
   }
 
   /** Throws if a predicate does. */
@@ -51,12 +57,13 @@ export class Router {
     return this.#fallback
   }
 
-  /** Every target that a URL may be stored under, whichever route its requests take. */
-  storedTargets({ host, target }: Locator): Set<string> {
+  /** A mark for each target that a URL may be stored under, whichever route its requests take. */
+  marksOf({ host, target }: Locator): Mark[] {
     const path = pathOf(target)
     const routes = this.#candidates(path).map((index) => this.#routes[index] as Route)
     const possible = [...routes.filter((route) => route.coversPath(path) && route.coversHost(host)), this.#fallback]
-    return new Set(possible.map((route) => (route?.cache ? cacheableTarget(target, route.cache) : target)))
+    const targets = new Set(possible.map((route) => (route?.cache ? cacheableTarget(target, route.cache) : target)))
+    return Array.from(targets, (stored) => ({ name: urlMark(host, stored) }))
   }
 
   #candidates(path: string): readonly number[] {

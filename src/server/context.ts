@@ -2,7 +2,7 @@ import type { Limits } from '../config/settings.ts'
 import type { Failure } from '../http/failure.ts'
 import type { IncomingRequest, Reply } from '../http/message.ts'
 
-/** While draining, a connection that was in use this recently gets to send its next request and be told to close. */
+/** While draining, how long a connection that has been told to close gets to do so. */
 export const DRAIN_GRACE = 250
 
 /** Whoever answers requests. Neither method may throw. */

@@ -18,6 +18,9 @@ const MOST_READ_AHEAD = 64 * 1024
 // So input is read and dropped until it has paused this long, or for `bodyTimeout` in all.
 const LINGER = 2000
 
+/** While draining, a connection that was in use this recently gets to send its next request and be told to close. */
+const NEXT_REQUEST_GRACE = 1000
+
 /** One client connection: idle, head, respond (while the body arrives), and idle again or lingering. */
 export class Http1Connection implements Connection, ReplyChannel {
   readonly output: Output
@@ -91,7 +94,7 @@ export class Http1Connection implements Connection, ReplyChannel {
     const { limits, draining } = this.#server
     const waited = now - this.#since
     if (this.#phase === 'idle') {
-      const patience = draining ? DRAIN_GRACE : this.#used ? limits.idleTimeout : limits.headerTimeout
+      const patience = draining ? NEXT_REQUEST_GRACE : this.#used ? limits.idleTimeout : limits.headerTimeout
       if (waited >= patience) this.destroy()
     } else if (this.#phase === 'head') {
       if (waited >= limits.headerTimeout) this.#refuse(new Failure('request-timeout'))

@@ -12,6 +12,7 @@ import { Http2Exchange } from './http2-exchange.ts'
 
 const MOST_STREAMS = 128
 const SESSION_MEMORY_MB = 32
+const SURELY_DELIVERED = 16 * 1024
 const WINDOW = 1024 * 1024
 
 // A fill outlives a stream that is reset, so resets would get round the limit on streams (CVE-2023-44487).
@@ -27,6 +28,7 @@ export class Http2Connection implements Connection {
   readonly #session: ServerHttp2Session
   readonly #exchanges = new Set<Http2Exchange>()
   #used = false
+  #output = { written: 0, since: 0 }
   #resets = { count: 0, since: 0 }
 
   constructor(server: ServerContext, socket: TLSSocket) {
@@ -59,11 +61,17 @@ export class Http2Connection implements Connection {
 
   sweep(now: number): void {
     const { limits, draining } = this.#server
-    for (const exchange of this.#exchanges) exchange.sweep(now)
+    const written = this.#socket.bytesWritten
+    if (written !== this.#output.written) this.#output = { written, since: now }
+    const sending = [...this.#exchanges].filter(({ reply }) => reply.backlog > 0).length
+    const share = now - this.#output.since < limits.sendTimeout ? Math.max(sending, 1) : 1
+    for (const exchange of this.#exchanges) exchange.sweep(now, share)
     if (now - this.#resets.since >= RESET_WINDOW) this.#resets = { count: 0, since: now }
     const idle = now - (this.idleSince ?? Number.POSITIVE_INFINITY)
     const patience = draining ? 0 : this.#used ? limits.idleTimeout : limits.headerTimeout
-    if (idle >= patience + 2 * DRAIN_GRACE) this.destroy()
+    // What has been written may still lie in the kernel, where closing early would turn it into a reset.
+    const flushed = written < SURELY_DELIVERED ? 2 * DRAIN_GRACE : limits.sendTimeout
+    if (idle >= patience + flushed) this.destroy()
     // GOAWAY: the streams that have begun go on, and the client knows that it may repeat the later ones elsewhere.
     else if (draining || idle >= patience) this.#session.close()
   }
@@ -79,12 +87,11 @@ export class Http2Connection implements Connection {
     this.#exchanges.add(exchange)
     this.#used = true
     this.idleSince = undefined
-    stream.once('aborted', () => {
-      if (++this.#resets.count !== MOST_RESETS || this.#session.destroyed) return
-      this.#session.goaway(constants.NGHTTP2_ENHANCE_YOUR_CALM)
-      setImmediate(() => this.destroy())
-    })
     stream.once('close', () => {
+      if (exchange.reply.cutShort && ++this.#resets.count === MOST_RESETS && !this.#session.destroyed) {
+        this.#session.goaway(constants.NGHTTP2_ENHANCE_YOUR_CALM)
+        setImmediate(() => this.destroy())
+      }
       this.#exchanges.delete(exchange)
       if (this.#exchanges.size === 0) this.idleSince = this.#server.soon
     })

@@ -27,6 +27,8 @@ export class Http2Exchange {
     this.reply = new Http2Reply(stream, method)
     // Every error closes the stream, and the close is what counts.
     stream.on('error', () => {})
+    // Node keeps a stream that was reset until its unread data has been read.
+    stream.on('aborted', () => setImmediate(() => stream.destroy()))
   }
 
   dispatch(rawHeaders: readonly string[], peer: string): void {
@@ -47,16 +49,18 @@ export class Http2Exchange {
     }
   }
 
-  sweep(now: number): void {
+  /** `share` is how many streams take turns on a connection that is moving. Each gets that much more time. */
+  sweep(now: number, share: number): void {
     const { reply } = this
     const { limits, draining, soon } = this.#server
     if (!reply.closed && (reply.backlog === 0 || reply.sent > this.#sentBefore)) this.#lastProgress = soon
     this.#sentBefore = reply.sent
     const stalled = now - this.#lastProgress
-    // RFC 9113 §8.1: after a whole response, the rest of the request is declined without an error.
-    if (reply.closed && stalled >= LINGER + limits.sendTimeout) this.#stream.destroy()
-    else if (reply.closed && stalled >= LINGER) this.#stream.close()
-    else if (stalled >= limits.sendTimeout || (reply.endless && draining)) reply.abort()
+    if (this.#stream.closed || (reply.closed && stalled >= LINGER + limits.sendTimeout)) this.#stream.destroy()
+    else if (reply.closed) {
+      // RFC 9113 §8.1: after a whole response, the rest of the request is declined without an error.
+      if (stalled >= LINGER && this.#stream.state.localClose) this.#stream.close()
+    } else if (stalled >= limits.sendTimeout * share || (reply.endless && draining)) reply.abort()
     else if (this.#upload?.pace.isOverdue(now)) this.#upload.body.fail(new Failure('request-timeout'))
   }
 

@@ -11,6 +11,8 @@ export class Http2Reply implements Reply {
   readonly tunnelled = undefined
   /** Whether the response is one that never ends of itself. */
   endless = false
+  /** Whether the client ended the stream before the response was whole. */
+  cutShort = false
   /** Body bytes that have left. */
   sent = 0
   readonly #stream: ServerHttp2Stream
@@ -25,7 +27,10 @@ export class Http2Reply implements Reply {
   constructor(stream: ServerHttp2Stream, method: string | undefined) {
     this.#stream = stream
     this.#headOnly = method === 'HEAD'
-    stream.on('close', () => this.#close(false))
+    stream.on('close', () => {
+      this.cutShort = !this.closed && (this.#phase !== 'flushing' || this.backlog > 0)
+      this.#close(false)
+    })
   }
 
   get closed(): boolean {
@@ -60,7 +65,7 @@ export class Http2Reply implements Reply {
     const headers = headersOf(fields)
     // Node refuses anything higher, which RFC 9110 §15 says to take for a 5xx.
     headers[':status'] = status > 599 ? 500 : status
-    if (length !== undefined && statusAllowsBody(status)) headers['content-length'] = length
+    if (length !== undefined && statusAllowsBody(status) && status !== 205) headers['content-length'] = length
     const endStream = this.#headOnly || length === 0 || status === 205 || !statusAllowsBody(status)
     const waitForTrailers = !endStream && length === undefined
     if (waitForTrailers) this.#stream.once('wantTrailers', () => this.#stream.sendTrailers(headersOf(this.#trailers)))

@@ -1,20 +1,19 @@
-import { createServer, type Server as Listener } from 'node:net'
+import type { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import type { Limits, ListenSettings } from '../config/settings.ts'
-import { bind } from './bind.ts'
 import type { Connection, Handler, ServerContext } from './context.ts'
 import { Http1Connection } from './http1-connection.ts'
 import { Http2Connection } from './http2-connection.ts'
 import { rawTransport, streamTransport } from './raw-socket.ts'
 import { TlsFront } from './tls-front.ts'
 
-/** Accepts connections, keeps their number and their waits within the limits, and drains them at the end. */
+/** Takes connections, keeps their number and their waits within the limits, and drains them at the end. */
 export class Server implements ServerContext {
   readonly handler: Handler
-  readonly limits: Limits
+  limits: Limits
   soon = 0
   draining = false
-  readonly #listeners: Listener[] = []
+  #fronts: readonly (TlsFront | undefined)[] = []
   readonly #connections = new Set<Connection>()
   #sweeper: NodeJS.Timeout | undefined
   #onEmpty: (() => void) | undefined
@@ -24,36 +23,29 @@ export class Server implements ServerContext {
     this.limits = limits
   }
 
-  /** Resolves with the URL that it listens on. */
-  async listen(settings: ListenSettings): Promise<string> {
-    const front =
-      settings.tls && new TlsFront(settings.tls, this, (socket) => this.#connections.add(this.#secured(socket)))
-    // Keep-alive probes find the peers of quiet tunnels and event streams that have vanished.
-    const options = {
-      allowHalfOpen: true,
-      pauseOnConnect: true,
-      noDelay: true,
-      keepAlive: true,
-      keepAliveInitialDelay: 60_000,
-    }
-    const listener = createServer(options, (socket) => {
-      if (!this.#makeRoom()) socket.destroy()
-      else
-        this.#connections.add(
-          front?.accept(socket) ?? new Http1Connection(this, 'http', (receive) => rawTransport(socket, receive)),
-        )
-    })
-    const url = await bind(listener, settings, 'listen')
-    this.#listeners.push(listener)
+  /** New connections get these certificates, and all get these limits. */
+  configure(listeners: readonly ListenSettings[], limits: Limits): void {
+    this.limits = limits
+    this.#fronts = listeners.map(
+      ({ tls }) => tls && new TlsFront(tls, this, (socket) => this.#connections.add(this.#secured(socket))),
+    )
     if (!this.#sweeper) this.#sweep()
-    return url
   }
 
-  /** Stops accepting and lets requests finish, for `shutdownTimeout` at most. Resolves with how many did not. */
+  /** Takes a paused socket from the listener with this index. */
+  accept(listener: number, socket: Socket): void {
+    if (socket.destroyed || !this.#makeRoom()) {
+      socket.destroy()
+      return
+    }
+    const handshake = this.#fronts[listener]?.accept(socket)
+    this.#connections.add(handshake ?? new Http1Connection(this, 'http', (receive) => rawTransport(socket, receive)))
+  }
+
+  /** Lets requests finish, for `shutdownTimeout` at most. Resolves with how many did not. */
   async close(): Promise<number> {
     let cut = 0
     this.draining = true
-    for (const listener of this.#listeners) listener.close()
     const cutOff = setTimeout(() => {
       cut = [...this.#connections].filter(({ idleSince }) => idleSince === undefined).length
       for (const connection of this.#connections) connection.destroy()

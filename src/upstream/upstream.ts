@@ -50,9 +50,18 @@ export class Upstream {
     return best
   }
 
-  async close(): Promise<void> {
+  get isBusy(): boolean {
+    return this.#servers.some(({ busy }) => busy > 0)
+  }
+
+  /** Stops watching the servers' health. Requests still go through. */
+  retire(): void {
     this.#closed = true
     for (const stop of this.#stopChecks) stop()
+  }
+
+  async close(): Promise<void> {
+    this.retire()
     this.gate.close()
     await Promise.all(this.#servers.map((server) => server.close()))
   }

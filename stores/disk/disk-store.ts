@@ -12,6 +12,7 @@ const TOUCH_AFTER = 10_000
 /** One file for each key. Any number of processes may share the folder. */
 export class DiskStore implements MetaStore {
   readonly capacity: number
+  readonly local = true
   readonly #layout: Layout
   readonly #sweeper: Sweeper
   readonly #now: () => number

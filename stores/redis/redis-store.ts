@@ -20,6 +20,8 @@ const SCRIPTS = {
     return 1`,
 }
 
+const CHANNEL = 'purges'
+
 type ScriptedClient = RedisClient &
   Record<keyof typeof SCRIPTS, (key: string, ...args: (Buffer | number)[]) => Promise<number>>
 
@@ -29,6 +31,7 @@ export class RedisStore implements MetaStore {
   readonly #prefix: string
   /** Why there is no connection, which says more than the error of a command that found none. */
   #trouble: Error | undefined
+  #subscriber: RedisClient | undefined
   #fatal: Error | undefined
 
   /** Gives the first connection a moment, so that a healthy start does not begin with an outage. */
@@ -80,12 +83,27 @@ export class RedisStore implements MetaStore {
     return (await this.#connected.larderSwap(this.#prefix + key, next, ttl, ...(expected ? [expected] : []))) === 1
   }
 
+  announce(): void {
+    this.#client.publish(this.#prefix + CHANNEL, '').catch(() => {})
+  }
+
+  /** Messages published while the subscriber reconnects are lost, so it counts each reconnection as one. */
+  watch(onAnnouncement: () => void): void {
+    const client = this.#client as RedisClient
+    const subscriber = client instanceof Cluster ? client.duplicate() : client.duplicate({ autoResubscribe: false })
+    this.#subscriber = subscriber
+    subscriber.on('error', () => {})
+    subscriber.on('message', onAnnouncement)
+    subscriber.on('ready', () => subscriber.subscribe(this.#prefix + CHANNEL).then(onAnnouncement, () => {}))
+  }
+
   shardOf(key: string): string {
     return (this.#client instanceof Cluster && this.#client.slots[slotOf(this.#prefix + key)]?.[0]) || ''
   }
 
   async close(): Promise<void> {
     this.#client.disconnect()
+    this.#subscriber?.disconnect()
   }
 
   get #connected(): ScriptedClient {

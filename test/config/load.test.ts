@@ -126,6 +126,11 @@ test.for([
   ["listen: { address: 443, tls: { cert: 'proxy.config.ts', key: 'x' } }", 'holds no unencrypted certificate'],
   ['listen: { address: 80, mode: 0o600 }', 'listen.mode: applies only to a Unix socket'],
   ["listen: { address: '127.0.0.1:80', ipv6Only: true }", 'listen.ipv6Only: applies only to an IPv6 address'],
+  ["routes: [{ host: ':a.test', path: '/:a', rewrite: '/:a' }]", 'both host and path capture :a'],
+  ['workers: 0', 'workers: expected a whole number'],
+  ["routes: [{ host: 'a.test:443' }]", 'leave out the default port'],
+  ["routes: [{ path: '/u/{id}' }]", 'write a parameter as :name'],
+  ["routes: [{ path: '/**/a' }]", 'there is no **'],
   ['cache: {{', /ParseError.*proxy.config.ts:1:\d+/],
   ['cache: missing', 'missing is not defined'],
 ])('{ %s } gives one line that names the mistake', async ([text, message], { folder }) => {

@@ -112,18 +112,38 @@ test.for(['cancelled', 'dropped'])(
   },
 )
 
-test('streams are limited, and a flood of resets ends the session', async ({ backend, secure }) => {
-  backend.handle('*', () => {})
-  const session = (await secure()).session()
-  expect((await once(session, 'remoteSettings'))[0].maxConcurrentStreams).toBe(128)
-  const goaway = once(session, 'goaway').catch(() => [])
-  for (let round = 0; round < 8 && !session.destroyed; round++) {
-    const streams = Array.from({ length: 100 }, () => session.request({ ':path': '/a' }).on('error', () => {}))
-    await new Promise(setImmediate)
-    for (const stream of streams) stream.close(8)
-    await new Promise((resolve) => (session.destroyed ? resolve() : session.ping(resolve)))
-  }
-  expect((await goaway)[0]).toBe(11)
+test.for(['GET', 'HEAD'])(
+  'streams are limited, and a flood of reset %ss ends the session',
+  async (method, { backend, secure }) => {
+    backend.handle('*', () => {})
+    const session = (await secure()).session()
+    expect((await once(session, 'remoteSettings'))[0].maxConcurrentStreams).toBe(128)
+    const goaway = once(session, 'goaway').catch(() => [])
+    for (let round = 0; round < 8 && !session.destroyed; round++) {
+      const streams = Array.from({ length: 100 }, () =>
+        session.request({ ':method': method, ':path': '/a' }).on('error', () => {}),
+      )
+      await new Promise(setImmediate)
+      for (const stream of streams) stream.close(8)
+      await new Promise((resolve) => (session.destroyed ? resolve() : session.ping(resolve)))
+    }
+    expect((await goaway)[0]).toBe(11)
+  },
+)
+
+test('an upload that is reset while it is paused frees its stream', async ({ backend, secure }) => {
+  const proxy = await secure({ buffering: { requests: false }, upstream: { servers: backend.url, maxConcurrent: 1 } })
+  const held = backend.hold('/slow')
+  const slow = proxy.get('/slow')
+  await held.received
+  const session = proxy.session()
+  const stream = session.request({ ':method': 'POST', ':path': '/a' }).on('error', () => {})
+  await new Promise((resolve) => stream.write(Buffer.alloc(160_000), resolve))
+  stream.destroy()
+  await expect.poll(() => proxy.lines.find(({ url }) => url === '/a')).toMatchObject({ complete: false })
+  held.release()
+  await slow
+  session.destroy()
 })
 
 test('a stream that is not read is reset, and an idle session is closed', async ({ backend, secure }) => {

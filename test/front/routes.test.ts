@@ -30,6 +30,7 @@ test.for([
   [{ host: ['x.test', /^y\./], rewrite: '/hit' }, 'y.test/a', '/hit'],
   [{ host: 'a.test:81', rewrite: '/hit' }, 'a.test:82/a', '/a'],
   [{ host: 'a.test:81', rewrite: '/hit' }, 'a.test:81/a', '/hit'],
+  [{ host: /^(\w+)\.example\.com$/, path: '/*', rewrite: '/t/$1/*' }, 'alice.example.com/bob', '/t/alice/bob'],
   [{ method: 'get', rewrite: '/hit' }, 'a.test/a', '/hit'],
   [{ method: ['POST', 'PUT'], rewrite: '/hit' }, 'a.test/a', '/a'],
   [{ when: ({ query, client }) => query.has('x') && client === '127.0.0.1', rewrite: '/hit' }, 'a.test/a?x', '/hit?x'],
@@ -103,6 +104,14 @@ test('nor do routes whose cache settings differ', async ({ backend, start }) => 
   backend.serve('/a', (_, n) => ({ headers: { 'Set-Cookie': `id=${n}` } }))
   await proxy.get('/a', { 'X-Inside': 1 })
   expect((await proxy.get('/a')).headers['set-cookie']).toEqual(['id=2'])
+})
+
+test('nor routes whose functions differ only in what they enclose', async ({ backend, start }) => {
+  const by = (name) => ({ when: ({ headers }) => name in headers, cache: { key: ({ headers }) => headers[name] } })
+  const proxy = await start({ routes: [by('x-user'), by('x-org')] })
+  backend.serve('/a', (_, n) => ({ body: `${n}` }))
+  await proxy.get('/a', { 'X-User': 7 })
+  expect((await proxy.get('/a', { 'X-Org': 7 })).body).toBe('2')
 })
 
 test("a route's cache settings lie over the top level's, or turn it off", async ({ backend, start }) => {

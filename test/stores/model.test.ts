@@ -17,6 +17,7 @@ const WEIGHTS = {
   loseLog: 0.3,
   outage: 0.5,
   restart: 0.3,
+  follow: 1.5,
 }
 const step = fc.record({
   action: fc.oneof(
@@ -41,9 +42,13 @@ class Model {
   reads = []
   violations = []
   hits = 0
+  /** A second instance, if there is one, and the versions that it must have reached. */
+  other
+  followed = new Map(this.version)
 
   constructor(backend, clock, { proxy, tap, restart }) {
     Object.assign(this, { clock, proxy, tap, startAgain: restart })
+    backend.serve('/probe')
     for (const path of PATHS) backend.serve(path, (request) => this.#answer(request))
   }
 
@@ -67,19 +72,32 @@ class Model {
   }
 
   read({ path, choice }, more = {}) {
-    const [least, side] = [this.acknowledged.get(path), choice % 2]
-    const reading = this.proxy.get(path, { ...SITE, 'X-Side': side, ...more }).then(({ body, cache }) => {
+    const [proxy, floor] = this.other && choice % 4 > 1 ? [this.other, this.followed] : [this.proxy, this.acknowledged]
+    const [least, side] = [floor.get(path), choice % 2]
+    const reading = proxy.get(path, { ...SITE, 'X-Side': side, ...more }).then(({ body, cache }) => {
       const version = Number(new RegExp(`^${path} ${side} "(\\d+)"$`).exec(body)?.[1])
       if (!(version >= least)) this.violations.push({ path, least, body, cache })
       if (cache.includes('hit')) this.hits++
     })
     this.reads.push(reading)
     // It may have joined a fill that is being held.
-    return Promise.race([reading, this.proxy.arrived()])
+    return Promise.race([reading, proxy.arrived()])
   }
 
   slowRead(step) {
     return this.read(step, { 'X-Slow': 1 })
+  }
+
+  /** Once the second instance has seen a later purge, it has seen all before it. Then the two change places. */
+  async follow() {
+    if (!this.other) return
+    await this.settle()
+    const probe = async () => (await this.other.get('/probe', SITE)).cache.includes('hit')
+    await expect.poll(probe).toBe(true)
+    await this.proxy.purge({ urls: ['http://site.test/probe'] })
+    await expect.poll(probe).toBe(false)
+    this.followed = new Map(this.acknowledged)
+    ;[this.proxy, this.other] = [this.other, this.proxy]
   }
 
   release({ choice }) {
@@ -143,3 +161,15 @@ describe.for(KINDS)('%s', (kind) => {
     },
   )
 })
+
+test.for(['disk', 'redis', 'memcached'])(
+  '%s: the same holds across two instances, once the second has followed',
+  async (kind, { backend, clock, tapped }) => {
+    const setup = await tapped(kind, { stores: { hotSize: '1mb' } })
+    const model = Object.assign(new Model(backend, clock, setup), { other: await setup.restart() })
+    for (const next of fc.sample(fc.noBias(step), { seed: 5, numRuns: 400 })) await model[next.action](next)
+    await model.settle()
+    expect(model.violations).toEqual([])
+    expect([model.hits > 20, Math.min(...model.followed.values()) > 5]).toEqual([true, true])
+  },
+)

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { pino } from 'pino'
 import { test as base, inject } from 'vitest'
 import { resolveSettings } from '../../src/config/resolve.ts'
+import { Front } from '../../src/process/front.ts'
 import { startInstance } from '../../src/process/instance.ts'
 import { Backend } from './backend.ts'
 import { Client } from './client.ts'
@@ -83,7 +84,12 @@ export const test = base.extend({
       const overHttp2 = inject('http2')
       const listen = { address: '127.0.0.1:0', tls: overHttp2 ? loopbackTls : undefined }
       const settings = settingsOf({ listen, upstream: backend.url, admin: false, ...config, stores, limits }, folder)
-      const instance = await startInstance(settings, logger, clock.now)
+      const front = await Front.bind(settings, logger)
+      const started = await startInstance(settings, front, logger, clock.now).catch(async (error) => {
+        await front.close()
+        throw error
+      })
+      const instance = { ...started, addresses: front.addresses, adminAddress: front.adminAddress }
       let closing
       const close = () => {
         closing ??= instance.close()

@@ -1,0 +1,142 @@
+import { hash, randomBytes } from 'node:crypto'
+import { setTimeout as delay } from 'node:timers/promises'
+import { z } from 'zod'
+import type { MetaStore } from '../../stores/contract.ts'
+import { seal, unseal } from './envelope.ts'
+import type { Invalidation } from './invalidation.ts'
+import type { CacheKey } from './key.ts'
+import { NO_LABELS } from './tags.ts'
+import type { Precedent } from './unshareable.ts'
+import type { Selector } from './vary.ts'
+
+/** How a fill ended, for those in other processes who waited for it. */
+export type Ending =
+  /** Look in the store. */
+  | { readonly kind: 'stored' }
+  /** It was purged. Someone should fetch again. */
+  | { readonly kind: 'void' }
+  /** It failed, or goes on too long. Each process should fetch for itself. */
+  | { readonly kind: 'given-up' }
+  /** Every request should fetch for itself, and so should those of the next `duration` milliseconds. */
+  | { readonly kind: 'unshared'; readonly precedent: Precedent; readonly duration: number; readonly private: boolean }
+
+export type Claim = { readonly lease: Lease } | { readonly ending: Ending }
+
+const endingShape = z.discriminatedUnion('kind', [
+  z.object({ kind: z.enum(['stored', 'void', 'given-up']) }),
+  z.object({ kind: z.literal('unshared'), precedent: z.string(), duration: z.number(), private: z.boolean() }),
+])
+
+const leaseShape = z.object({
+  process: z.string(),
+  fill: z.number(),
+  /** Changes with each renewal. */
+  beat: z.number(),
+  /** Where the holder stood in the purge log when it began. */
+  log: z.string(),
+  position: z.number(),
+  ending: endingShape.optional(),
+})
+
+type LeaseState = Omit<z.infer<typeof leaseShape>, 'ending'> & { ending?: Ending | undefined }
+
+const RENEW_EVERY = 400
+/** A waiter takes over once it has seen no renewal for this long on its own clock, so no two clocks need agree. */
+const DEAD_AFTER = 2000
+const LEASE_TTL = 10_000
+const ENDING_TTL = 1000
+const LONGEST_WAIT = 120_000
+const GIVEN_UP: Claim = { ending: { kind: 'given-up' } }
+
+/** Lets one process at a time fetch a response. The others wait, and then find it in the store. */
+export class Leases {
+  readonly #store: MetaStore
+  readonly #invalidation: Invalidation
+  readonly #process = randomBytes(9).toString('base64url')
+  #fills = 0
+
+  constructor(store: MetaStore, invalidation: Invalidation) {
+    this.#store = store
+    this.#invalidation = invalidation
+  }
+
+  /** Resolves with the lease, or with how its holder's fill ended. A store that fails holds nobody up. */
+  claim(key: CacheKey, selector: Selector, isPrivate: boolean): Promise<Claim> {
+    return this.#claim(key, `l-${hash('sha256', JSON.stringify([key.id, selector]))}`, isPrivate).catch(() => GIVEN_UP)
+  }
+
+  async #claim(key: CacheKey, name: string, isPrivate: boolean): Promise<Claim> {
+    const began = performance.now()
+    let seen: { bytes: Buffer; since: number } | undefined
+    for (let pause = 5; performance.now() - began < LONGEST_WAIT; pause = Math.min(pause * 1.5, 100)) {
+      const bytes = await this.#store.readState(name)
+      const state = unseal(bytes, leaseShape) as LeaseState | undefined
+      const { place, marks } = this.#invalidation
+      if (!place) return GIVEN_UP
+      const current = state?.log === place.log && marks.judge(key, NO_LABELS, 'position', state.position) === 'valid'
+      if (bytes && current && state.ending) {
+        const { ending } = state
+        const concernsUs = ending.kind !== 'unshared' || isPrivate || !ending.private
+        const standing = ending.kind === 'unshared' && ending.duration > 0 && state.process !== this.#process
+        if (concernsUs && ending.kind !== 'void' && (seen || standing)) return { ending }
+      } else if (bytes && current) {
+        // This process has already decided not to join its own fill.
+        if (state.process === this.#process) return GIVEN_UP
+        if (!seen?.bytes.equals(bytes)) seen = { bytes, since: performance.now() }
+        if (performance.now() - seen.since < DEAD_AFTER) {
+          await delay(pause)
+          continue
+        }
+      }
+      const mine = { process: this.#process, fill: this.#fills++, beat: 0, log: place.log, position: place.position }
+      if (await this.#store.swap(name, bytes, seal(mine), LEASE_TTL))
+        return { lease: new Lease(this.#store, name, mine) }
+      // Whoever won may be done before the next look, and then its ending counts.
+      seen ??= { bytes: Buffer.alloc(0), since: performance.now() }
+    }
+    return GIVEN_UP
+  }
+}
+
+/** The right to fetch, renewed until it is ended or taken over. */
+export class Lease {
+  readonly #store: MetaStore
+  readonly #name: string
+  #state: LeaseState
+  #timer: NodeJS.Timeout | undefined
+  #written = Promise.resolve()
+  #over = false
+
+  constructor(store: MetaStore, name: string, state: LeaseState) {
+    this.#store = store
+    this.#name = name
+    this.#state = state
+    this.#renewSoon()
+  }
+
+  /** Only the first call counts. Never rejects. */
+  end(ending: Ending): Promise<void> {
+    if (!this.#over) this.#write({ ending }, ENDING_TTL)
+    this.#over = true
+    clearTimeout(this.#timer)
+    return this.#written
+  }
+
+  #renewSoon(): void {
+    this.#timer = setTimeout(async () => {
+      await this.#write({ beat: this.#state.beat + 1 }, LEASE_TTL)
+      if (!this.#over) this.#renewSoon()
+    }, RENEW_EVERY).unref()
+  }
+
+  #write(change: Partial<LeaseState>, ttl: number): Promise<void> {
+    this.#written = this.#written
+      .then(async () => {
+        const next = { ...this.#state, ...change }
+        if (await this.#store.swap(this.#name, seal(this.#state), seal(next), ttl)) this.#state = next
+        else this.#over = true
+      })
+      .catch(() => {})
+    return this.#written
+  }
+}

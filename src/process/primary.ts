@@ -1,0 +1,120 @@
+import { randomBytes } from 'node:crypto'
+import type { Logger } from 'pino'
+import { type MetaStore, writeTimeout } from '../../stores/contract.ts'
+import { HeapStore } from '../../stores/heap.ts'
+import { within } from '../cache/deadline.ts'
+import { Invalidation } from '../cache/invalidation.ts'
+import type { Loaded } from '../config/load.ts'
+import type { Settings } from '../config/settings.ts'
+import { marksOf } from '../proxy/purge.ts'
+import { Router } from '../proxy/router.ts'
+import { closeInvalidation, purgeLogErrors } from './engine.ts'
+import type { Front } from './front.ts'
+import type { HeldStore, Spread } from './protocol.ts'
+import { openStores, type Stores } from './stores.ts'
+import { Supervisor } from './supervisor.ts'
+import type { WorkerHandle } from './worker-handle.ts'
+
+/** Beyond the store's own deadlines, how long a worker may take over a purge. */
+const ANSWER_WITHIN = 5000
+
+/** Holds the listeners and the heap store for the workers, and carries purges between them. */
+export class Primary {
+  readonly supervisor: Supervisor
+  readonly #front: Front
+  readonly #stores: Stores
+  readonly #logger: Logger
+  readonly #invalidation: Invalidation
+  #latest: Loaded
+
+  /** Throws a SetupError. */
+  static async start(loaded: Loaded, front: Front, logger: Logger): Promise<Primary> {
+    const primary = new Primary(loaded, front, await openStores(loaded.settings, logger, Date.now), logger)
+    try {
+      await primary.#invalidation.recover()
+      await primary.supervisor.start(loaded.settings.workers)
+    } catch (error) {
+      await primary.close()
+      throw error
+    }
+    front.open({
+      accept: (listener, socket) => primary.supervisor.deal(listener, socket),
+      isReady: () => primary.supervisor.serving.length > 0,
+      purge: (purge) => primary.#invalidation.purge(marksOf(purge, new Router(primary.#latest.settings), Date.now())),
+    })
+    return primary
+  }
+
+  private constructor(first: Loaded, front: Front, stores: Stores, logger: Logger) {
+    this.#front = front
+    this.#stores = stores
+    this.#logger = logger
+    this.#latest = first
+    this.#invalidation = new Invalidation(stores.meta, first.settings.stores.timeout, Date.now, purgeLogErrors(logger))
+    this.#invalidation.spread = (marks, logged) => this.#spread({ marks, logged }, undefined)
+
+    const held = new Map<HeldStore, MetaStore>([['leases', new HeapStore(1, { now: Date.now })]])
+    for (const role of ['meta', 'entity'] as const)
+      if (stores[role].inProcess && stores[role].capacity !== 0) held.set(role, stores[role] as MetaStore)
+    const capacities = Object.fromEntries(Array.from(held, ([role, { capacity }]) => [role, capacity]))
+    const name = randomBytes(4).toString('hex')
+    this.supervisor = new Supervisor(
+      {
+        brief: () => ({ first: first.source, latest: this.#latest.source, name, held: capacities }),
+        join: () => this.#invalidation.pending,
+        store: ({ store, method, args }) =>
+          Reflect.apply((held.get(store) as MetaStore)[method], held.get(store), args),
+        spread: async (spread, from) => {
+          // The primary keeps what the log lacks, so that it outlives the workers and reaches new ones.
+          if (!spread.logged) void this.#invalidation.adopt(spread.marks, false)
+          await this.#spread(spread, from)
+        },
+      },
+      logger,
+      patienceFor(first.settings),
+    )
+  }
+
+  async reload(loaded: Loaded): Promise<void> {
+    this.#latest = loaded
+    this.supervisor.patience = patienceFor(loaded.settings)
+    const reloading = this.supervisor.workers.map(async (worker) => {
+      if (await worker.started) return
+      await worker.channel.call('reload', loaded.source).catch(({ message }: Error) => {
+        if (worker.phase === 'serving')
+          this.#logger.error({ worker: worker.pid, error: message }, 'worker keeps its old configuration')
+      })
+    })
+    await within(Promise.all(reloading), 4 * ANSWER_WITHIN, undefined)
+    if (this.supervisor.wanted === 0 && !this.#front.draining) this.supervisor.resize(loaded.settings.workers)
+  }
+
+  reopenLogs(): void {
+    for (const { channel } of this.supervisor.workers) channel.call('reopenLog', undefined).catch(() => {})
+  }
+
+  async close(): Promise<void> {
+    this.#front.stopAccepting()
+    await this.supervisor.close()
+    await this.#front.close()
+    await closeInvalidation(this.#invalidation, this.#logger)
+    await this.#stores.close()
+  }
+
+  async #spread(spread: Spread, from: WorkerHandle | undefined): Promise<void> {
+    const timeout = ANSWER_WITHIN + 2 * this.#latest.settings.stores.timeout
+    const others = this.supervisor.workers.filter((worker) => worker !== from && worker.phase !== 'starting')
+    const telling = others.map(async (worker) => {
+      const applied = worker.channel.call('apply', spread).catch(() => {})
+      if ((await within(applied, timeout, 'late')) !== 'late') return
+      // Were it to wake up later, it would serve what has been purged.
+      this.#logger.error({ worker: worker.pid }, 'worker does not answer, and is killed')
+      worker.kill()
+    })
+    await Promise.all(telling)
+  }
+}
+
+function patienceFor({ limits, stores }: Settings): number {
+  return Math.min(limits.shutdownTimeout + 3 * writeTimeout(stores.timeout), 2 ** 31 - 1)
+}

@@ -1,0 +1,53 @@
+import type { Socket } from 'node:net'
+import type { Mark } from '../cache/marks.ts'
+import type { Source } from '../config/load.ts'
+
+// What the primary and its workers ask of each other. After USR2 a newer worker talks to an older primary, so a change
+// here must leave the old calls working.
+
+/** The stores that the primary may hold: `leases` always, and the other two if they are heap stores. */
+export type HeldStore = 'meta' | 'entity' | 'leases'
+
+export interface StoreCall {
+  readonly store: HeldStore
+  readonly method: 'read' | 'write' | 'keep' | 'remove' | 'readState' | 'swap'
+  readonly args: readonly unknown[]
+}
+
+export interface Spread {
+  readonly marks: readonly Mark[]
+  /** Whether the purge log has them. */
+  readonly logged: boolean
+}
+
+export interface Briefing {
+  /** The configuration that the process started with, and the last good one. */
+  readonly first: Source
+  readonly latest: Source
+  /** The instance's name in Via. */
+  readonly name: string
+  /** The capacity of each store that the primary holds. */
+  readonly held: Partial<Record<HeldStore, number | undefined>>
+}
+
+export interface PrimaryMethods {
+  brief(): Briefing
+  /** The worker is to hear of every purge from now on. Returns those that the log does not have yet. */
+  join(): readonly Mark[]
+  ready(): void
+  failed(message: string): void
+  /** Nothing is handed to the worker after the answer. */
+  leave(): void
+  store(call: StoreCall): Promise<unknown>
+  /** Resolves once every other worker has applied the marks. */
+  spread(spread: Spread): Promise<void>
+}
+
+export interface WorkerMethods {
+  /** Takes a connection that the listener with this index has accepted. */
+  accept(listener: number, socket?: Socket): void
+  apply(spread: Spread): Promise<void>
+  reload(source: Source): Promise<void>
+  reopenLog(): void
+  stop(): void
+}

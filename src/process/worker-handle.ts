@@ -1,0 +1,78 @@
+import cluster from 'node:cluster'
+import { within } from '../cache/deadline.ts'
+import { Channel, type Port } from './channel.ts'
+import type { PrimaryMethods, WorkerMethods } from './protocol.ts'
+
+export type Services = Pick<PrimaryMethods, 'brief' | 'join' | 'store'> & {
+  spread(spread: Parameters<PrimaryMethods['spread']>[0], from: WorkerHandle): Promise<void>
+}
+
+const START_TIMEOUT = 60_000
+
+/** The primary's view of one worker process. */
+export class WorkerHandle {
+  readonly pid: number | undefined
+  readonly channel: Channel<WorkerMethods>
+  /** Resolves with undefined once it serves, or with why it could not start. */
+  readonly started: Promise<string | undefined>
+  /** Resolves with the signal or the exit code. */
+  readonly exited: Promise<string | number>
+  /** From `joined` on it hears of purges. Only while `serving` does it get connections. */
+  phase: 'starting' | 'joined' | 'serving' | 'draining' | 'gone' = 'starting'
+  /** Whether the primary has asked it to stop. */
+  dismissed = false
+  readonly kill: () => void
+
+  constructor(services: Services) {
+    const worker = cluster.fork({ LARDER_IS_WORKER: '1' })
+    this.pid = worker.process.pid
+    this.kill = () => void worker.process.kill('SIGKILL')
+    let settle!: (failure: string | undefined) => void
+    const starting = new Promise<string | undefined>((resolve) => {
+      settle = resolve
+    })
+    this.started = within(starting, START_TIMEOUT, 'it took too long to start')
+    this.exited = new Promise((resolve) => {
+      const gone = (how: string | number): void => {
+        this.phase = 'gone'
+        settle(`it exited with ${how}`)
+        resolve(how)
+      }
+      worker.once('exit', (code, signal) => gone(signal ?? code))
+      worker.on('error', ({ message }) => this.pid === undefined && gone(message))
+    })
+    worker.once('disconnect', () => {
+      this.phase = 'gone'
+    })
+
+    const methods: PrimaryMethods = {
+      ...services,
+      spread: (spread) => services.spread(spread, this),
+      join: () => {
+        if (this.phase === 'starting') this.phase = 'joined'
+        return services.join()
+      },
+      ready: () => {
+        if (this.phase === 'joined') this.phase = 'serving'
+        settle(undefined)
+      },
+      failed: settle,
+      leave: () => {
+        this.phase = 'draining'
+      },
+    }
+    this.channel = new Channel(worker.process as Port, methods)
+  }
+
+  /** Lets it finish its requests, for `patience` at most. */
+  async stop(patience: number): Promise<void> {
+    this.dismissed = true
+    if (this.phase === 'starting' || this.phase === 'joined') this.kill()
+    else if (this.phase === 'serving') {
+      this.phase = 'draining'
+      this.channel.call('stop', undefined).catch(() => {})
+    }
+    if ((await within(this.exited, patience, undefined)) === undefined) this.kill()
+    await this.exited
+  }
+}

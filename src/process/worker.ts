@@ -1,0 +1,107 @@
+import type { MetaStore } from '../../stores/contract.ts'
+import type { Invalidation } from '../cache/invalidation.ts'
+import { loadSettings, type Source } from '../config/load.ts'
+import { reloaded } from '../config/reload.ts'
+import type { Settings } from '../config/settings.ts'
+import { SetupError } from '../config/setup-error.ts'
+import * as library from '../index.ts'
+import { Channel, type Port } from './channel.ts'
+import { Engine } from './engine.ts'
+import { type Log, openLog } from './log.ts'
+import type { HeldStore, PrimaryMethods, StoreCall, WorkerMethods } from './protocol.ts'
+import { tuneRuntime } from './runtime.ts'
+import { onSignals } from './signals.ts'
+import { openStores } from './stores.ts'
+
+/** The whole life of a worker process. If the primary dies, node:cluster ends it at once. */
+export async function runWorker(): Promise<void> {
+  tuneRuntime()
+  let running: { engine: Engine; log: Log; settings: Settings } | undefined
+  let invalidation: Invalidation | undefined
+  let stop!: () => void
+  const stopped = new Promise<void>((resolve) => {
+    stop = resolve
+  })
+  const load = async (source: Source): Promise<Settings> =>
+    (await loadSettings({ ...source, env: process.env, library })).settings
+
+  const methods: WorkerMethods = {
+    accept(listener, socket) {
+      if (socket) running?.engine.accept(listener, Object.assign(socket.pause(), { allowHalfOpen: true }))
+    },
+    apply: async ({ marks, logged }) => invalidation?.adopt(marks, logged),
+    async reload(source) {
+      const next = await load(source)
+      if (!running) return
+      running.settings = reloaded(running.settings, next).settings
+      running.log.logger.level = running.settings.log.level
+      running.engine.reload(shareOf(running.settings))
+    },
+    reopenLog: () => running?.log.reopen(),
+    stop,
+  }
+  const primary = new Channel<PrimaryMethods>(process as Port, methods)
+  // A terminal or a service manager signals the whole group. Apart from TERM, acting on that is the primary's job.
+  onSignals(['SIGINT', 'SIGQUIT', 'SIGHUP', 'SIGUSR2', 'SIGTTIN', 'SIGTTOU'], () => {})
+  onSignals(['SIGTERM'], () => void primary.call('leave', undefined).then(stop, stop))
+
+  try {
+    const { first, latest, name, held } = await primary.call('brief', undefined)
+    const settings = reloaded(await load(first), await load(latest)).settings
+    const log = await openLog(settings.log, true)
+    const remote = (store: HeldStore): MetaStore | undefined =>
+      store in held ? remoteStore(primary, store, held[store]) : undefined
+    const stores = await openStores(settings, log.logger, Date.now, {
+      meta: remote('meta'),
+      entity: remote('entity'),
+      leases: remote('leases'),
+    })
+    const engine = new Engine(shareOf(settings), stores, log.logger, Date.now, name)
+    invalidation = engine.invalidation
+    invalidation.spread = (marks, logged) => primary.call('spread', { marks, logged })
+    await invalidation.adopt(await primary.call('join', undefined), false)
+    running = { engine, log, settings }
+  } catch (error) {
+    await primary.call('failed', error instanceof SetupError ? error.message : String((error as Error).stack))
+    process.exit(1)
+  }
+  await primary.call('ready', undefined)
+  await stopped
+  await running.engine.drain()
+  await running.engine.close()
+  await running.log.close()
+  process.exit(0)
+}
+
+function remoteStore(primary: Channel<PrimaryMethods>, store: HeldStore, capacity: number | undefined): MetaStore {
+  const forward =
+    <T>(method: StoreCall['method']) =>
+    (...args: unknown[]): Promise<T> =>
+      primary.call('store', { store, method, args }) as Promise<T>
+  return {
+    capacity,
+    local: true,
+    read: forward('read'),
+    write: forward('write'),
+    keep: forward('keep'),
+    remove: forward('remove'),
+    readState: forward('readState'),
+    swap: forward('swap'),
+    close: async () => {},
+  }
+}
+
+/** The limits that are meant for the whole instance are divided among its workers. */
+function shareOf(settings: Settings): Settings {
+  const { workers, upstream, routes, limits, buffering } = settings
+  const share = (amount: number): number => Math.max(Math.floor(amount / workers), 1)
+  const shared = (whole: Settings['upstream']): Settings['upstream'] =>
+    whole && { ...whole, maxConcurrent: share(whole.maxConcurrent) }
+  return {
+    ...settings,
+    upstream: shared(upstream),
+    routes: routes.map((route) => ({ ...route, upstream: shared(route.upstream) })),
+    limits: { ...limits, maxConnections: share(limits.maxConnections) },
+    buffering: { ...buffering, maxSize: share(buffering.maxSize) },
+  }
+}

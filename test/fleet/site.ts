@@ -1,0 +1,69 @@
+import { writeFileSync } from 'node:fs'
+import { Agent, get } from 'node:http'
+import { join } from 'node:path'
+import { Client } from '../support/client.ts'
+import { test as base } from '../support/command.ts'
+
+export const isAlive = (pid) => {
+  try {
+    return process.kill(pid, 0)
+  } catch {
+    return false
+  }
+}
+
+export const test = base.extend({
+  /** Runs the built command on a config file that the test can rewrite. */
+  site: ({ larder, backend, folder }, use) =>
+    use(async (config = {}) => {
+      const file = join(folder, 'proxy.config.json')
+      const stores = { timeout: 10, ...config.stores }
+      const whole = {
+        upstream: backend.url,
+        listen: '127.0.0.1:0',
+        admin: { listen: '127.0.0.1:0' },
+        log: { access: false },
+        ...config,
+        stores,
+      }
+      const rewrite = (changes) =>
+        writeFileSync(file, typeof changes === 'string' ? changes : JSON.stringify({ ...whole, ...changes }))
+      rewrite({})
+      const running = larder()
+      const { address, admin } = await running.logged('listening')
+      const workers = []
+      for (let i = 0; config.workers > 1 && i < config.workers; i++)
+        workers.push((await running.logged('worker started')).worker)
+      const signal = (name, message) => running.child.kill(name) && running.logged(message)
+      return { running, rewrite, workers, signal, proxy: new Client(address), admin: new Client(admin) }
+    }),
+})
+
+/** Keeps some keep-alive connections busy until `stop`, which resolves with the number of answers and the failures. */
+export function keepBusy({ url }, path) {
+  const agent = new Agent({ keepAlive: true })
+  const result = { answers: 0, failures: [] }
+  let going = true
+  const ask = () =>
+    new Promise((resolve, reject) => {
+      get(url + path, { agent }, (response) => {
+        response.resume().on('error', reject)
+        response.on('end', () =>
+          response.statusCode === 200 ? resolve() : reject(new Error(`${response.statusCode}`)),
+        )
+      }).on('error', reject)
+    })
+  const loops = Array.from({ length: 6 }, async () => {
+    while (going)
+      await ask().then(
+        () => result.answers++,
+        ({ message }) => result.failures.push(message),
+      )
+  })
+  return async () => {
+    going = false
+    await Promise.all(loops)
+    agent.destroy()
+    return result
+  }
+}

@@ -1,0 +1,129 @@
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { onTestFinished } from 'vitest'
+import { usableCpus } from '../../src/config/cpus.ts'
+import { expect, patterned } from '../support/fixtures.ts'
+import { Http2Client } from '../support/http2-client.ts'
+import { startRedis } from '../support/servers.ts'
+import { request, Wire } from '../support/wire.ts'
+import { isAlive, test } from './site.ts'
+
+test.for(['heap', 'disk'])(
+  'on %s, 300 clients over three workers cause one fetch, and no read after a write is old',
+  { timeout: 180_000 },
+  async (kind, { backend, site, storeUri }) => {
+    const uri = await storeUri(kind)
+    const { proxy, admin } = await site({ workers: 3, stores: { meta: uri, entity: uri } })
+    const body = patterned(700_000)
+    const held = backend.hold('/cold', { body })
+    const crowd = proxy.crowd(300, '/cold')
+    await proxy.arrived()
+    await held.release()
+    expect((await crowd).filter(({ bytes }) => !bytes.equals(body))).toEqual([])
+    expect(backend.count('/cold')).toBe(1)
+
+    let version = 0
+    backend.serve('/a', () => ({ body: `${version}` }))
+    // Connections go to the workers in turn, so the two reads are on the two workers that did not take the write.
+    for (; version < (kind === 'heap' ? 1000 : 100); ) {
+      version++
+      await (version % 10
+        ? proxy.send('PUT', '/a')
+        : admin.send('POST', '/purge', { body: JSON.stringify({ urls: [`${proxy.url}/a`] }) }))
+      for (let read = 0; read < 2; read++) expect(Number((await proxy.get('/a')).body)).toBe(version)
+    }
+  },
+)
+
+test('a write reaches every worker, and a new one, while the store is frozen', async ({ backend, site }) => {
+  const server = await startRedis()
+  onTestFinished(() => server.close())
+  const uri = `redis://${server.host}`
+  const { proxy, signal, running } = await site({ workers: 2, stores: { meta: uri, entity: uri, timeout: '500ms' } })
+  const read = async () => [...new Set((await proxy.crowd(6, '/a')).map(({ body }) => body))]
+  backend.serve('/a', { body: 'old' })
+  await read()
+  server.freeze()
+  backend.serve('/a', { body: 'new' })
+  await proxy.send('PUT', '/a')
+  expect(await read()).toEqual(['new'])
+  await signal('SIGTTIN', 'worker started')
+  server.thaw()
+  expect(await read()).toEqual(['new'])
+  await running.logged('store is back')
+})
+
+test('kill -9 of a worker loses its own connections only, and the cache outlives it', async ({ backend, site }) => {
+  const { proxy, workers, running } = await site({ workers: 2 })
+  backend.serve('/a')
+  const wires = [await Wire.to(proxy.port), await Wire.to(proxy.port)]
+  for (const wire of wires) await wire.send(request('/a')).then(() => wire.until('hello'))
+  process.kill(workers[0], 'SIGKILL')
+  const fresh = proxy.crowd(10, '/a', () => ({ Host: 'site.test' }))
+  const lost = await Promise.race(wires.map((wire) => wire.ended.then(() => wire)))
+  const kept = wires.find((wire) => wire !== lost)
+  await kept.send(request('/a'))
+  await kept.until(/hello.*hello/s)
+  expect((await fresh).map(({ body }) => body)).toEqual(Array(10).fill('hello'))
+  expect(await running.logged('worker died')).toMatchObject({ worker: workers[0], exit: 'SIGKILL', retryMs: 100 })
+  process.kill((await running.logged('worker started')).worker, 'SIGKILL')
+  expect((await running.logged('worker died')).retryMs).toBe(200)
+  await running.logged('worker started')
+  await proxy.crowd(4, '/a', () => ({ Host: 'site.test' }))
+  expect(backend.count('/a')).toBe(1)
+})
+
+test('a worker that does not answer a purge is killed before the write is answered', async ({ backend, site }) => {
+  const { proxy, admin, workers, running } = await site({ workers: 2, stores: { timeout: '250ms' } })
+  backend.serve('/a')
+  await proxy.crowd(2, '/a')
+  process.kill(workers[1], 'SIGSTOP')
+  expect((await admin.send('POST', '/purge', { body: '{"all":true}' })).status).toBe(200)
+  expect((await running.logged('worker died')).worker).toBe(workers[1])
+})
+
+test('the primary takes its workers with it', async ({ site }) => {
+  const { running, workers } = await site({ workers: 2 })
+  expect(workers.map(isAlive)).toEqual([true, true])
+  running.child.kill('SIGKILL')
+  // The workers hold the other end of its output, which closes only when they have gone.
+  expect((await running.exited).code).toBe(null)
+})
+
+test('TLS and HTTP/2 work through workers, and a loop is noticed by any of them', async ({
+  backend,
+  site,
+  loopbackTls,
+}) => {
+  const { proxy } = await site({ workers: 2, listen: { address: '127.0.0.1:0', tls: loopbackTls } })
+  backend.serve('/a')
+  for (const client of [proxy, new Http2Client(proxy.url)]) expect((await client.get('/a')).body).toBe('hello')
+  const Via = backend.last('/a').headers.via
+  expect((await proxy.crowd(2, '/b', () => ({ Via }))).map(({ status }) => status)).toEqual([508, 508])
+})
+
+test.for([
+  ["listen: 'TAKEN'", /already in use/],
+  [
+    "listen: cluster.isWorker ? 'nonsense' : '127.0.0.1:0'",
+    /a worker could not start: proxy.config.ts: listen: expected a port/,
+  ],
+])('a start with %s fails once', async ([text, message], { larder, backend, folder }) => {
+  const config = `{ upstream: '${backend.url}', workers: 3, admin: false, ${text.replace('TAKEN', backend.host)} }`
+  writeFileSync(join(folder, 'proxy.config.ts'), `import cluster from 'node:cluster'\nexport default ${config}`)
+  const { code, stderr, stdout } = await larder().exited
+  expect([code, stderr.split('\n'), stdout]).toEqual([1, [expect.stringMatching(message), ''], ''])
+})
+
+test.for([
+  [{}, 8],
+  [{ 'cpu.max': 'max 100000\n' }, 8],
+  [{ 'cpu.max': '250000 100000\n' }, 3],
+  [{ 'cpu.max': '2000000 100000\n' }, 8],
+  [{ 'cpu/cpu.cfs_quota_us': '50000\n', 'cpu/cpu.cfs_period_us': '100000\n' }, 1],
+  [{ 'cpu/cpu.cfs_quota_us': '-1\n', 'cpu/cpu.cfs_period_us': '100000\n' }, 8],
+])("'auto' on 8 cores with %j is %i", ([files, workers], { folder }) => {
+  mkdirSync(join(folder, 'cpu'))
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text)
+  expect(usableCpus(folder, 8)).toBe(workers)
+})
