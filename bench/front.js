@@ -1,0 +1,52 @@
+import { parseArgs } from 'node:util'
+import { limitTime, runScript } from '../scripts/lifecycle.js'
+import { markdownTable } from '../scripts/table.js'
+import { choices } from './flags.js'
+import { failover } from './front/failover.js'
+import { large } from './front/large.js'
+import { routes } from './front/routes.js'
+import { trickle } from './front/trickle.js'
+import { describeMachine, requireLinux, requirePrograms, reserveProxyCore } from './machine.js'
+import { WRK } from './wrk.js'
+
+// A case's `run` takes the proxy's core and returns a list of `{ measure, value, target, met }`.
+const CASES = {
+  large: { run: large, programs: [] },
+  trickle: { run: trickle, programs: [WRK] },
+  failover: { run: failover, programs: [] },
+  routes: { run: routes, programs: [WRK] },
+}
+const SECONDS_PER_CASE = 240
+
+const USAGE = `Usage: npm run bench:front -- [--cases ${Object.keys(CASES).join(',')}]
+
+Measures large bodies, slow clients, the loss of a backend and the cost of routes. Exits with 1 if a target is missed.`
+
+runScript(async () => {
+  const { values: flags } = parseArgs({ options: { cases: { type: 'string' }, help: { type: 'boolean' } } })
+  if (flags.help) {
+    console.log(USAGE)
+    return 0
+  }
+  const names = choices(flags, 'cases', Object.keys(CASES))
+  const programs = [...new Set(names.flatMap((name) => CASES[name].programs))]
+  requireLinux()
+  requirePrograms(programs)
+  limitTime(names.length * SECONDS_PER_CASE)
+  const core = reserveProxyCore()
+
+  const findings = []
+  for (const name of names) {
+    console.error(`${name}: starting`)
+    for (const finding of await CASES[name].run(core)) findings.push({ name, ...finding })
+  }
+
+  const rows = findings.map(({ name, measure, value, target, met }) => {
+    const verdict = target === undefined ? ['none', 'reported'] : [target, met ? 'met' : 'missed']
+    return [name, measure, value, ...verdict]
+  })
+  console.log(
+    `${markdownTable(['Case', 'Measure', 'Value', 'Target', 'Result'], rows)}\n\n${describeMachine(programs)}`,
+  )
+  return findings.some(({ met }) => met === false) ? 1 : 0
+})
