@@ -43,6 +43,22 @@ export function capturesOf(
   return {}
 }
 
+/** Flags and back-references would mean something else inside a larger expression. */
+export function canJoin(pattern: Pattern): boolean {
+  return typeof pattern === 'string' || (pattern.flags === '' && !/\\[\dk]/.test(pattern.source))
+}
+
+/** Matches the paths that any of the patterns does. */
+export function anyPath(patterns: readonly Pattern[]): RegExp {
+  // Groups lose their names, which could clash. Escapes and classes are stepped over.
+  const unnamed = (source: string): string =>
+    source.replace(/\\.|\[(?:\\.|[^\]\\])*\]|\((?:\?<(?![=!])[^>]+>|(?!\?))/g, (found) =>
+      found.startsWith('(') ? '(?:' : found,
+    )
+  const sources = patterns.map((pattern) => unnamed(compilePattern(pattern, '/').source))
+  return new RegExp(sources.join('|'))
+}
+
 /** The whole segments that every path which matches must start with. */
 export function leadingSegments(pattern: Pattern): string[] {
   const text = typeof pattern === 'string' ? (pattern.split(VARIABLE)[0] as string) : literalStart(pattern)

@@ -1,9 +1,9 @@
 import { cacheableTarget } from '../cache/key.ts'
 import { type Mark, urlMark } from '../cache/marks.ts'
-import type { Settings } from '../config/settings.ts'
+import type { Pattern, Settings } from '../config/settings.ts'
 import { detached } from '../http/text.ts'
 import type { Locator } from '../http/url.ts'
-import { leadingSegments } from './pattern.ts'
+import { anyPath, canJoin, leadingSegments } from './pattern.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import { Route } from './route.ts'
 
@@ -11,8 +11,11 @@ interface Node {
   readonly children: Map<string, Node>
   /** In order, the routes that a path which leads here could match. */
   readonly candidates: number[]
+  /** For each candidate, an expression that it shares with its neighbours. If that fails, they all do. */
+  sieves: readonly (RegExp | undefined)[]
 }
 
+const ROUTES_PER_SIEVE = 8
 const MOST_HOSTS = 5000
 
 /**
@@ -22,7 +25,7 @@ const MOST_HOSTS = 5000
 export class Router {
   readonly #routes: readonly Route[]
   readonly #fallback: Route | undefined
-  readonly #root: Node = { children: new Map(), candidates: [] }
+  readonly #root: Node = { children: new Map(), candidates: [], sieves: [] }
   readonly #hosts = new Map<string, Uint8Array>()
 
   constructor({ routes, upstream, cache, buffering }: Settings) {
@@ -32,6 +35,7 @@ export class Router {
       for (const pattern of settings.path ?? ['*'])
         addBelow(leadingSegments(pattern).reduce(childOf, this.#root), index)
     })
+    this.#addSieves(this.#root)
   }
 
   get all(): readonly Route[] {
@@ -43,8 +47,17 @@ export class Router {
     if (this.#routes.length === 0) return this.#fallback
     const path = pathOf(request.target)
     const coversHost = this.#coverage(request.host)
-    for (const index of this.#candidates(path)) {
-      if (coversHost[index] === 0) continue
+    const { candidates, sieves } = this.#nodeFor(path)
+    let tried: RegExp | undefined
+    let passed = false
+    for (let i = 0; i < candidates.length; i++) {
+      const index = candidates[i] as number
+      const sieve = sieves[i]
+      if (sieve && sieve !== tried) {
+        tried = sieve
+        passed = sieve.test(path)
+      }
+      if (coversHost[index] === 0 || (sieve && !passed)) continue
       const route = this.#routes[index] as Route
       const { method, when } = route.settings
       if (
@@ -60,13 +73,29 @@ export class Router {
   /** A mark for each target that a URL may be stored under, whichever route its requests take. */
   marksOf({ host, target }: Locator): Mark[] {
     const path = pathOf(target)
-    const routes = this.#candidates(path).map((index) => this.#routes[index] as Route)
+    const routes = this.#nodeFor(path).candidates.map((index) => this.#routes[index] as Route)
     const possible = [...routes.filter((route) => route.coversPath(path) && route.coversHost(host)), this.#fallback]
     const targets = new Set(possible.map((route) => (route?.cache ? cacheableTarget(target, route.cache) : target)))
     return Array.from(targets, (stored) => ({ name: urlMark(host, stored) }))
   }
 
-  #candidates(path: string): readonly number[] {
+  /** Routes for certain hosts are left out: their paths often match anything, and their hosts are quick to check. */
+  #addSieves(node: Node): void {
+    const pathsOf = (index: number): readonly Pattern[] => this.#routes[index]?.settings.path ?? []
+    const sifted = node.candidates.filter(
+      (index) => !this.#routes[index]?.settings.host && pathsOf(index).length > 0 && pathsOf(index).every(canJoin),
+    )
+    const sieves = new Map<number, RegExp>()
+    while (sifted.length > 1) {
+      const group = sifted.splice(0, ROUTES_PER_SIEVE)
+      const sieve = anyPath(group.flatMap(pathsOf))
+      for (const index of group) sieves.set(index, sieve)
+    }
+    node.sieves = node.candidates.map((index) => sieves.get(index))
+    for (const child of node.children.values()) this.#addSieves(child)
+  }
+
+  #nodeFor(path: string): Node {
     let node = this.#root
     for (let start = 1; node.children.size > 0 && start <= path.length; ) {
       const slash = path.indexOf('/', start)
@@ -76,7 +105,7 @@ export class Router {
       node = child
       start = end + 1
     }
-    return node.candidates
+    return node
   }
 
   #coverage(host: string): Uint8Array {
@@ -104,7 +133,7 @@ function holds(answer: unknown): boolean {
 }
 
 function childOf(node: Node, segment: string): Node {
-  const child = node.children.get(segment) ?? { children: new Map(), candidates: [...node.candidates] }
+  const child = node.children.get(segment) ?? { children: new Map(), candidates: [...node.candidates], sieves: [] }
   node.children.set(segment, child)
   return child
 }

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { onTestFinished } from 'vitest'
-import { compilePattern, leadingSegments } from '../../src/proxy/pattern.ts'
+import { anyPath, compilePattern, leadingSegments } from '../../src/proxy/pattern.ts'
 import { Backend } from '../support/backend.ts'
 import { expect, test } from '../support/fixtures.ts'
 
@@ -59,13 +59,19 @@ test('the index never hides a route that would match', () => {
     text(['a', '/', '/a', '/*', '/:x/'])
       .filter((body) => body.split(':x').length < 3)
       .map((body) => `/${body}`),
-    text(['a', '\\/', '\\/a', 'b?', '\\/?', '(a|b)', '|', '[|]', '\\/{0,1}']).map((body) => new RegExp(`^\\/${body}`)),
+    text(['a', '\\/', '\\/a', 'b?', '\\/?', '(a|b)', '(?!b)', '[(]?', '|', '[|]', '\\/{0,1}']).map(
+      (body) => new RegExp(`^\\/${body}`),
+    ),
   )
   const property = fc.property(
     pattern,
     fc.array(text(['a', 'b', '/']), { minLength: 30, maxLength: 30 }),
     (written, rests) => {
       const lead = leadingSegments(written)
+      const sieve = anyPath([written, '/z/:x/*'])
+      expect(rests.filter((rest) => sieve.test(`/${rest}`) !== compilePattern(written, '/').test(`/${rest}`))).toEqual(
+        [],
+      )
       for (const rest of rests.filter((one) => compilePattern(written, '/').test(`/${one}`)))
         expect(rest.split('/').slice(0, lead.length)).toEqual(lead)
     },
