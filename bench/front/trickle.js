@@ -41,11 +41,14 @@ export async function trickle(core) {
   await sleep(500)
   const before = countDescriptors()
   const calm = []
+  const arriving = []
   const crowded = []
   for (let number = 1; number <= ROUNDS; number++) {
     calm.push(await runRound(round))
     const clients = await startSlowClients(proxy.port, SLOW_CLIENTS)
     await settle(() => countDescriptors() >= before + SLOW_CLIENTS && temporaryFiles(proxy.pid, dir) > 0)
+    // For the first seconds, the collector is still moving the new connections to the old generation.
+    arriving.push(await runRound(round))
     crowded.push({ ...(await runRound(round)), files: temporaryFiles(proxy.pid, dir) })
     if (clients.passes() < SECONDS) throw new ScriptError('The run is void: the slow clients fell behind.')
     if (crowded.at(-1).files === 0) throw new ScriptError('The run is void: no upload reached a temporary file.')
@@ -63,6 +66,7 @@ export async function trickle(core) {
   return [
     { measure: 'hit p99 alone (ms)', value: typical(calm, 'p99').toFixed(2) },
     { measure: `hit p99 beside ${whole(SLOW_CLIENTS)} slow clients (ms)`, value: typical(crowded, 'p99').toFixed(2) },
+    { measure: `in the ${SECONDS} s after they all connect (ms)`, value: typical(arriving, 'p99').toFixed(2) },
     { measure: 'p99 with / without', value, target: `≤ ${MAX_RATIO}`, met: ratio <= MAX_RATIO },
     { measure: 'RSS with slow clients (MB)', value: whole(typical(crowded, 'rss') / MB) },
     { measure: 'temporary files with slow clients', value: whole(typical(crowded, 'files')) },

@@ -63,7 +63,7 @@ const OVERTIME = 60_000
 
 /** One trip to the upstream for the cache. A miss, a validation and a background refresh are all this. */
 export class Fill {
-  readonly order: FillOrder
+  order: FillOrder
   /** Known as soon as the head has arrived. */
   readonly result: Promise<FillResult>
   /** False once lookups find its response, which may be before the stores have it. */
@@ -73,7 +73,8 @@ export class Fill {
   readonly #cache: Cache
   readonly #space: SpoolSpace
   readonly #maxSize: number
-  readonly #tick: number
+  /** Undefined while it waits for its turn, when no purge can be too late for it. */
+  #tick: number | undefined
   #stored: Promise<void> | undefined
 
   /** With `shared`, the variant that it expects, it takes turns with other processes. */
@@ -95,7 +96,11 @@ export class Fill {
   /** Whether a purge has hit a response with these labels since the fill began. */
   isPurged(labels: Labels = this.order.previous ?? NO_LABELS): boolean {
     const { marks } = this.#cache.invalidation
-    return marks.tick !== this.#tick && marks.judge(this.order.key, labels, 'tick', this.#tick) !== 'valid'
+    return (
+      this.#tick !== undefined &&
+      marks.tick !== this.#tick &&
+      marks.judge(this.order.key, labels, 'tick', this.#tick) !== 'valid'
+    )
   }
 
   /** Whether the body turned out larger than may be stored, which its head did not tell. */
@@ -104,7 +109,12 @@ export class Fill {
   }
 
   async #runInTurn(selector: Selector, leases: Leases): Promise<FillResult> {
+    const { invalidation } = this.#cache
+    const { key, previous } = this.order
+    this.#tick = undefined
     const turn = await turnToFetch(this.order, selector, leases, this.#cache)
+    if (previous && !invalidation.confirm(key, previous)) this.order = { ...this.order, previous: undefined }
+    this.#tick = invalidation.marks.tick
     if (turn.kind === 'elsewhere') return turn
     if (turn.kind === 'found') {
       const { entry } = turn

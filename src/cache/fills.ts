@@ -17,7 +17,7 @@ interface Running {
   description?: Description
 }
 
-const LONGEST_CHUNKED_LEASE = 10_000
+const LONGEST_BODY_LEASE = 10_000
 
 /** The fills under way, so that requests for the same response share one. */
 export class Fills {
@@ -92,10 +92,9 @@ export class Fills {
       const ending = this.#learn(key, request, result)
       if (ending) void fill.lease?.end(ending)
       if (result.kind !== 'admitted') return update?.()
-      // Other processes cannot read a body while it arrives, and one of unknown length may never end.
-      const endless = fill.lease && result.head.length === undefined
-      const impatience = endless
-        ? setTimeout(() => fill.lease?.end({ kind: 'given-up' }), LONGEST_CHUNKED_LEASE)
+      // Other processes cannot read a body while it arrives, so their clients get nothing until they fetch too.
+      const impatience = fill.lease
+        ? setTimeout(() => fill.lease?.end({ kind: 'given-up' }), LONGEST_BODY_LEASE)
         : undefined
       update?.(result.description)
       const finished = (fill.stored ?? Promise.resolve()).then(() => {

@@ -46,6 +46,7 @@ const DEAD_AFTER = 2000
 const LEASE_TTL = 10_000
 const ENDING_TTL = 1000
 const LONGEST_WAIT = 120_000
+const MOST_HOLDERS = 2
 const GIVEN_UP: Claim = { ending: { kind: 'given-up' } }
 
 /** Lets one process at a time fetch a response. The others wait, and then find it in the store. */
@@ -68,6 +69,7 @@ export class Leases {
   async #claim(key: CacheKey, name: string, isPrivate: boolean): Promise<Claim> {
     const began = performance.now()
     let seen: { bytes: Buffer; since: number } | undefined
+    const holders = new Set<string>()
     for (let pause = 5; performance.now() - began < LONGEST_WAIT; pause = Math.min(pause * 1.5, 100)) {
       const bytes = await this.#store.readState(name)
       const state = unseal(bytes, leaseShape) as LeaseState | undefined
@@ -82,6 +84,8 @@ export class Leases {
       } else if (bytes && current) {
         // This process has already decided not to join its own fill.
         if (state.process === this.#process) return GIVEN_UP
+        // A busy process can take the lease again before anyone has seen how its last fill ended.
+        if (holders.add(`${state.process} ${state.fill}`).size > MOST_HOLDERS) return { ending: { kind: 'stored' } }
         if (!seen?.bytes.equals(bytes)) seen = { bytes, since: performance.now() }
         if (performance.now() - seen.since < DEAD_AFTER) {
           await delay(pause)

@@ -15,6 +15,7 @@ export type Turn =
 /** Waits until this process should fetch, or another has. */
 export async function turnToFetch(order: FillOrder, selector: Selector, leases: Leases, cache: Cache): Promise<Turn> {
   const { key, request, previous } = order
+  const { tick } = cache.invalidation.marks
   const claim = await leases.claim(key, selector, isPrivate(request))
   if ('ending' in claim && claim.ending.kind === 'unshared') return { kind: 'elsewhere', ending: claim.ending }
   if ('ending' in claim && claim.ending.kind === 'given-up') return { kind: 'fetch', lease: undefined }
@@ -22,9 +23,16 @@ export async function turnToFetch(order: FillOrder, selector: Selector, leases: 
   // Also with the lease: its last holder may have finished just after this request's look at the store.
   const { entry, sibling } = await cache.find(key, request)
   const now = cache.now()
-  const isNews =
-    entry && (entry.requested > (previous?.requested ?? -1) || freshness(entry.lifetime, request, now) === 'fresh')
-  const usable = isNews && !order.withoutStore && servesWaiter(entry, request, now)
+  // What this request has waited for may have expired on its way. Nothing else that is stale will do.
+  const awaited =
+    'ending' in claim &&
+    cache.invalidation.marks.tick === tick &&
+    entry &&
+    entry.requested > (previous?.requested ?? -1)
+  const usable =
+    entry &&
+    !order.withoutStore &&
+    (awaited ? servesWaiter(entry, request, now) : freshness(entry.lifetime, request, now) === 'fresh')
   const loaded = usable ? (entry.parts ? entry : await cache.load(key, entry)) : undefined
   if (loaded && cache.invalidation.confirm(key, loaded)) {
     if ('lease' in claim) void claim.lease.end({ kind: 'stored' })

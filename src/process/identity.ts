@@ -1,11 +1,13 @@
-import { chownSync, rmSync, writeFileSync } from 'node:fs'
+import { fchownSync, fstatSync, rmSync, writeFileSync } from 'node:fs'
 import { userInfo } from 'node:os'
 import { SetupError } from '../config/setup-error.ts'
 
 /** The file is removed at exit, if the process still may. */
 export function writePidFile(path: string): void {
   try {
-    writeFileSync(path, `${process.pid}\n`)
+    // Made anew, so that root does not write through a link that someone has put in its place.
+    rmSync(path, { force: true })
+    writeFileSync(path, `${process.pid}\n`, { flag: 'wx' })
   } catch (error) {
     throw new SetupError(`pidFile: cannot write ${path} (${(error as NodeJS.ErrnoException).code})`)
   }
@@ -20,8 +22,8 @@ export function writePidFile(path: string): void {
 
 type WithGroups = typeof process & { initgroups(user: string | number, group: number): void }
 
-/** Becomes this user, with that user's groups, for good. The log file goes along, so that workers can open it. */
-export function becomeUser(user: string, logFile: string | undefined): void {
+/** Becomes this user, with that user's groups, for good. The log file, given by its descriptor, goes along so that workers can open it. */
+export function becomeUser(user: string, logFile: number | undefined): void {
   const wanted = /^\d+$/.test(user) ? Number(user) : user
   if (process.getuid?.() !== 0) {
     if (wanted === process.getuid?.() || wanted === entryOfEffectiveUser()?.username) return
@@ -34,7 +36,8 @@ export function becomeUser(user: string, logFile: string | undefined): void {
     const entry = entryOfEffectiveUser()
     const gid = entry?.gid ?? uid
     process.seteuid?.(0)
-    if (logFile !== undefined && !logFile.startsWith('/dev/')) chownSync(logFile, uid, gid)
+    const log = logFile === undefined ? undefined : fstatSync(logFile)
+    if (log?.isFile() && log.nlink === 1) fchownSync(logFile as number, uid, gid)
     if (entry) (process as WithGroups).initgroups(entry.username, gid)
     else process.setgroups?.([gid])
     process.setgid?.(gid)

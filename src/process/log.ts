@@ -1,10 +1,12 @@
-import { openSync } from 'node:fs'
+import { constants, openSync } from 'node:fs'
 import { type Logger, pino } from 'pino'
-import type { LogSettings } from '../config/settings.ts'
+import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
 
 export interface Log {
   readonly logger: Logger
+  /** Of the file as first opened. */
+  readonly descriptor: number | undefined
   /** Opens the file again by its name, after it has been rotated. */
   reopen(): void
   /** Writes out what is buffered. */
@@ -18,7 +20,11 @@ const ATOMIC_WRITE = 4096
 const FLUSH_TIMEOUT = 2000
 
 /** JSON lines to the file or standard output; readable ones if that is a terminal. */
-export async function openLog({ level, file }: LogSettings, isWorker: boolean): Promise<Log> {
+export async function openLog({ log, user }: Settings, isWorker: boolean): Promise<Log> {
+  const { level } = log
+  const file = log.file === '/dev/stdout' ? undefined : log.file
+  // The log's directory may belong to `user`, who must not be able to point root at another file.
+  const follow = user === undefined || process.getuid?.() !== 0
   const options = {
     level,
     base: isWorker ? { worker: process.pid } : null,
@@ -26,24 +32,24 @@ export async function openLog({ level, file }: LogSettings, isWorker: boolean): 
   }
   if (file === undefined && process.stdout.isTTY) {
     const { terminalStream } = await import('./terminal-log.ts')
-    return { logger: pino(options, terminalStream()), reopen: () => {}, close: async () => {} }
+    return { logger: pino(options, terminalStream()), descriptor: undefined, reopen: () => {}, close: async () => {} }
   }
-  const open = (): Destination => {
+  const open = (dest: number): Destination => {
     const maxWrite = isWorker && file === undefined ? ATOMIC_WRITE : undefined
     // A full disk loses log lines, not the site.
-    return pino
-      .destination({ dest: file === undefined ? 1 : openFile(file), sync: false, maxLength: MOST_BUFFERED, maxWrite })
-      .on('error', () => {})
+    return pino.destination({ dest, sync: false, maxLength: MOST_BUFFERED, maxWrite }).on('error', () => {})
   }
-  let destination = open()
+  const descriptor = file === undefined ? undefined : openFile(file, follow)
+  let destination = open(descriptor ?? 1)
   const logger = pino(options, { write: (line) => destination.write(line) })
   return {
     logger,
+    descriptor,
     reopen() {
       if (file === undefined) return
       try {
         const old = destination
-        destination = open()
+        destination = open(openFile(file, true))
         void finish(old)
       } catch (error) {
         logger.error({ error: (error as Error).message }, 'the log file could not be reopened')
@@ -72,9 +78,10 @@ function finish(destination: Destination): Promise<void> {
   })
 }
 
-function openFile(file: string): number {
+function openFile(file: string, follow: boolean): number {
   try {
-    return openSync(file, 'a', 0o640)
+    const { O_WRONLY, O_APPEND, O_CREAT, O_NOFOLLOW } = constants
+    return openSync(file, O_WRONLY | O_APPEND | O_CREAT | (follow ? 0 : O_NOFOLLOW), 0o640)
   } catch (error) {
     throw new SetupError(`log.file: cannot write to ${file} (${(error as NodeJS.ErrnoException).code})`)
   }

@@ -26,6 +26,8 @@ export class Primary {
   readonly #logger: Logger
   readonly #invalidation: Invalidation
   #latest: Loaded
+  /** The last configuration whose certificates were applied. */
+  #latestListeners: Loaded
 
   /** Throws a SetupError. */
   static async start(loaded: Loaded, front: Front, logger: Logger): Promise<Primary> {
@@ -49,7 +51,7 @@ export class Primary {
     this.#front = front
     this.#stores = stores
     this.#logger = logger
-    this.#latest = first
+    this.#latest = this.#latestListeners = first
     this.#invalidation = new Invalidation(stores.meta, first.settings.stores.timeout, Date.now, purgeLogErrors(logger))
     this.#invalidation.spread = (marks, logged) => this.#spread({ marks, logged }, undefined)
 
@@ -60,7 +62,11 @@ export class Primary {
     const name = randomBytes(4).toString('hex')
     this.supervisor = new Supervisor(
       {
-        brief: () => ({ first: first.source, latest: this.#latest.source, name, held: capacities }),
+        brief: () => ({
+          sources: [...new Set([first, this.#latestListeners, this.#latest])].map(({ source }) => source),
+          name,
+          held: capacities,
+        }),
         join: () => this.#invalidation.pending,
         store: ({ store, method, args }) =>
           Reflect.apply((held.get(store) as MetaStore)[method], held.get(store), args),
@@ -76,6 +82,7 @@ export class Primary {
   }
 
   async reload(loaded: Loaded): Promise<void> {
+    if (loaded.settings.listen !== this.#latest.settings.listen) this.#latestListeners = loaded
     this.#latest = loaded
     this.supervisor.patience = patienceFor(loaded.settings)
     const reloading = this.supervisor.workers.map(async (worker) => {

@@ -21,9 +21,8 @@ export interface Spread {
 }
 
 export interface Briefing {
-  /** The configuration that the process started with, and the last good one. */
-  readonly first: Source
-  readonly latest: Source
+  /** The configuration at the start, and the reloads that still count, in order. */
+  readonly sources: readonly Source[]
   /** The instance's name in Via. */
   readonly name: string
   /** The capacity of each store that the primary holds. */

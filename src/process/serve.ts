@@ -4,7 +4,7 @@ import { reloaded } from '../config/reload.ts'
 import { Front } from './front.ts'
 import { becomeUser, writePidFile } from './identity.ts'
 import { type Instance, startInstance } from './instance.ts'
-import { openLog } from './log.ts'
+import { type Log, openLog } from './log.ts'
 import { Primary } from './primary.ts'
 import { tuneRuntime } from './runtime.ts'
 import { nextStopSignal, onSignals } from './signals.ts'
@@ -14,9 +14,9 @@ export async function serve(load: () => Promise<Loaded>): Promise<void> {
   tuneRuntime()
   let loaded = await load()
   const stopSignal = nextStopSignal()
-  const log = await openLog(loaded.settings.log, false)
+  const log = await openLog(loaded.settings, false)
   const { logger } = log
-  const starting = start(loaded, logger)
+  const starting = start(loaded, log)
 
   // One signal's work at a time, and none before the start or after the stop.
   let work: Promise<unknown> = starting.catch(() => {})
@@ -76,13 +76,13 @@ interface Running {
   readonly service: Instance | Primary
 }
 
-async function start(loaded: Loaded, logger: Logger): Promise<Running> {
+async function start(loaded: Loaded, { logger, descriptor }: Log): Promise<Running> {
   const { settings, warnings } = loaded
   for (const warning of warnings) logger.warn(warning)
   const front = await Front.bind(settings, logger)
   try {
     if (settings.pidFile !== undefined) writePidFile(settings.pidFile)
-    if (settings.user !== undefined) becomeUser(settings.user, settings.log.file)
+    if (settings.user !== undefined) becomeUser(settings.user, descriptor)
     return {
       front,
       service: await (settings.workers > 1

@@ -1,13 +1,13 @@
 import cluster from 'node:cluster'
 import type { Socket } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
-import { within } from '../cache/deadline.ts'
 import { SetupError } from '../config/setup-error.ts'
 import { type Services, WorkerHandle } from './worker-handle.ts'
 
 const SHORTEST_BACK_OFF = 100
 const LONGEST_BACK_OFF = 10_000
-const MOST_UNASSIGNED = 4096
+const MOST_UNASSIGNED = 10_000
 const HAND_OVER_TIMEOUT = 10_000
 
 /** Keeps the wanted number of workers running, and deals connections out to them. */
@@ -17,7 +17,7 @@ export class Supervisor {
   readonly #services: Services
   readonly #logger: Logger
   readonly #workers = new Set<WorkerHandle>()
-  /** Connections that came while no worker was serving. */
+  /** Connections that wait for a worker. */
   readonly #unassigned: [listener: number, socket: Socket][] = []
   #wanted = 0
   #turn = 0
@@ -53,9 +53,8 @@ export class Supervisor {
 
   resize(count: number): void {
     this.#wanted = count
-    const active = this.workers.filter(({ dismissed, phase }) => !dismissed && phase !== 'gone')
-    for (const worker of active.slice(count)) void worker.stop(this.patience)
-    for (let i = active.length; i < count; i++) this.#spawn()
+    for (const worker of this.#active.slice(count)) void worker.stop(this.patience)
+    this.#replenish()
   }
 
   /** Each new worker serves before the old one stops. Resolves with false, leaving the rest, if one cannot start. */
@@ -70,32 +69,73 @@ export class Supervisor {
     return true
   }
 
-  /** The primary keeps the connection until a worker has confirmed it, so a worker's death loses none in transit. */
   deal(listener: number, socket: Socket): void {
-    const { serving } = this
-    const worker = serving[this.#turn++ % serving.length]
-    if (worker) {
-      within(worker.channel.call('accept', listener, socket), HAND_OVER_TIMEOUT, undefined).then(
-        () => socket.destroy(),
-        () => setTimeout(() => socket.destroyed || this.deal(listener, socket), 10),
-      )
-    } else if (this.#unassigned.push([listener, socket]) > MOST_UNASSIGNED) this.#unassigned.shift()?.[1].destroy()
+    if (this.#unassigned.length >= MOST_UNASSIGNED) socket.destroy()
+    else this.#unassigned.push([listener, socket])
+    this.#dealOut()
   }
 
   async close(): Promise<void> {
     this.#wanted = 0
     clearTimeout(this.#backOff.timer)
+    // Connections that have been accepted are still served.
+    while (this.#unassigned.length > 0 && this.serving.length > 0) await sleep(5)
     await Promise.all(this.workers.map((worker) => worker.stop(this.patience)))
     for (const [, socket] of this.#unassigned.splice(0)) socket.destroy()
   }
 
+  get #active(): WorkerHandle[] {
+    return this.workers.filter(({ dismissed, phase }) => !dismissed && phase !== 'gone')
+  }
+
+  #replenish(): void {
+    for (let count = this.#active.length; count < this.#wanted; count++) this.#spawn()
+  }
+
+  /**
+   * One connection at a time for each worker. Node holds back other messages behind a socket in transit, and a worker
+   * that is busy or frozen is passed over.
+   */
+  #dealOut(): void {
+    const { serving } = this
+    for (let tried = 0; tried < serving.length && this.#unassigned.length > 0; tried++) {
+      this.#turn = (this.#turn + 1) % serving.length
+      const worker = serving[this.#turn] as WorkerHandle
+      if (!worker.receiving) void this.#handOver(worker, this.#unassigned.shift() as [number, Socket])
+    }
+  }
+
+  /** The primary keeps the connection until the worker has confirmed it, so a worker's death loses none in transit. */
+  async #handOver(worker: WorkerHandle, [listener, socket]: [number, Socket]): Promise<void> {
+    worker.receiving = true
+    const frozen = setTimeout(() => {
+      this.#logger.error({ worker: worker.pid }, 'worker does not answer, and is killed')
+      worker.kill()
+    }, HAND_OVER_TIMEOUT)
+    try {
+      await worker.channel.call('accept', listener, socket)
+      socket.destroy()
+      worker.receiving = false
+    } catch {
+      // Its channel is broken, so it stays out of the dealing.
+      worker.kill()
+      this.#unassigned.unshift([listener, socket])
+    }
+    clearTimeout(frozen)
+    this.#dealOut()
+  }
+
   #spawn(): WorkerHandle {
-    const worker = new WorkerHandle(this.#services)
+    const worker = new WorkerHandle(this.#services, () => {
+      void worker.stop(this.patience)
+      // A service manager may be signalling every process, and the primary's own signal is then about to come.
+      setTimeout(() => this.#replenish(), SHORTEST_BACK_OFF).unref()
+    })
     this.#workers.add(worker)
     void worker.started.then((failure) => {
       if (failure) return worker.kill()
       this.#logger.info({ worker: worker.pid }, 'worker started')
-      for (const [listener, socket] of this.#unassigned.splice(0)) this.deal(listener, socket)
+      this.#dealOut()
     })
     void worker.exited.then(async (exit) => {
       this.#workers.delete(worker)
@@ -115,6 +155,6 @@ export class Supervisor {
         : Math.min(Math.max(2 * length, SHORTEST_BACK_OFF), LONGEST_BACK_OFF)
     this.#logger.error({ worker: pid, exit, error, retryMs: delay }, error ? 'worker could not start' : 'worker died')
     clearTimeout(timer)
-    this.#backOff = { length: delay, lastDeath: now, timer: setTimeout(() => this.resize(this.#wanted), delay) }
+    this.#backOff = { length: delay, lastDeath: now, timer: setTimeout(() => this.#replenish(), delay) }
   }
 }

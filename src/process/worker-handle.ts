@@ -21,9 +21,12 @@ export class WorkerHandle {
   phase: 'starting' | 'joined' | 'serving' | 'draining' | 'gone' = 'starting'
   /** Whether the primary has asked it to stop. */
   dismissed = false
+  /** Whether a connection is on its way to it. */
+  receiving = false
   readonly kill: () => void
 
-  constructor(services: Services) {
+  /** `onLeave` runs if the worker itself has been told to stop. */
+  constructor(services: Services, onLeave: () => void) {
     const worker = cluster.fork({ LARDER_IS_WORKER: '1' })
     this.pid = worker.process.pid
     this.kill = () => void worker.process.kill('SIGKILL')
@@ -59,6 +62,7 @@ export class WorkerHandle {
       failed: settle,
       leave: () => {
         this.phase = 'draining'
+        if (!this.dismissed) onLeave()
       },
     }
     this.channel = new Channel(worker.process as Port, methods)

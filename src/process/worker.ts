@@ -46,9 +46,11 @@ export async function runWorker(): Promise<void> {
   onSignals(['SIGTERM'], () => void primary.call('leave', undefined).then(stop, stop))
 
   try {
-    const { first, latest, name, held } = await primary.call('brief', undefined)
-    const settings = reloaded(await load(first), await load(latest)).settings
-    const log = await openLog(settings.log, true)
+    const { sources, name, held } = await primary.call('brief', undefined)
+    const history: Settings[] = []
+    for (const source of sources) history.push(await load(source))
+    const settings = history.reduce((before, next) => reloaded(before, next).settings)
+    const log = await openLog(settings, true)
     const remote = (store: HeldStore): MetaStore | undefined =>
       store in held ? remoteStore(primary, store, held[store]) : undefined
     const stores = await openStores(settings, log.logger, Date.now, {

@@ -7,6 +7,8 @@ import { Http2Connection } from './http2-connection.ts'
 import { rawTransport, streamTransport } from './raw-socket.ts'
 import { TlsFront } from './tls-front.ts'
 
+const SWEEP_SLICE = 128
+
 /** Takes connections, keeps their number and their waits within the limits, and drains them at the end. */
 export class Server implements ServerContext {
   readonly handler: Handler
@@ -85,9 +87,17 @@ export class Server implements ServerContext {
   #sweep(): void {
     const { headerTimeout, bodyTimeout, sendTimeout, idleTimeout } = this.limits
     const interval = Math.min(250, Math.min(headerTimeout, bodyTimeout, sendTimeout, idleTimeout) / 4)
-    const now = performance.now()
-    this.soon = now + interval
+    this.soon = performance.now() + interval
     this.#sweeper = setTimeout(() => this.#sweep(), interval)
-    for (const connection of this.#connections) connection.sweep(now)
+    this.#sweepOn([...this.#connections], 0)
+  }
+
+  /** In slices, with I/O in between: visiting thousands of cold connections at once would show in the latency of hits. */
+  #sweepOn(connections: readonly Connection[], from: number): void {
+    const now = performance.now()
+    for (const connection of connections.slice(from, from + SWEEP_SLICE)) {
+      if (this.#connections.has(connection)) connection.sweep(now)
+    }
+    if (from + SWEEP_SLICE < connections.length) setImmediate(() => this.#sweepOn(connections, from + SWEEP_SLICE))
   }
 }

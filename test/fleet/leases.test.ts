@@ -114,6 +114,24 @@ describe.for(['redis', 'memcached'])('three instances on %s', (kind) => {
     expect((await two.get('/a', SITE)).body).toBe('new')
   })
 
+  test('a write while others wait for the lease costs one more fetch, which is stored', async ({
+    backend,
+    start,
+    storeUri,
+  }) => {
+    const [one, two] = await fleetOn({ start, storeUri })
+    backend.serve('/a', { body: 'new' })
+    const slow = backend.hold('/a', { body: 'old' })
+    const first = one.get('/a', SITE)
+    await slow.received
+    const waiting = two.get('/a', SITE)
+    await two.arrived()
+    await two.send('PUT', '/a', { headers: SITE })
+    expect(await waiting).toMatchObject({ body: 'new', cache: 'larder; fwd=uri-miss; stored' })
+    slow.release()
+    await first
+  })
+
   test('a lease is renewed while its holder lives, and taken over when it dies', async ({
     backend,
     start,

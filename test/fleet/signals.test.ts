@@ -1,5 +1,14 @@
 import { once } from 'node:events'
-import { chmodSync, copyFileSync, existsSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs'
+import {
+  chmodSync,
+  copyFileSync,
+  existsSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
 import { join } from 'node:path'
 import { connect } from 'node:tls'
 import { Client } from '../support/client.ts'
@@ -97,6 +106,19 @@ describe.for([1, 2])('with %i workers', (workers) => {
     expect((await answer).body).toBe('hello')
     expect([await running.exited, existsSync(pid)]).toEqual([{ code: 0, stdout: '', stderr: '' }, false])
   })
+})
+
+test('with user set, root follows no link at the log file or the pid file', async ({ backend, larder, folder }) => {
+  const config = { upstream: backend.url, listen: '127.0.0.1:0', admin: false, user: process.getuid(), pidFile: 'pid' }
+  writeFileSync(join(folder, 'precious'), 'untouched')
+  for (const name of ['log', 'pid']) symlinkSync('precious', join(folder, name))
+  writeFileSync(join(folder, 'proxy.config.json'), JSON.stringify(config))
+  await larder().logged('listening')
+  if (process.getuid() === 0) {
+    writeFileSync(join(folder, 'proxy.config.json'), JSON.stringify({ ...config, log: { file: 'log' } }))
+    expect((await larder().exited).stderr).toContain('ELOOP')
+  }
+  expect(readFileSync(join(folder, 'precious'), 'utf8')).toBe('untouched')
 })
 
 function isOpenToAll(path) {

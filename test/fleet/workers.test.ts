@@ -82,6 +82,27 @@ test('a worker that does not answer a purge is killed before the write is answer
   expect((await running.logged('worker died')).worker).toBe(workers[1])
 })
 
+test('a frozen worker is passed over, and the one connection on its way there is not lost', async ({
+  backend,
+  site,
+}) => {
+  const { proxy, workers } = await site({ workers: 2 })
+  backend.serve('/a')
+  process.kill(workers[0], 'SIGSTOP')
+  let answered = 0
+  const all = Promise.all(Array.from({ length: 8 }, () => proxy.get('/a').then(() => answered++)))
+  await expect.poll(() => answered).toBe(7)
+  process.kill(workers[0], 'SIGKILL')
+  await all
+})
+
+test('a worker that gets TERM is replaced while it drains', async ({ site }) => {
+  const { workers, running } = await site({ workers: 2 })
+  process.kill(workers[0], 'SIGTERM')
+  await running.logged('worker started')
+  expect((await running.logged('worker stopped')).worker).toBe(workers[0])
+})
+
 test('the primary takes its workers with it', async ({ site }) => {
   const { running, workers } = await site({ workers: 2 })
   expect(workers.map(isAlive)).toEqual([true, true])
