@@ -55,14 +55,15 @@ const SETUPS = {
         !/failover/.test(group.sentinel.cli('sentinel', 'masters').replace('failover-timeout', '')),
       'the switch',
     )
-    await until(
-      () =>
-        store.write('after', text('x'), MINUTE).then(
-          () => true,
-          () => false,
-        ),
-      'the failover',
-    )
+    // The client may find the new master first, and then connect once more when the sentinel announces the switch.
+    let inARow = 0
+    await until(async () => {
+      inARow = await store.write('after', text('x'), MINUTE).then(
+        () => inARow + 1,
+        () => 0,
+      )
+      return inARow === 10
+    }, 'the client to settle')
     expect(await store.read('before')).toEqual(text('kept'))
     return { ...group, store }
   },
