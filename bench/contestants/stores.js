@@ -18,4 +18,4 @@ const contestant = (name, kind, stores) => ({
 export const hotOn = (kind) => contestant(kind.name, kind, {})
 
 /** Without a hot tier, every hit reads the store. */
-export const coldOn = (kind) => contestant(`cold-${kind.name}`, kind, { hotSize: 0 })
+export const coldOn = (kind) => contestant(`cold-${kind.name}`, kind, { hotSize: 0, timeout: '5s' })

@@ -20,6 +20,8 @@ export class GuardedStore implements MetaStore {
   readonly #timeout: number
   readonly #watcher: StoreWatcher
   readonly #outages = new Map<string, Error>()
+  /** How many calls each shard has answered in time. */
+  readonly #answers = new Map<string, number>()
   #refusalReported = Number.NEGATIVE_INFINITY
   #closed = false
 
@@ -75,7 +77,9 @@ export class GuardedStore implements MetaStore {
 
   async #call<T>(key: string, kind: 'read' | 'write', timeout: number, operation: () => Promise<T>): Promise<T> {
     if (this.#closed) throw new Error('the store is closed')
-    const outage = this.#outages.size > 0 && this.#outages.get(this.#shardOf(key))
+    const shard = this.#shardOf(key)
+    const outage = this.#outages.get(shard)
+    const answeredBefore = this.#answers.get(shard)
     if (outage) throw outage
     let result: T | typeof LATE
     try {
@@ -90,9 +94,13 @@ export class GuardedStore implements MetaStore {
         )
       throw error
     }
-    if (result !== LATE) return result
+    if (result !== LATE) {
+      this.#answers.set(shard, (this.#answers.get(shard) ?? 0) + 1)
+      return result
+    }
     const late = new Error(`no answer within ${timeout} ms`)
-    this.#trip(key, late)
+    // A store that has answered other calls meanwhile is busy, and only this call misses.
+    if (this.#answers.get(shard) === answeredBefore) this.#trip(key, late)
     throw late
   }
 

@@ -55,3 +55,12 @@ test.for([
 test('a built-in kind cannot be replaced', () => {
   expect(() => registerStore('redis', () => noopStore)).toThrow('built in')
 })
+
+test('one slow read in a store that answers others is a miss, and no outage', async ({ backend, tapped }) => {
+  const { proxy, tap } = await tapped('heap', { stores: { timeout: '1s' } })
+  backend.serve('/a')
+  await proxy.get('/a')
+  tap.before = (method, key) => method === 'read' && key.startsWith('b-') && new Promise(() => {})
+  expect((await proxy.get('/a')).cache).toBe('larder; fwd=uri-miss; stored')
+  expect(proxy.lines.filter(({ store }) => store)).toEqual([])
+})
