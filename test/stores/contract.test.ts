@@ -19,6 +19,8 @@ const MINUTE = 60_000
 const text = (value) => Buffer.from(value)
 const served = (server, uri) => ({ uri, close: () => server.close() })
 
+let onFailure
+
 const SETUPS = {
   heap: () => ({ uri: 'heap:' }),
   disk: (folder) => ({ uri: `disk:${folder}` }),
@@ -45,6 +47,7 @@ const SETUPS = {
   'Redis Sentinel': startSentinel,
   async 'Redis Sentinel after a failover'() {
     const group = await startSentinel()
+    onFailure = group.close
     const store = await openStore(group.uri)
     await store.write('before', text('kept'), MINUTE)
     await until(() => group.replica.cli('get', 'larder:before') === 'kept', 'the write to replicate')
@@ -86,7 +89,7 @@ describe.each(Object.keys(SETUPS))('%s', (name) => {
   })
   afterAll(async () => {
     await Promise.all([store?.close(), other?.close()])
-    await setup?.close?.()
+    await (setup ? setup.close?.() : onFailure?.())
     rmSync(folder, { recursive: true })
   })
 
