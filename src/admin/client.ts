@@ -1,75 +1,91 @@
-import { type RequestOptions, request } from 'node:http'
-import { text } from 'node:stream/consumers'
+import { Agent, type RequestOptions, request } from 'node:http'
+import { buffer } from 'node:stream/consumers'
 import type { Address, AdminSettings } from '../config/settings.ts'
 import { describeAddress } from '../server/addresses.ts'
 import { ApiError } from './api-error.ts'
+import type { Explanation, FetchRequest, FetchResult, FetchTicket, PurgeRequest, PurgeResult, Stats } from './shapes.ts'
 
-export interface PurgeRequest {
-  readonly urls?: readonly string[] | undefined
-  readonly tags?: readonly string[] | undefined
-  readonly prefixes?: readonly string[] | undefined
-  readonly all?: boolean | undefined
-  readonly soft?: boolean | undefined
+/** Talks to the admin API. Every method rejects with an ApiError; its status is 0 if there was no answer. */
+export interface AdminClient {
+  purge(purge: PurgeRequest): Promise<PurgeResult>
+  /** `headers` are those of the request to be explained, for routes, keys and variants that depend on them. */
+  explain(url: string, headers?: Readonly<Record<string, string>>): Promise<Explanation>
+  stats(): Promise<Stats>
+  /** Starts background fetches, and resolves at once with a ticket for each, in order. */
+  submit(requests: readonly FetchRequest[]): Promise<FetchTicket[]>
+  /** With `wait`, the answer is held back for up to that many seconds while the fetch is pending. */
+  result(id: string, options?: { readonly wait?: number }): Promise<FetchResult>
+  body(id: string): Promise<Buffer>
 }
 
-/** `pending` means that it holds on that instance, and reaches the others when the store is back. */
-export interface PurgeResult {
-  readonly state: 'done' | 'pending'
+interface Call {
+  readonly path: string
+  /** Makes it a POST. */
+  readonly body?: unknown
+  /** Seconds for which the answer may be held back. */
+  readonly wait?: number
 }
 
 const TIMEOUT = 30_000
+/** Shorter than the server's, so that no call meets a connection that is closing. */
+const IDLE_TIMEOUT = 2000
 
-/** Talks to the admin API. Every method rejects with an ApiError; its status is 0 if there was no answer. */
-export class AdminClient {
-  readonly #settings: AdminSettings
+export function adminClient({ listen, token }: AdminSettings): AdminClient {
+  const place = { ...placeOf(listen), agent: new Agent({ keepAlive: true, timeout: IDLE_TIMEOUT }) }
+  const headers = { 'Content-Type': 'application/json', ...(token && { Authorization: `Bearer ${token}` }) }
+  const stranger = (status: number): ApiError =>
+    new ApiError(status, `${describeAddress(listen)} answered ${status}, but not as Larder's admin API does`)
 
-  constructor(settings: AdminSettings) {
-    this.#settings = settings
-  }
-
-  async purge(purge: PurgeRequest): Promise<PurgeResult> {
-    const result = (await this.#call('POST', '/purge', purge)) as Partial<PurgeResult> | null
-    if (result?.state !== 'done' && result?.state !== 'pending') throw this.#stranger(200)
-    return { state: result.state }
-  }
-
-  async #call(method: string, path: string, body: unknown): Promise<unknown> {
-    const { status, content } = await this.#exchange(method, path, JSON.stringify(body))
-    let json: { error?: unknown; field?: string } | null
-    try {
-      json = JSON.parse(content)
-    } catch {
-      throw this.#stranger(status)
-    }
-    if (status < 300) return json
-    throw typeof json?.error === 'string' ? new ApiError(status, json.error, json.field) : this.#stranger(status)
-  }
-
-  #exchange(method: string, path: string, body: string): Promise<{ status: number; content: string }> {
-    const { listen, token } = this.#settings
-    const headers = { 'Content-Type': 'application/json', ...(token && { Authorization: `Bearer ${token}` }) }
-    const place = placeOf(listen)
+  function exchange({ path, body, wait = 0 }: Call): Promise<{ status: number; content: Buffer }> {
     return new Promise((resolve, reject) => {
-      const fail = ({ code, message }: NodeJS.ErrnoException): void =>
-        reject(
-          new ApiError(
-            0,
-            `cannot reach the admin API at ${describeAddress(listen)} (${code ?? message}). Is Larder running?`,
-          ),
-        )
-      request({ ...place, method, path, headers, agent: false, signal: AbortSignal.timeout(TIMEOUT) }, (response) => {
-        text(response).then((content) => resolve({ status: response.statusCode ?? 0, content }), fail)
+      const fail = ({ code, message }: NodeJS.ErrnoException): void => {
+        const why = code === 'ABORT_ERR' ? 'no answer in time' : (code ?? message)
+        reject(new ApiError(0, `cannot reach the admin API at ${describeAddress(listen)} (${why}). Is Larder running?`))
+      }
+      const signal = AbortSignal.timeout(TIMEOUT + Math.ceil(wait * 1000))
+      request({ ...place, method: body === undefined ? 'GET' : 'POST', path, headers, signal }, (response) => {
+        buffer(response).then((content) => resolve({ status: response.statusCode ?? 0, content }), fail)
       })
         .on('error', fail)
-        .end(body)
+        .end(JSON.stringify(body))
     })
   }
 
-  #stranger(status: number): ApiError {
-    return new ApiError(
-      status,
-      `${describeAddress(this.#settings.listen)} answered ${status}, but not as Larder's admin API does`,
-    )
+  async function bytes(call: Call): Promise<Buffer> {
+    const { status, content } = await exchange(call)
+    if (status < 300) return content
+    const { error, field } = parsed<{ error: unknown; field: string }>(content) ?? {}
+    throw typeof error === 'string' ? new ApiError(status, error, field) : stranger(status)
+  }
+
+  /** `mark` is a field that every such answer has. */
+  async function json<T extends object>(call: Call, mark: keyof T): Promise<T> {
+    const answer = parsed<T>(await bytes(call))
+    if (answer?.[mark] === undefined) throw stranger(200)
+    return answer as T
+  }
+
+  const fetchPath = (id: string): string => `/fetches/${encodeURIComponent(id)}`
+  return {
+    purge: (body) => json<PurgeResult>({ path: '/purge', body }, 'state'),
+    explain(url, fields = {}) {
+      const query = new URLSearchParams({ url })
+      for (const [name, value] of Object.entries(fields)) query.append('header', `${name}: ${value}`)
+      return json<Explanation>({ path: `/explain?${query}` }, 'variants')
+    },
+    stats: () => json<Stats>({ path: '/stats' }, 'hitRatio'),
+    submit: async (requests) =>
+      (await json<{ fetches: FetchTicket[] }>({ path: '/fetches', body: { requests } }, 'fetches')).fetches,
+    result: (id, { wait = 0 } = {}) => json<FetchResult>({ path: `${fetchPath(id)}?wait=${wait}`, wait }, 'state'),
+    body: (id) => bytes({ path: `${fetchPath(id)}/body` }),
+  }
+}
+
+function parsed<T>(content: Buffer): Partial<T> | undefined {
+  try {
+    return JSON.parse(content.toString()) ?? undefined
+  } catch {
+    return undefined
   }
 }
 

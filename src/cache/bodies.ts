@@ -20,11 +20,13 @@ export type Parts = Iterable<Buffer> | AsyncIterable<Buffer>
 /** The entity store's part: bodies by digest, in parts. Every method rejects if the store fails. */
 export class Bodies {
   readonly #store: EntityStore
+  readonly #onShared: (bytes: number) => void
   readonly #turns = new Turns()
   readonly #loading = new Map<string, Promise<Buffer[] | undefined>>()
 
-  constructor(store: EntityStore) {
+  constructor(store: EntityStore, onShared: (bytes: number) => void) {
     this.#store = store
+    this.#onShared = onShared
   }
 
   /** Stores the parts that are not there yet. `isOwn` says whether the writer's own record already names the body. */
@@ -38,8 +40,11 @@ export class Bodies {
         if (await this.#store.keep(key, lasting)) found = true
         else await this.#store.write(key, part, lasting)
       }
-      if (!found || (await this.#store.keep(sharedKey(name), lasting)) || (await isOwn())) return
-      await this.#store.write(sharedKey(name), SHARED, lasting)
+      if (!found) return
+      const marked = await this.#store.keep(sharedKey(name), lasting)
+      if (await isOwn()) return
+      this.#onShared(name.size)
+      if (!marked) await this.#store.write(sharedKey(name), SHARED, lasting)
     })
   }
 

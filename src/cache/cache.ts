@@ -17,10 +17,13 @@ export interface CacheOptions {
   readonly meta: MetaStore
   readonly entity: EntityStore
   readonly leases: MetaStore | undefined
+  readonly standby: MetaStore | undefined
   readonly hotSize: number
   readonly timeout: number
   now(): number
   onError(error: Error): void
+  /** Hears of each body that the store already had for another key. */
+  onShared(bytes: number): void
 }
 
 export interface Lookup {
@@ -44,7 +47,7 @@ export class Cache {
   readonly #bodies: Bodies
   readonly #behind = new WriteBehind()
 
-  constructor({ meta, entity, leases, hotSize, timeout, now, onError }: CacheOptions) {
+  constructor({ meta, entity, leases, hotSize, timeout, now, onError, onShared }: CacheOptions) {
     this.now = now
     this.keepsBodies = entity.capacity !== 0
     this.largestBody = (entity.capacity || Number.POSITIVE_INFINITY) / 2
@@ -53,7 +56,7 @@ export class Cache {
     this.leases = leases && this.keepsBodies ? new Leases(leases, this.invalidation) : undefined
     this.#hot = new HotTier(hotSize)
     this.#records = new Records(meta, this.invalidation, now)
-    this.#bodies = new Bodies(entity)
+    this.#bodies = new Bodies(entity, onShared)
   }
 
   /** Looks in the hot tier alone. */
@@ -77,6 +80,21 @@ export class Cache {
     if (hot?.body.digest === found.body.digest) found.parts ??= hot.parts
     this.#warm(key, found, request)
     return { entry: found, sibling: found }
+  }
+
+  /** Every live variant of the key, newest first, for whichever request. */
+  async variants(key: CacheKey): Promise<Entry[]> {
+    const stored = await this.#records.read(key).catch((): Entry[] => [])
+    const now = this.now()
+    return [...this.#hot.get(key), ...stored]
+      .filter((entry) => entry.usefulUntil > now && this.invalidation.confirm(key, entry))
+      .sort((a, b) => b.requested - a.requested)
+      .filter((entry, index, all) => all.findIndex(({ selector }) => sameSelector(selector, entry.selector)) === index)
+  }
+
+  /** The bytes that the hot tier accounts for. */
+  get hotSize(): number {
+    return this.#hot.size
   }
 
   /** The entry with its body in memory, or as it is if the body is large. Undefined if the body cannot be had. */

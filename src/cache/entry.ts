@@ -17,6 +17,8 @@ export interface Description extends Variant, Labels {
   /** When its fetch began. Of two responses, the one asked for later wins. */
   readonly requested: number
   readonly usefulUntil: number
+  /** How many milliseconds its fetch took, which each reuse saves. */
+  readonly cost: number
 }
 
 export interface BodyName {
@@ -57,6 +59,7 @@ export function entryOf(from: Description, body: BodyName, parts: Entry['parts']
     lifetime,
     requested,
     usefulUntil,
+    cost: from.cost,
     body,
     parts,
     tick,
@@ -84,6 +87,7 @@ export function describe(
     lifetime,
     requested: timing.requested,
     usefulUntil: usefulUntil(lifetime, validatorsOf(fields).length > 0, request.settings),
+    cost: timing.received - timing.requested,
   }
 }
 

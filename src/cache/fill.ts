@@ -156,7 +156,7 @@ export class Fill {
     // The stored response's `public` does not vouch for fields that the 304 brought for one user.
     const vouched = !isPrivate(request) || declaresShared(instructionsOf(notModified))
     const shared = vouched ? head : (freshened(previous, cachingFields(notModified)) as ResponseHead)
-    const description = { ...describe(request, shared, admission.lifetime, timing), tags }
+    const description = { ...describe(request, shared, admission.lifetime, timing), tags, cost: previous.cost }
     const entry = entryOf(description, previous.body, previous.parts, this.#cache.invalidation.marks.tick)
     this.arriving = false
     this.#stored = this.#cache.store(key, entry, request)
@@ -213,7 +213,8 @@ export class Fill {
       for await (const part of parts) inMemory.push(part)
     }
     if (this.isPurged(description)) return
-    const entry = entryOf(description, body, inMemory, this.#cache.invalidation.marks.tick)
+    const cost = this.#cache.now() - description.requested
+    const entry = entryOf({ ...description, cost }, body, inMemory, this.#cache.invalidation.marks.tick)
     this.arriving = !inMemory
     await (inMemory ? this.#cache.store(key, entry, request) : this.#cache.storeLarge(key, entry, request, parts))
   }

@@ -21,6 +21,10 @@ export class HotTier {
     this.largestBody = maxSize / 4
   }
 
+  get size(): number {
+    return this.#lists.calculatedSize
+  }
+
   /** Newest first. */
   get(key: CacheKey): readonly Entry[] {
     return this.#lists.get(key.id) ?? NONE

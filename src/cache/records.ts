@@ -24,6 +24,7 @@ const responseShape = z.object({
   }),
   requested: z.number(),
   usefulUntil: z.number(),
+  cost: z.number().default(0),
   body: z.object({
     digest: z.string().regex(/^[\da-f]{64}$/),
     size: z.int().nonnegative(),

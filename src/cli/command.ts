@@ -1,5 +1,5 @@
 import { ApiError } from '../admin/api-error.ts'
-import { AdminClient } from '../admin/client.ts'
+import { type AdminClient, adminClient } from '../admin/client.ts'
 import { type Invocation, type Loaded, loadAdminSettings, loadSettings } from '../config/load.ts'
 import { SetupError } from '../config/setup-error.ts'
 import * as library from '../index.ts'
@@ -36,7 +36,7 @@ export function load(args: Arguments): Promise<Loaded> {
 
 export async function withAdmin<T>(args: Arguments, use: (admin: AdminClient) => Promise<T>): Promise<T> {
   try {
-    return await use(new AdminClient(await loadAdminSettings(invocation(args))))
+    return await use(adminClient(await loadAdminSettings(invocation(args))))
   } catch (error) {
     if (!(error instanceof ApiError)) throw error
     throw new SetupError(

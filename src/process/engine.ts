@@ -38,7 +38,7 @@ export class Engine {
     this.#stores = stores
     this.#logger = logger
     this.#storeTimeout = timeout
-    this.#cache = new Cache({ ...stores, hotSize, timeout, now, onError: purgeLogErrors(logger) })
+    this.#cache = new Cache({ ...stores, hotSize, timeout, now, onError: purgeLogErrors(logger), onShared: () => {} })
     this.#gateway = new Gateway(this.#cache, space, name)
     this.#server = new Server(this.#gateway, settings.limits)
     this.reload(settings)

@@ -17,6 +17,8 @@ import type { WorkerHandle } from './worker-handle.ts'
 
 /** Beyond the store's own deadlines, how long a worker may take over a purge. */
 const ANSWER_WITHIN = 5000
+/** For the responses that workers pass to each other while their store is down. */
+const STANDBY_SIZE = 32 * 1024 * 1024
 
 /** Holds the listeners and the heap store for the workers, and carries purges between them. */
 export class Primary {
@@ -55,7 +57,7 @@ export class Primary {
     this.#invalidation = new Invalidation(stores.meta, first.settings.stores.timeout, Date.now, purgeLogErrors(logger))
     this.#invalidation.spread = (marks, logged) => this.#spread({ marks, logged }, undefined)
 
-    const held = new Map<HeldStore, MetaStore>([['leases', new HeapStore(1, { now: Date.now })]])
+    const held = new Map<HeldStore, MetaStore>([['leases', new HeapStore(STANDBY_SIZE, { now: Date.now })]])
     for (const role of ['meta', 'entity'] as const)
       if (stores[role].inProcess && stores[role].capacity !== 0) held.set(role, stores[role] as MetaStore)
     const capacities = Object.fromEntries(Array.from(held, ([role, { capacity }]) => [role, capacity]))

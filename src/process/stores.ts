@@ -11,6 +11,8 @@ export interface Stores {
   readonly entity: EntityStore
   /** Where the processes that share the cache agree on who fetches. Undefined if there is only this one. */
   readonly leases: MetaStore | undefined
+  /** Takes the place of `leases` among the workers of one instance, while that is down. */
+  readonly standby: MetaStore | undefined
   close(): Promise<void>
 }
 
@@ -57,6 +59,7 @@ export async function openStores(
 
   const meta = await open('meta')
   const entity = stores.entity === stores.meta ? meta : await open('entity')
-  const leases = meta.inProcess || meta.local ? held.leases && guard(held.leases, 'the primary') : meta
-  return { meta, entity, leases, close }
+  const primary = held.leases && guard(held.leases, 'the primary')
+  const isShared = !meta.inProcess && !meta.local
+  return { meta, entity, leases: isShared ? meta : primary, standby: primary, close }
 }

@@ -7,8 +7,13 @@ import type { ResponseHead } from '../http/message.ts'
  * - `miss`: from the upstream, and stored
  * - `pass`: from the upstream, and not stored
  * - `local`, `error`: written by Larder itself
+ * - `abandoned`: the client left before there was an answer
  */
-export type Outcome = 'hit' | 'stale' | 'revalidated' | 'miss' | 'pass' | 'local' | 'error'
+export const OUTCOMES = ['hit', 'stale', 'revalidated', 'miss', 'pass', 'local', 'error', 'abandoned'] as const
+export type Outcome = (typeof OUTCOMES)[number]
+
+/** The most telling word for a request: its reason if it has one, or else why it was forwarded. */
+export type Cause = Reason | Forward | 'fresh' | 'client-left'
 
 /** How a request was answered, and why. */
 export interface Decision {

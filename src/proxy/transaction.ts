@@ -1,4 +1,4 @@
-import type { Forward, Reason } from '../cache/reasons.ts'
+import type { Forward } from '../cache/reasons.ts'
 import { withoutTagFields } from '../cache/tags.ts'
 import type { Body } from '../http/body.ts'
 import { formatDate } from '../http/date.ts'
@@ -7,7 +7,7 @@ import { Fields } from '../http/fields.ts'
 import type { Reply, ReplyObserver, ResponseHead } from '../http/message.ts'
 import { headOf } from '../http/selection.ts'
 import type { Locator } from '../http/url.ts'
-import { type Decision, type Outcome, withCacheStatus } from './decision.ts'
+import { type Cause, type Decision, type Outcome, withCacheStatus } from './decision.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 
 /** What is known of a request once its response has left, or its client. */
@@ -19,8 +19,8 @@ export interface RequestRecord {
   readonly target: string | undefined
   /** 499 if the client left before there was an answer. */
   readonly status: number
-  readonly outcome: Outcome | 'abandoned'
-  readonly reason: Reason | Forward | 'fresh' | 'client-left'
+  readonly outcome: Outcome
+  readonly reason: Cause
   readonly collapsed: boolean
   readonly milliseconds: number
   /** Body bytes sent. */
@@ -165,6 +165,6 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   }
 }
 
-function reasonOf(decision: Decision | undefined): RequestRecord['reason'] {
+function reasonOf(decision: Decision | undefined): Cause {
   return decision ? (decision.reason ?? decision.forward ?? 'fresh') : 'client-left'
 }
