@@ -15,10 +15,27 @@ export interface EntityStore {
   close(): Promise<void>
   /** How many bytes it can hold, if it knows. Larder offers it no body above half of that. */
   readonly capacity?: number | undefined
+  /** For the statistics. */
+  usage?(): Promise<StoreUsage | undefined>
   /** For a store of several servers: the one that holds the key. An outage then stops calls to that server only. */
   shardOf?(key: string): string
   /** True if values never leave the process, so that they need no checking and the calls no deadline. */
   readonly inProcess?: boolean
+}
+
+/** In bytes. */
+export interface StoreUsage {
+  readonly size: number
+  readonly capacity?: number | undefined
+}
+
+/** Of several servers together. */
+export function totalUsage(parts: readonly StoreUsage[]): StoreUsage {
+  const bounded = parts.every(({ capacity }) => capacity)
+  return {
+    size: parts.reduce((sum, { size }) => sum + size, 0),
+    capacity: bounded ? parts.reduce((sum, { capacity = 0 }) => sum + capacity, 0) : undefined,
+  }
 }
 
 /** A store that can also hold the state which processes agree on. */

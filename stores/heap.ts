@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import type { MetaStore, StoreContext } from './contract.ts'
+import type { MetaStore, StoreContext, StoreUsage } from './contract.ts'
 import { owned } from './owned.ts'
 
 interface Item {
@@ -52,6 +52,10 @@ export class HeapStore implements MetaStore {
     const matches = current && expected ? current.equals(expected) : current === expected
     if (matches) this.#state.set(key, this.#item(next, ttl))
     return matches
+  }
+
+  async usage(): Promise<StoreUsage> {
+    return { size: this.#items.calculatedSize, capacity: this.capacity }
   }
 
   async close(): Promise<void> {

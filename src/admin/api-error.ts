@@ -2,6 +2,7 @@ import type { z } from 'zod'
 
 /** An answer of the admin API other than success. */
 export class ApiError extends Error {
+  override readonly name = 'ApiError'
   readonly status: number
   /** The part of the request that is at fault. */
   readonly field: string | undefined
@@ -11,15 +12,14 @@ export class ApiError extends Error {
     this.status = status
     this.field = field
   }
+}
 
-  static from({ issues }: z.ZodError): ApiError {
-    const issue = issues[0] as z.core.$ZodIssue
-    const path = [...issue.path, ...(issue.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [])]
-    const field =
-      path
-        .map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`))
-        .join('')
-        .slice(1) || 'body'
-    return new ApiError(400, `${field}: ${issue.message}`, field)
-  }
+/** The parsed value. Throws an ApiError that names the field at fault. */
+export function accepted<T>(result: z.ZodSafeParseResult<T>): T {
+  if (result.success) return result.data
+  const issue = result.error.issues[0] as z.core.$ZodIssue
+  const path = [...issue.path, ...(issue.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [])]
+  const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`))
+  const field = steps.join('').slice(1) || 'body'
+  throw new ApiError(400, `${field}: ${issue.message}`, field)
 }

@@ -1,5 +1,6 @@
 import { Agent, type RequestOptions, request } from 'node:http'
 import { buffer } from 'node:stream/consumers'
+import { resolveAdmin } from '../config/resolve.ts'
 import type { Address, AdminSettings } from '../config/settings.ts'
 import { describeAddress } from '../server/addresses.ts'
 import { ApiError } from './api-error.ts'
@@ -29,6 +30,18 @@ interface Call {
 const TIMEOUT = 30_000
 /** Shorter than the server's, so that no call meets a connection that is closing. */
 const IDLE_TIMEOUT = 2000
+
+/** `address` is as in `admin.listen`, or the URL that the proxy reports for it. Throws for a mistake in either. */
+export function createAdminClient({
+  address,
+  token,
+}: {
+  readonly address?: string | number | undefined
+  readonly token?: string | undefined
+} = {}): AdminClient {
+  const listen = typeof address === 'string' ? address.replace(/^http:\/\/(.*?)\/?$/, '$1') : address
+  return adminClient(resolveAdmin({ admin: { listen, token } }, { baseDir: process.cwd(), sourceOf: () => '' }))
+}
 
 export function adminClient({ listen, token }: AdminSettings): AdminClient {
   const place = { ...placeOf(listen), agent: new Agent({ keepAlive: true, timeout: IDLE_TIMEOUT }) }

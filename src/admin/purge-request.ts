@@ -1,21 +1,12 @@
-import { domainToASCII } from 'node:url'
 import { z } from 'zod'
 import { section } from '../config/shapes.ts'
 import { flag, shown, value } from '../config/values.ts'
 import { asWireText } from '../http/text.ts'
-import { type Locator, parseAbsolute, resolveDotSegments } from '../http/url.ts'
 import type { Purge } from '../proxy/purge.ts'
-import { ApiError } from './api-error.ts'
+import { ApiError, accepted } from './api-error.ts'
+import { locatorOf } from './locator.ts'
 
 const MOST_ITEMS = 10_000
-
-/** A URL as a person writes it, turned into what a client would send. */
-export function locatorOf(input: unknown): Locator | undefined {
-  if (typeof input !== 'string' || /[\p{Cc}\p{Cs}]/u.test(input)) return undefined
-  const written = input.trim().replace(/(?<=^\w+:\/\/)[^/:?#]*[^\x20-\x7e][^/:?#]*/, domainToASCII)
-  const url = parseAbsolute(written.replace(/[^\x21-\x7e]+/g, encodeURI))
-  return url && { ...url, target: resolveDotSegments(url.target) }
-}
 
 const url = value("a full URL such as 'https://example.com/page'", locatorOf)
 
@@ -42,11 +33,10 @@ const shape = section({
 
 /** Throws an ApiError that names the field, unless the whole request is in order. */
 export function parsePurge(body: unknown): Purge {
-  const result = shape.safeParse(body)
-  if (!result.success) throw ApiError.from(result.error)
-  const { urls, tags, prefixes, all } = result.data
+  const purge = accepted(shape.safeParse(body))
+  const { urls, tags, prefixes, all } = purge
   if (!all && ![urls, tags, prefixes].some((list) => list?.length)) {
     throw new ApiError(400, 'nothing to purge: expected urls, tags, prefixes or all')
   }
-  return result.data
+  return purge
 }

@@ -1,47 +1,112 @@
+import { z } from 'zod'
+import { duration } from '../config/values.ts'
 import type { Purge } from '../proxy/purge.ts'
+import { accepted } from './api-error.ts'
+import { dashboardFile } from './dashboard-files.ts'
+import { parseBatch } from './fetches/batch.ts'
+import type { Fetches } from './fetches/fetches.ts'
+import { type OwnRequest, parseExplain } from './own-request.ts'
 import { parsePurge } from './purge-request.ts'
+import type { Explanation, PurgeResult } from './shapes.ts'
+import { statsOf } from './stats.ts'
+import type { Reading } from './tally/ledger.ts'
 
-/** What the admin API controls. */
+/** What the admin API controls. A method may reject with an ApiError. */
 export interface Controls {
+  /** Where a URL that is only a path is taken to be. */
+  readonly origin: string
+  readonly fetches: Fetches
   /** Whether the proxy accepts traffic. */
   isReady(): boolean
-  /** Resolves with whether the store has the purge. */
-  purge(purge: Purge): Promise<boolean>
+  purge(purge: Purge): Promise<PurgeResult>
+  explain(request: OwnRequest): Promise<Explanation>
+  measure(): Promise<Reading>
 }
 
 export interface ApiRequest {
+  /** The segment that stands where the route's path has one with a colon. */
+  readonly name: string
+  readonly query: URLSearchParams
   /** The body as JSON. Rejects with an ApiError. */
   json(): Promise<unknown>
 }
 
-export interface ApiResponse {
-  readonly status: number
-  readonly body: unknown
-}
+export type ApiResponse = { readonly status?: number; readonly headers?: Readonly<Record<string, string>> } & (
+  | { readonly json: unknown }
+  | { readonly type: string; readonly content: string | Buffer }
+)
 
 export interface ApiRoute {
   readonly method: 'GET' | 'POST'
+  readonly path: string
   /** Whether it needs no token. */
   readonly open?: boolean
-  answer(request: ApiRequest): ApiResponse | Promise<ApiResponse>
+  answer(request: ApiRequest, controls: Controls): ApiResponse | Promise<ApiResponse>
 }
 
-export function apiRoutes(controls: Controls): ReadonlyMap<string, ApiRoute> {
-  const routes: Record<string, ApiRoute> = {
-    '/healthz': { method: 'GET', open: true, answer: () => ({ status: 200, body: { alive: true } }) },
-    '/readyz': {
-      method: 'GET',
-      open: true,
-      answer: () =>
-        controls.isReady() ? { status: 200, body: { ready: true } } : { status: 503, body: { ready: false } },
-    },
-    '/purge': {
-      method: 'POST',
-      async answer(request) {
-        const stored = await controls.purge(parsePurge(await request.json()))
-        return { status: stored ? 200 : 202, body: { state: stored ? 'done' : 'pending' } }
-      },
-    },
-  }
-  return new Map(Object.entries(routes))
+const LONGEST_WAIT = 60_000
+const waiting = z.object({ wait: duration.refine((wait) => wait <= LONGEST_WAIT, "expected at most '60s'") })
+
+function waitIn(query: URLSearchParams): number {
+  return accepted(waiting.safeParse({ wait: query.get('wait') ?? 0 })).wait
 }
+
+export const ROUTES: readonly ApiRoute[] = [
+  { method: 'GET', path: '/', open: true, answer: () => dashboardFile('index.html') },
+  { method: 'GET', path: '/dashboard/:file', open: true, answer: ({ name }) => dashboardFile(name) },
+  { method: 'GET', path: '/healthz', open: true, answer: () => ({ json: { alive: true } }) },
+  {
+    method: 'GET',
+    path: '/readyz',
+    open: true,
+    answer: (_, { isReady }) => ({ status: isReady() ? 200 : 503, json: { ready: isReady() } }),
+  },
+  {
+    method: 'POST',
+    path: '/purge',
+    async answer({ json }, { purge }) {
+      const result = await purge(parsePurge(await json()))
+      return { status: result.state === 'done' ? 200 : 202, json: result }
+    },
+  },
+  {
+    method: 'GET',
+    path: '/explain',
+    answer: async ({ query }, { explain, origin }) => ({
+      json: await explain(accepted(parseExplain(query, origin))),
+    }),
+  },
+  { method: 'GET', path: '/stats', answer: async (_, { measure }) => ({ json: statsOf(await measure()) }) },
+  {
+    method: 'GET',
+    path: '/metrics',
+    async answer(_, { measure }) {
+      // Loaded on first use, so that prom-client does not slow the start.
+      const { metricsOf } = await import('./metrics.ts')
+      return metricsOf(await measure())
+    },
+  },
+  {
+    method: 'POST',
+    path: '/fetches',
+    answer: async ({ json }, { fetches, origin }) => ({
+      status: 202,
+      json: { fetches: fetches.submit(parseBatch(await json(), origin)) },
+    }),
+  },
+  {
+    method: 'GET',
+    path: '/fetches/:id',
+    answer: async ({ name, query }, { fetches }) => ({ json: await fetches.result(name, waitIn(query)) }),
+  },
+  {
+    method: 'GET',
+    path: '/fetches/:id/body',
+    // Under its own type, a backend's page would run in the admin API's origin.
+    answer: async ({ name, query }, { fetches }) => ({
+      content: await fetches.body(name, waitIn(query)),
+      type: 'application/octet-stream',
+      headers: { 'Content-Disposition': 'attachment' },
+    }),
+  },
+]

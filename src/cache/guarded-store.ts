@@ -1,8 +1,10 @@
-import { type MetaStore, writeTimeout } from '../../stores/contract.ts'
+import { type MetaStore, type StoreUsage, writeTimeout } from '../../stores/contract.ts'
 import { within } from './deadline.ts'
 
-/** Each is called once for a change of state, not once for a request. `shard` is empty for a store of one piece. */
+/** `shard` is empty for a store of one piece. */
 export interface StoreWatcher {
+  called(milliseconds: number, failed: boolean): void
+  /** These are for a change of state, not for each request. */
   down(error: Error, shard: string): void
   up(shard: string): void
   refusing(error: Error): void
@@ -66,6 +68,17 @@ export class GuardedStore implements MetaStore {
     this.#store.watch?.(onAnnouncement)
   }
 
+  /** Why it, or a part of it, is down. */
+  get trouble(): string | undefined {
+    const [outage] = this.#outages.values()
+    return outage?.message
+  }
+
+  async usage(): Promise<StoreUsage | undefined> {
+    if (this.#outages.size > 0 || !this.#store.usage) return undefined
+    return within(this.#store.usage(), this.#timeout, undefined)
+  }
+
   async close(): Promise<void> {
     this.#closed = true
     await within(this.#store.close(), writeTimeout(this.#timeout), undefined)
@@ -81,10 +94,12 @@ export class GuardedStore implements MetaStore {
     const outage = this.#outages.get(shard)
     const answeredBefore = this.#answers.get(shard)
     if (outage) throw outage
+    const began = performance.now()
     let result: T | typeof LATE
     try {
       result = await within(operation(), timeout, LATE)
     } catch (error) {
+      this.#watcher.called(performance.now() - began, true)
       // A store that is full still serves what it has, so a failed write is an outage only if a read fails too.
       if (kind === 'read') this.#trip(key, error as Error)
       else
@@ -94,6 +109,7 @@ export class GuardedStore implements MetaStore {
         )
       throw error
     }
+    this.#watcher.called(performance.now() - began, result === LATE)
     if (result !== LATE) {
       this.#answers.set(shard, (this.#answers.get(shard) ?? 0) + 1)
       return result

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto'
 import type { CacheSettings } from '../config/settings.ts'
 import type { Fields } from '../http/fields.ts'
 import { trimmed } from '../http/text.ts'
-import { splitTarget } from '../http/url.ts'
+import { splitTarget, urlOf } from '../http/url.ts'
 import type { CacheRequest } from './request.ts'
 
 export interface CacheKey {
@@ -13,8 +13,8 @@ export interface CacheKey {
 }
 
 export function keyOf(request: CacheRequest): CacheKey {
-  const { scheme, host, target, partition, settings } = request
-  let id = `${scheme}://${host}${target}`
+  const { host, target, partition, settings } = request
+  let id = urlOf(request)
   // No target holds a space, so a URL cannot pass for another's partition.
   if (partition !== '') id += ` ${partition}`
   // Hashed, because it is often cut from a cookie.

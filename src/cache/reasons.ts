@@ -27,6 +27,13 @@ export type BypassReason =
 /** Why a stale response was served. */
 export type StaleReason = 'stale-while-revalidate' | 'stale-if-error'
 
-/** The closed set behind Cache-Status's `detail` and the log's `reason`. */
+/** The closed set behind Cache-Status's `detail`, the log, the metrics and `explain`. */
 export type Reason =
-  PassReason | BypassReason | StaleReason | FailureKind | 'answered-by-proxy' | 'purge' | 'purge-forbidden'
+  | PassReason
+  | BypassReason
+  | StaleReason
+  | 'never-fresh'
+  | FailureKind
+  | 'answered-by-proxy'
+  | 'purge'
+  | 'purge-forbidden'

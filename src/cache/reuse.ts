@@ -78,9 +78,10 @@ function directivesOf({ fields }: CacheRequest): Directives {
 
 /** Whether a request that waited for this response may have it. Ageing during the wait does not count against it. */
 export function servesWaiter(response: Description, request: CacheRequest, now: number): boolean {
-  const { lifetime, requested } = response
-  return (
-    suits(response, request) &&
-    (lifetime.expires > requested || freshness(lifetime, request, now) === 'stale-while-revalidate')
-  )
+  return suits(response, request) && !isNeverFresh(response, request, now)
+}
+
+/** Whether the response came stale, so that even the very next request has to ask the upstream again. */
+export function isNeverFresh({ lifetime, requested }: Description, request: CacheRequest, now: number): boolean {
+  return lifetime.expires <= requested && freshness(lifetime, request, now) !== 'stale-while-revalidate'
 }

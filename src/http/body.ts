@@ -16,6 +16,11 @@ export interface Span {
   readonly end: number
 }
 
+export function bodyOf(bytes: Buffer): Body {
+  const chunks = [bytes]
+  return { read: async () => chunks.pop(), cancel: () => void chunks.pop() }
+}
+
 /** The body is opened when the first chunk is asked for. */
 export async function* chunksOf(open: () => Body | undefined): AsyncGenerator<Buffer> {
   const body = open()

@@ -1,3 +1,5 @@
+import { isUtf8 } from 'node:buffer'
+
 // Wire text is latin1: one character for each byte.
 
 /** Drops spaces and tabs only: `String.trim` would also take 0xA0, which ends many UTF-8 characters. */
@@ -30,4 +32,10 @@ export function detached(text: string): string {
 /** The bytes that a client would send for this text, as latin1. */
 export function asWireText(text: string): string {
   return Buffer.from(text, 'utf8').toString('latin1')
+}
+
+/** Wire text for a person: as UTF-8 if it is that. */
+export function readable(text: string): string {
+  const bytes = Buffer.from(text, 'latin1')
+  return isUtf8(bytes) ? bytes.toString() : text
 }

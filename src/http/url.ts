@@ -30,9 +30,14 @@ function canonicalise(authority: string, scheme: Scheme): string | undefined {
   return host.endsWith(':') ? host.slice(0, -1) : host
 }
 
-export function splitTarget(target: string): [path: string, search: string] {
+export function pathOf(target: string): string {
   const mark = target.indexOf('?')
-  return mark < 0 ? [target, ''] : [target.slice(0, mark), target.slice(mark)]
+  return mark < 0 ? target : target.slice(0, mark)
+}
+
+export function splitTarget(target: string): [path: string, search: string] {
+  const path = pathOf(target)
+  return [path, target.slice(path.length)]
 }
 
 /** RFC 3986 §5.2.4, counting `%2e` as a dot. Nothing else in the target changes. */
@@ -73,4 +78,26 @@ export function resolveReference(reference: string, base: Locator): Locator | un
   else url = origin + path.slice(0, path.lastIndexOf('/') + 1) + reference
   const found = parseAbsolute(url)
   return found && { ...found, target: resolveDotSegments(found.target) }
+}
+
+export function urlOf({ scheme, host, target }: Locator): string {
+  return `${scheme}://${host}${target}`
+}
+
+// Query parameters that commonly carry a credential. It is a net for the usual names, not a guarantee.
+const SECRET_NAME =
+  /token|secret|pass(?:word|wd|$)|pwd|sig(?:nature)?$|credential|session|auth(?:orization)?$|jwt|key$|^code$|^sid$/i
+
+/** The URL or target without the values of secret parameters. */
+export function withoutSecrets(url: string): string {
+  const mark = url.indexOf('?') + 1
+  if (mark === 0) return url
+  const pairs = url
+    .slice(mark)
+    .split('&')
+    .map((pair) => {
+      const name = pair.slice(0, Math.max(pair.indexOf('='), 0))
+      return SECRET_NAME.test(name) ? `${name}=***` : pair
+    })
+  return url.slice(0, mark) + pairs.join('&')
 }

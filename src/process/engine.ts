@@ -2,45 +2,80 @@ import { randomBytes } from 'node:crypto'
 import type { Socket } from 'node:net'
 import type { Logger } from 'pino'
 import { writeTimeout } from '../../stores/contract.ts'
+import type { FetchOrder } from '../admin/fetches/batch.ts'
+import { type Fetched, Fetcher } from '../admin/fetches/fetcher.ts'
+import { type Findings, investigate } from '../admin/findings.ts'
+import type { OwnRequest } from '../admin/own-request.ts'
+import { sum } from '../admin/tally/counts.ts'
+import type { Gauges } from '../admin/tally/ledger.ts'
+import { type Report, Tally } from '../admin/tally/tally.ts'
 import { Cache } from '../cache/cache.ts'
 import { within } from '../cache/deadline.ts'
 import type { Invalidation } from '../cache/invalidation.ts'
-import type { Settings } from '../config/settings.ts'
+import type { Settings, StoreSettings } from '../config/settings.ts'
 import { Gateway } from '../proxy/gateway.ts'
 import type { Purge } from '../proxy/purge.ts'
 import { Server } from '../server/server.ts'
 import { SpoolSpace } from '../spool/spool-space.ts'
-import { accessLog } from './access-log.ts'
 import { connectionsThatFit } from './descriptors.ts'
-import type { Stores } from './stores.ts'
+import { type Observer, reporterFor } from './reporter.ts'
+import { type Held, openStores, type Stores } from './stores.ts'
 
-/** All that serves connections in one process: server, proxy and cache. */
+/** What an engine is given by the process that it runs in. */
+export interface Surroundings {
+  readonly logger: Logger
+  /** The clock by which responses age. */
+  now(): number
+  /** Takes what has been counted to the instance's ledger. */
+  deliver(report: Report): unknown
+  /** How the instance knows itself in Via, if it has more engines than this. */
+  readonly name?: string
+  readonly held?: Held
+  readonly observer?: Observer | undefined
+}
+
+/** All that serves requests in one process: server, proxy and cache. */
 export class Engine {
-  readonly #stores: Stores
-  readonly #logger: Logger
+  readonly stores: Stores
+  readonly #surroundings: Surroundings
+  readonly #tally: Tally
   readonly #cache: Cache
   readonly #gateway: Gateway
   readonly #server: Server
-  readonly #storeTimeout: number
+  readonly #fetcher: Fetcher
+  readonly #storeSettings: StoreSettings
 
-  /** `now` is the clock by which responses age, and `name` is how the instance knows itself in Via. */
-  constructor(
-    settings: Settings,
-    stores: Stores,
-    logger: Logger,
-    now: () => number,
-    name = randomBytes(4).toString('hex'),
-  ) {
-    const { hotSize, timeout } = settings.stores
+  /** Throws a SetupError. */
+  static async start(settings: Settings, surroundings: Surroundings): Promise<Engine> {
+    const { logger, now, deliver, held } = surroundings
+    const tally = new Tally(deliver, now)
+    try {
+      return new Engine(settings, await openStores(settings, logger, now, tally, held), tally, surroundings)
+    } catch (error) {
+      await tally.close()
+      throw error
+    }
+  }
+
+  private constructor(settings: Settings, stores: Stores, tally: Tally, surroundings: Surroundings) {
+    const { logger, now, name = randomBytes(4).toString('hex') } = surroundings
     const space = new SpoolSpace(settings.buffering, ({ message }) =>
       logger.warn({ error: message }, 'cannot use temporary files'),
     )
-    this.#stores = stores
-    this.#logger = logger
-    this.#storeTimeout = timeout
-    this.#cache = new Cache({ ...stores, hotSize, timeout, now, onError: purgeLogErrors(logger), onShared: () => {} })
+    this.stores = stores
+    this.#surroundings = surroundings
+    this.#tally = tally
+    this.#storeSettings = settings.stores
+    this.#cache = new Cache({
+      ...settings.stores,
+      ...stores,
+      now,
+      onError: purgeLogErrors(logger),
+      onShared: (bytes) => tally.sharedBody(bytes),
+    })
     this.#gateway = new Gateway(this.#cache, space, name)
     this.#server = new Server(this.#gateway, settings.limits)
+    this.#fetcher = new Fetcher(this.#gateway)
     this.reload(settings)
   }
 
@@ -50,11 +85,12 @@ export class Engine {
 
   /** Requests that have begun finish under the old settings. */
   reload(settings: Settings): void {
+    const { logger, observer } = this.#surroundings
     const maxConnections = Math.min(settings.limits.maxConnections, connectionsThatFit())
     if (maxConnections < settings.limits.maxConnections) {
-      this.#logger.warn({ maxConnections }, 'the limit on open files lowers limits.maxConnections')
+      logger.warn({ maxConnections }, 'the limit on open files lowers limits.maxConnections')
     }
-    this.#gateway.configure(settings, accessLog(this.#logger, settings.log.access))
+    this.#gateway.configure(settings, reporterFor(logger, settings.log.access, this.#tally, observer))
     this.#server.configure(settings.listen, { ...settings.limits, maxConnections })
   }
 
@@ -62,8 +98,26 @@ export class Engine {
     this.#server.accept(listener, socket)
   }
 
-  isReady(): boolean {
-    return !this.#server.draining
+  fetch(order: FetchOrder): Promise<Fetched> {
+    return this.#fetcher.fetch(order)
+  }
+
+  investigate(request: OwnRequest): Promise<Findings> {
+    return investigate(request, this.#gateway, this.#tally.incidents, this.#cache.now)
+  }
+
+  /** Also brings the ledger up to date. */
+  async measure(): Promise<Gauges> {
+    await this.#tally.flush()
+    const { upstreams } = this.#gateway
+    return {
+      connections: this.#server.connections,
+      memory: process.memoryUsage.rss(),
+      queued: sum(upstreams.map(({ gate }) => gate.queued)),
+      hotTier: { size: this.#cache.hotSize, capacity: this.#storeSettings.hotSize },
+      servers: upstreams.flatMap(({ states }) => states),
+      stores: this.stores.states(),
+    }
   }
 
   purge(purge: Purge): Promise<boolean> {
@@ -77,16 +131,18 @@ export class Engine {
 
   /** Finishes the requests in flight. */
   async drain(): Promise<void> {
-    const cut = await this.#server.close()
-    if (cut > 0) this.#logger.warn({ connections: cut }, 'shutdownTimeout ran out, and requests were cut off')
+    const [cut] = await Promise.all([this.#server.close(), this.#fetcher.close(this.#server.limits.shutdownTimeout)])
+    if (cut > 0)
+      this.#surroundings.logger.warn({ connections: cut }, 'shutdownTimeout ran out, and requests were cut off')
   }
 
   /** After `drain`. Leaves nothing running. */
   async close(): Promise<void> {
     // What a slow store has not taken by then is only a miss.
-    await within(this.#gateway.close(), writeTimeout(this.#storeTimeout), undefined)
-    await closeInvalidation(this.invalidation, this.#logger)
-    await this.#stores.close()
+    await within(this.#gateway.close(), writeTimeout(this.#storeSettings.timeout), undefined)
+    await closeInvalidation(this.invalidation, this.#surroundings.logger)
+    await this.stores.close()
+    await this.#tally.close()
   }
 }
 

@@ -2,6 +2,16 @@ import { createServer, type Server, type Socket } from 'node:net'
 import type { Logger } from 'pino'
 import { AdminServer } from '../admin/admin-server.ts'
 import { ApiError } from '../admin/api-error.ts'
+import { explanationOf } from '../admin/explain.ts'
+import type { FetchOrder } from '../admin/fetches/batch.ts'
+import type { Fetched } from '../admin/fetches/fetcher.ts'
+import { Fetches } from '../admin/fetches/fetches.ts'
+import type { Findings } from '../admin/findings.ts'
+import { originOf } from '../admin/locator.ts'
+import type { OwnRequest } from '../admin/own-request.ts'
+import type { Controls } from '../admin/routes.ts'
+import type { PurgeResult } from '../admin/shapes.ts'
+import type { Reading } from '../admin/tally/ledger.ts'
 import type { Settings } from '../config/settings.ts'
 import type { Purge } from '../proxy/purge.ts'
 import { bind } from '../server/bind.ts'
@@ -11,7 +21,12 @@ export interface Service {
   /** The socket is paused. */
   accept(listener: number, socket: Socket): void
   isReady(): boolean
+  /** Resolves with whether the store has it. */
   purge(purge: Purge): Promise<boolean>
+  /** What each process that serves knows of the request's URL. */
+  investigate(request: OwnRequest): Promise<Findings[]>
+  measure(): Promise<Reading>
+  fetch(order: FetchOrder): Promise<Fetched>
 }
 
 // Keep-alive probes find the peers of quiet tunnels and event streams that have vanished.
@@ -29,16 +44,18 @@ export class Front {
   readonly addresses: string[] = []
   adminAddress: string | undefined
   draining = false
+  readonly now: () => number
   readonly #listeners: Server[] = []
   readonly #early: [listener: number, socket: Socket][] = []
   readonly #logger: Logger
+  readonly #fetches: Fetches
   #settings: Settings
   #admin: AdminServer | undefined
   #service: Service | undefined
 
-  /** Throws a SetupError. */
-  static async bind(settings: Settings, logger: Logger): Promise<Front> {
-    const front = new Front(settings, logger)
+  /** `now` is the clock by which responses age. Throws a SetupError. */
+  static async bind(settings: Settings, logger: Logger, now = Date.now): Promise<Front> {
+    const front = new Front(settings, logger, now)
     try {
       await front.#bind()
     } catch (error) {
@@ -48,7 +65,9 @@ export class Front {
     return front
   }
 
-  private constructor(settings: Settings, logger: Logger) {
+  private constructor(settings: Settings, logger: Logger, now: () => number) {
+    this.now = now
+    this.#fetches = new Fetches((order) => this.#started.fetch(order), now)
     this.#settings = settings
     this.#logger = logger
   }
@@ -66,8 +85,13 @@ export class Front {
     if (this.#admin && settings.admin) this.#admin.settings = settings.admin
   }
 
+  async purge(purge: Purge): Promise<PurgeResult> {
+    return { state: (await this.#started.purge(purge)) ? 'done' : 'pending' }
+  }
+
   stopAccepting(): void {
     this.draining = true
+    this.#fetches.stop()
     for (const listener of this.#listeners.splice(0)) listener.close()
     for (const [, socket] of this.#early.splice(0)) socket.destroy()
   }
@@ -75,6 +99,11 @@ export class Front {
   async close(): Promise<void> {
     this.stopAccepting()
     await this.#admin?.close(this.#settings.stores.timeout)
+  }
+
+  get #started(): Service {
+    if (!this.#service) throw new ApiError(503, 'Larder is still starting')
+    return this.#service
   }
 
   async #bind(): Promise<void> {
@@ -88,10 +117,13 @@ export class Front {
       this.#listeners.push(listener)
     }
     if (!admin) return
-    const controls = {
+    const controls: Controls = {
+      origin: originOf(this.addresses[0] as string),
+      fetches: this.#fetches,
       isReady: () => !this.draining && this.#service?.isReady() === true,
-      purge: (purge: Purge) =>
-        this.#service?.purge(purge) ?? Promise.reject(new ApiError(503, 'Larder is still starting')),
+      purge: (purge) => this.purge(purge),
+      explain: async (request) => explanationOf(await this.#started.investigate(request), this.now()),
+      measure: () => this.#started.measure(),
     }
     this.#admin = new AdminServer(admin, controls, ({ stack }) =>
       this.#logger.error({ error: stack }, 'admin API failed'),

@@ -1,8 +1,9 @@
 import type { Logger } from 'pino'
+import { Ledger } from '../admin/tally/ledger.ts'
 import type { Settings } from '../config/settings.ts'
 import { Engine } from './engine.ts'
 import type { Front } from './front.ts'
-import { openStores } from './stores.ts'
+import type { Observer } from './reporter.ts'
 
 /** A whole proxy in one process. */
 export interface Instance {
@@ -13,16 +14,26 @@ export interface Instance {
   close(): Promise<void>
 }
 
-/** Serves what comes in at the front. `now` is the clock by which responses age. Throws a SetupError. */
+/** Serves what comes in at the front. Throws a SetupError. */
 export async function startInstance(
   settings: Settings,
   front: Front,
   logger: Logger,
-  now = Date.now,
+  observer?: Observer,
 ): Promise<Instance> {
-  const engine = new Engine(settings, await openStores(settings, logger, now), logger, now)
+  const { now } = front
+  const ledger = new Ledger(now)
+  const engine = await Engine.start(settings, { logger, now, observer, deliver: (report) => ledger.enter(report) })
   await engine.invalidation.recover()
-  front.open(engine)
+  front.open({
+    accept: (listener, socket) => engine.accept(listener, socket),
+    isReady: () => true,
+    purge: (purge) => engine.purge(purge),
+    investigate: async (request) => [await engine.investigate(request)],
+    fetch: (order) => engine.fetch(order),
+    measure: async () =>
+      ledger.read({ stores: await engine.stores.usage(), workers: [await engine.measure()], primaryMemory: 0 }),
+  })
   return {
     reload: (loaded) => engine.reload(loaded.settings),
     flush: () => engine.flush(),

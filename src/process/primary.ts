@@ -2,6 +2,9 @@ import { randomBytes } from 'node:crypto'
 import type { Logger } from 'pino'
 import { type MetaStore, writeTimeout } from '../../stores/contract.ts'
 import { HeapStore } from '../../stores/heap.ts'
+import type { FetchOrder } from '../admin/fetches/batch.ts'
+import type { Fetched } from '../admin/fetches/fetcher.ts'
+import { Ledger, type Reading } from '../admin/tally/ledger.ts'
 import { within } from '../cache/deadline.ts'
 import { Invalidation } from '../cache/invalidation.ts'
 import type { Loaded } from '../config/load.ts'
@@ -27,13 +30,15 @@ export class Primary {
   readonly #stores: Stores
   readonly #logger: Logger
   readonly #invalidation: Invalidation
+  readonly #ledger = new Ledger(Date.now)
+  #fetches = 0
   #latest: Loaded
   /** The last configuration whose certificates were applied. */
   #latestListeners: Loaded
 
   /** Throws a SetupError. */
   static async start(loaded: Loaded, front: Front, logger: Logger): Promise<Primary> {
-    const primary = new Primary(loaded, front, await openStores(loaded.settings, logger, Date.now), logger)
+    const primary = new Primary(loaded, front, await openStores(loaded.settings, logger, Date.now, undefined), logger)
     try {
       await primary.#invalidation.recover()
       await primary.supervisor.start(loaded.settings.workers)
@@ -45,6 +50,9 @@ export class Primary {
       accept: (listener, socket) => primary.supervisor.deal(listener, socket),
       isReady: () => primary.supervisor.serving.length > 0,
       purge: (purge) => primary.#invalidation.purge(marksOf(purge, new Router(primary.#latest.settings), Date.now())),
+      investigate: (request) => primary.#askAll(({ channel }) => channel.call('investigate', request)),
+      measure: () => primary.#measure(),
+      fetch: (order) => primary.#fetch(order),
     })
     return primary
   }
@@ -70,6 +78,7 @@ export class Primary {
           held: capacities,
         }),
         join: () => this.#invalidation.pending,
+        report: (report) => this.#ledger.enter(report),
         store: ({ store, method, args }) =>
           Reflect.apply((held.get(store) as MetaStore)[method], held.get(store), args),
         spread: async (spread, from) => {
@@ -110,16 +119,38 @@ export class Primary {
     await this.#stores.close()
   }
 
+  async #measure(): Promise<Reading> {
+    const [stores, workers] = await Promise.all([
+      this.#stores.usage(),
+      this.#askAll(({ channel }) => channel.call('measure', undefined)),
+    ])
+    return this.#ledger.read({ stores, workers, primaryMemory: process.memoryUsage.rss() })
+  }
+
+  #fetch(order: FetchOrder): Promise<Fetched> {
+    const { serving } = this.supervisor
+    const worker = serving[this.#fetches++ % serving.length]
+    return worker ? worker.channel.call('fetch', order) : Promise.reject(new Error('no worker is serving'))
+  }
+
+  /** The answers of the serving workers, less those that die or are slow. */
+  async #askAll<T>(ask: (worker: WorkerHandle) => Promise<T>): Promise<T[]> {
+    const asking = this.supervisor.serving.map((worker) =>
+      within(ask(worker), ANSWER_WITHIN, undefined).catch(() => undefined),
+    )
+    return (await Promise.all(asking)).filter((answer) => answer !== undefined)
+  }
+
   async #spread(spread: Spread, from: WorkerHandle | undefined): Promise<void> {
     const timeout = ANSWER_WITHIN + 2 * this.#latest.settings.stores.timeout
     const others = this.supervisor.workers.filter((worker) => worker !== from && worker.phase !== 'starting')
-    const telling = others.map(async (worker) => {
-      const applied = worker.channel.call('apply', spread).catch(() => {})
-      if ((await within(applied, timeout, 'late')) !== 'late') return
-      // Were it to wake up later, it would serve what has been purged.
-      this.#logger.error({ worker: worker.pid }, 'worker does not answer, and is killed')
-      worker.kill()
-    })
+    // Were a silent one to wake up later, it would serve what has been purged.
+    const telling = others.map((worker) =>
+      worker.answerOrDie(
+        worker.channel.call('apply', spread).catch(() => {}),
+        timeout,
+      ),
+    )
     await Promise.all(telling)
   }
 }

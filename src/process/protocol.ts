@@ -1,4 +1,10 @@
 import type { Socket } from 'node:net'
+import type { FetchOrder } from '../admin/fetches/batch.ts'
+import type { Fetched } from '../admin/fetches/fetcher.ts'
+import type { Findings } from '../admin/findings.ts'
+import type { OwnRequest } from '../admin/own-request.ts'
+import type { Gauges } from '../admin/tally/ledger.ts'
+import type { Report } from '../admin/tally/tally.ts'
 import type { Mark } from '../cache/marks.ts'
 import type { Source } from '../config/load.ts'
 
@@ -37,6 +43,7 @@ export interface PrimaryMethods {
   failed(message: string): void
   /** Nothing is handed to the worker after the answer. */
   leave(): void
+  report(report: Report): void
   store(call: StoreCall): Promise<unknown>
   /** Resolves once every other worker has applied the marks. */
   spread(spread: Spread): Promise<void>
@@ -47,6 +54,10 @@ export interface WorkerMethods {
   accept(listener: number, socket?: Socket): void
   apply(spread: Spread): Promise<void>
   reload(source: Source): Promise<void>
+  investigate(request: OwnRequest): Promise<Findings>
+  /** Reports first. */
+  measure(): Promise<Gauges>
+  fetch(order: FetchOrder): Promise<Fetched>
   reopenLog(): void
   stop(): void
 }

@@ -1,7 +1,9 @@
 import type { Logger } from 'pino'
-import { type EntityStore, isMetaStore, type MetaStore } from '../../stores/contract.ts'
+import { type EntityStore, isMetaStore, type MetaStore, type StoreUsage } from '../../stores/contract.ts'
 import { resolveStore } from '../../stores/registry.ts'
 import { redact } from '../../stores/uri.ts'
+import type { Reading, StoreState } from '../admin/tally/ledger.ts'
+import type { Tally } from '../admin/tally/tally.ts'
 import { GuardedStore } from '../cache/guarded-store.ts'
 import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
@@ -13,6 +15,9 @@ export interface Stores {
   readonly leases: MetaStore | undefined
   /** Takes the place of `leases` among the workers of one instance, while that is down. */
   readonly standby: MetaStore | undefined
+  states(): StoreState[]
+  /** The states, with what each store says of its size. */
+  usage(): Promise<Reading['stores']>
   close(): Promise<void>
 }
 
@@ -26,9 +31,11 @@ export async function openStores(
   settings: Settings,
   logger: Logger,
   now: () => number,
+  tally: Tally | undefined,
   held: Held = {},
 ): Promise<Stores> {
   const { stores, baseDir } = settings
+  const isOne = stores.entity === stores.meta
   const opened: EntityStore[] = []
   const close = async (): Promise<void> => void (await Promise.allSettled(opened.map((store) => store.close())))
 
@@ -38,7 +45,7 @@ export async function openStores(
       const store = held[role] ?? (await resolveStore(stores[role])({ baseDir, timeout: stores.timeout, now }))
       const missing = METHODS.find((method) => typeof store?.[method] !== 'function')
       if (missing) throw new Error(`its factory returned no ${missing} method`)
-      opened.push(store.inProcess ? store : guard(store as MetaStore, name))
+      opened.push(store.inProcess ? store : guard(store as MetaStore, name, isOne ? 'both' : role))
       if (role === 'meta' && !isMetaStore(store))
         throw new Error('without readState and swap, it can only be an entity store')
       return opened.at(-1) as MetaStore
@@ -48,8 +55,9 @@ export async function openStores(
     }
   }
 
-  function guard(store: MetaStore, name: string): MetaStore {
+  function guard(store: MetaStore, name: string, role?: StoreState['role']): MetaStore {
     return new GuardedStore(store, stores.timeout, {
+      called: (milliseconds, failed) => role && tally?.storeCall(role, milliseconds, failed),
       down: (error, shard) =>
         logger.error({ store: name, server: shard || undefined, error: error.message }, 'store is down'),
       up: (shard) => logger.info({ store: name, server: shard || undefined }, 'store is back'),
@@ -58,8 +66,27 @@ export async function openStores(
   }
 
   const meta = await open('meta')
-  const entity = stores.entity === stores.meta ? meta : await open('entity')
+  const entity = isOne ? meta : await open('entity')
   const primary = held.leases && guard(held.leases, 'the primary')
   const isShared = !meta.inProcess && !meta.local
-  return { meta, entity, leases: isShared ? meta : primary, standby: primary, close }
+  const roles = isOne ? (['both'] as const) : (['meta', 'entity'] as const)
+  const storeFor = (role: StoreState['role']): EntityStore => (role === 'entity' ? entity : meta)
+  const states = (): StoreState[] =>
+    roles.map((role) => {
+      const store = storeFor(role)
+      const trouble = store instanceof GuardedStore ? store.trouble : undefined
+      return { role, uri: redact(role === 'entity' ? stores.entity : stores.meta), trouble }
+    })
+  const usage: Stores['usage'] = () =>
+    Promise.all(states().map(async (state) => ({ ...state, ...(await usageOf(storeFor(state.role))) })))
+  return { meta, entity, leases: isShared ? meta : primary, standby: primary, states, usage, close }
+}
+
+async function usageOf(store: EntityStore): Promise<StoreUsage | undefined> {
+  try {
+    const { size = Number.NaN, capacity } = (await store.usage?.()) ?? {}
+    return Number.isFinite(size) ? { size, capacity } : undefined
+  } catch {
+    return undefined
+  }
 }

@@ -108,12 +108,9 @@ export class Supervisor {
   /** The primary keeps the connection until the worker has confirmed it, so a worker's death loses none in transit. */
   async #handOver(worker: WorkerHandle, [listener, socket]: [number, Socket]): Promise<void> {
     worker.receiving = true
-    const frozen = setTimeout(() => {
-      this.#logger.error({ worker: worker.pid }, 'worker does not answer, and is killed')
-      worker.kill()
-    }, HAND_OVER_TIMEOUT)
+    const accepted = worker.channel.call('accept', listener, socket)
     try {
-      await worker.channel.call('accept', listener, socket)
+      await Promise.all([accepted, worker.answerOrDie(accepted, HAND_OVER_TIMEOUT)])
       socket.destroy()
       worker.receiving = false
     } catch {
@@ -121,12 +118,11 @@ export class Supervisor {
       worker.kill()
       this.#unassigned.unshift([listener, socket])
     }
-    clearTimeout(frozen)
     this.#dealOut()
   }
 
   #spawn(): WorkerHandle {
-    const worker = new WorkerHandle(this.#services, () => {
+    const worker = new WorkerHandle(this.#services, this.#logger, () => {
       void worker.stop(this.patience)
       // A service manager may be signalling every process, and the primary's own signal is then about to come.
       setTimeout(() => this.#replenish(), SHORTEST_BACK_OFF).unref()

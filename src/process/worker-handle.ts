@@ -1,13 +1,15 @@
 import cluster from 'node:cluster'
+import type { Logger } from 'pino'
 import { within } from '../cache/deadline.ts'
 import { Channel, type Port } from './channel.ts'
 import type { PrimaryMethods, WorkerMethods } from './protocol.ts'
 
-export type Services = Pick<PrimaryMethods, 'brief' | 'join' | 'store'> & {
+export type Services = Pick<PrimaryMethods, 'brief' | 'join' | 'store' | 'report'> & {
   spread(spread: Parameters<PrimaryMethods['spread']>[0], from: WorkerHandle): Promise<void>
 }
 
 const START_TIMEOUT = 60_000
+const LATE = Symbol('late')
 
 /** The primary's view of one worker process. */
 export class WorkerHandle {
@@ -24,9 +26,11 @@ export class WorkerHandle {
   /** Whether a connection is on its way to it. */
   receiving = false
   readonly kill: () => void
+  readonly #logger: Logger
 
   /** `onLeave` runs if the worker itself has been told to stop. */
-  constructor(services: Services, onLeave: () => void) {
+  constructor(services: Services, logger: Logger, onLeave: () => void) {
+    this.#logger = logger
     const worker = cluster.fork({ LARDER_IS_WORKER: '1' })
     this.pid = worker.process.pid
     this.kill = () => void worker.process.kill('SIGKILL')
@@ -66,6 +70,13 @@ export class WorkerHandle {
       },
     }
     this.channel = new Channel(worker.process as Port, methods)
+  }
+
+  /** Waits for a call's answer. A worker that takes longer than `timeout` is killed. */
+  async answerOrDie(call: Promise<unknown>, timeout: number): Promise<void> {
+    if ((await within(call, timeout, LATE)) !== LATE) return
+    this.#logger.error({ worker: this.pid }, 'worker does not answer, and is killed')
+    this.kill()
   }
 
   /** Lets it finish its requests, for `patience` at most. */

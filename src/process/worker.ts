@@ -11,7 +11,6 @@ import { type Log, openLog } from './log.ts'
 import type { HeldStore, PrimaryMethods, StoreCall, WorkerMethods } from './protocol.ts'
 import { tuneRuntime } from './runtime.ts'
 import { onSignals } from './signals.ts'
-import { openStores } from './stores.ts'
 
 /** The whole life of a worker process. If the primary dies, node:cluster ends it at once. */
 export async function runWorker(): Promise<void> {
@@ -25,6 +24,11 @@ export async function runWorker(): Promise<void> {
   const load = async (source: Source): Promise<Settings> =>
     (await loadSettings({ ...source, env: process.env, library })).settings
 
+  const serving = (): Engine => {
+    if (!running) throw new Error('the worker has not started')
+    return running.engine
+  }
+
   const methods: WorkerMethods = {
     accept(listener, socket) {
       if (socket) running?.engine.accept(listener, Object.assign(socket.pause(), { allowHalfOpen: true }))
@@ -37,6 +41,9 @@ export async function runWorker(): Promise<void> {
       running.log.logger.level = running.settings.log.level
       running.engine.reload(shareOf(running.settings))
     },
+    investigate: (request) => serving().investigate(request),
+    measure: () => serving().measure(),
+    fetch: (order) => serving().fetch(order),
     reopenLog: () => running?.log.reopen(),
     stop,
   }
@@ -53,12 +60,13 @@ export async function runWorker(): Promise<void> {
     const log = await openLog(settings, true)
     const remote = (store: HeldStore): MetaStore | undefined =>
       store in held ? remoteStore(primary, store, held[store]) : undefined
-    const stores = await openStores(settings, log.logger, Date.now, {
-      meta: remote('meta'),
-      entity: remote('entity'),
-      leases: remote('leases'),
+    const engine = await Engine.start(shareOf(settings), {
+      logger: log.logger,
+      now: Date.now,
+      name,
+      held: { meta: remote('meta'), entity: remote('entity'), leases: remote('leases') },
+      deliver: (report) => primary.call('report', report).catch(() => {}),
     })
-    const engine = new Engine(shareOf(settings), stores, log.logger, Date.now, name)
     invalidation = engine.invalidation
     invalidation.spread = (marks, logged) => primary.call('spread', { marks, logged })
     await invalidation.adopt(await primary.call('join', undefined), false)

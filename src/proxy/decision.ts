@@ -13,7 +13,7 @@ export const OUTCOMES = ['hit', 'stale', 'revalidated', 'miss', 'pass', 'local',
 export type Outcome = (typeof OUTCOMES)[number]
 
 /** The most telling word for a request: its reason if it has one, or else why it was forwarded. */
-export type Cause = Reason | Forward | 'fresh' | 'client-left'
+export type Cause = Reason | Exclude<Forward, 'bypass'> | 'fresh' | 'client-left'
 
 /** How a request was answered, and why. */
 export interface Decision {
@@ -26,6 +26,8 @@ export interface Decision {
   /** Seconds of freshness left; negative when stale. */
   readonly ttl?: number | undefined
   readonly reason?: Reason | undefined
+  /** The milliseconds of backend time that it spares. */
+  readonly saved?: number | undefined
 }
 
 /** RFC 9211 */
@@ -35,7 +37,8 @@ function cacheStatus({ outcome, forward, upstreamStatus, collapsed, ttl, reason 
   else if (outcome === 'hit' || outcome === 'stale') text = 'larder; hit'
   if (upstreamStatus !== undefined) text += `; fwd-status=${upstreamStatus}`
   if (collapsed) text += '; collapsed'
-  else if (outcome === 'miss' || (outcome === 'revalidated' && reason === undefined)) text += '; stored'
+  else if (outcome === 'miss' || (outcome === 'revalidated' && (reason === undefined || reason === 'never-fresh')))
+    text += '; stored'
   if (ttl !== undefined) text += `; ttl=${ttl}`
   return reason === undefined ? text : `${text}; detail=${reason}`
 }

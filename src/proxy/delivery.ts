@@ -13,7 +13,6 @@ import { type Decision, withCacheStatus } from './decision.ts'
 import { fetchRest } from './forward.ts'
 import type { Transaction } from './transaction.ts'
 
-const HIT: Decision = { outcome: 'hit' }
 const NO_PARTS: readonly Buffer[] = []
 
 /** To reach a range in a response that nobody will store, this much is read and dropped; beyond it, the range is asked for. */
@@ -40,7 +39,7 @@ export class Delivery {
     }
     const selection = selectFor(transaction, entry.hit.head, now)
     const parts = selectedParts(selection, entry.parts)
-    if (parts) transaction.sendReady(selection.head, parts, HIT)
+    if (parts) transaction.sendHit(selection.head, parts, entry.cost)
     return parts !== undefined
   }
 

@@ -26,6 +26,7 @@ export function forward(request: ProxyRequest, { method, fields, payload, upgrad
     fields: fields.list,
     payload,
     upgrade,
+    account: request,
     onInterim: (head) => reply?.inform(head),
   })
 }

@@ -8,11 +8,13 @@ import { Upstream } from '../upstream/upstream.ts'
 import { AddressList } from './address-list.ts'
 import { Delivery } from './delivery.ts'
 import { handle } from './flow.ts'
+import { type Inspection, inspect } from './inspection.ts'
 import type { Machinery } from './machinery.ts'
 import { type Edge, ProxyRequest } from './proxy-request.ts'
 import { type Purge, purge } from './purge.ts'
+import type { Reporter } from './reporter.ts'
 import { Router } from './router.ts'
-import { type Reporter, Transaction } from './transaction.ts'
+import { Transaction } from './transaction.ts'
 
 /** Puts the parts of the proxy together, and takes requests from the server. */
 export class Gateway {
@@ -45,13 +47,14 @@ export class Gateway {
     this.#reporter = reporter
   }
 
-  handle(incoming: IncomingRequest, reply: Reply): void {
+  handle(incoming: IncomingRequest, reply: Reply): Transaction {
     const transaction = new Transaction(new ProxyRequest(incoming, this.#edge), incoming.peer, reply, this.#reporter)
     try {
       handle(this.#machinery, transaction)
     } catch (error) {
       transaction.fail(error)
     }
+    return transaction
   }
 
   refuse(failure: Failure, peer: string, reply: Reply): void {
@@ -60,6 +63,14 @@ export class Gateway {
 
   purge(wanted: Purge): Promise<boolean> {
     return purge(this.#machinery, wanted)
+  }
+
+  inspect(incoming: IncomingRequest): Promise<Inspection> {
+    return inspect(this.#machinery, new ProxyRequest(incoming, this.#edge))
+  }
+
+  get upstreams(): Upstream[] {
+    return [...this.#upstreams.values()]
   }
 
   /** Ends the fetches that are left, and waits until what has arrived is stored. */
@@ -72,9 +83,10 @@ export class Gateway {
     const id = JSON.stringify(settings)
     const upstream =
       this.#upstreams.get(id) ??
-      new Upstream(settings as UpstreamSettings, this.#lasting.cache.now, (server, trouble) =>
-        this.#reporter.healthChanged(server, trouble),
-      )
+      new Upstream(settings as UpstreamSettings, this.#lasting.cache.now, {
+        healthChanged: (server, trouble) => this.#reporter.healthChanged(server, trouble),
+        upstreamCalled: (server, milliseconds, failed) => this.#reporter.upstreamCalled(server, milliseconds, failed),
+      })
     this.#upstreams.set(id, upstream)
     return upstream
   }

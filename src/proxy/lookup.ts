@@ -11,6 +11,7 @@ import {
   forbidsFetching,
   forbidsStoring,
   freshness,
+  isNeverFresh,
   isPrivate,
   servesWaiter,
 } from '../cache/reuse.ts'
@@ -102,7 +103,8 @@ export class Lookup {
       })
     }
     const ttl = ttlOf(entry.lifetime, now)
-    const decision: Decision = state === 'fresh' ? { outcome: 'hit', ttl } : { outcome: 'stale', ttl, reason: state }
+    const decision: Decision =
+      state === 'fresh' ? { outcome: 'hit', ttl, saved: entry.cost } : { outcome: 'stale', ttl, reason: state }
     if (await delivery.fromCache(transaction, key, entry, decision)) return true
     this.#entry = undefined
     this.#bodyLost = true
@@ -155,6 +157,7 @@ export class Lookup {
         return delivery.deliver(this.#transaction, this.#key, head, content, {
           ...this.#decisionOn(result),
           collapsed: true,
+          saved: description.cost,
         })
       }
     }
@@ -218,10 +221,15 @@ export class Lookup {
   }
 
   #decisionOn(result: Exclude<FillResult, { kind: 'failed' | 'elsewhere' }>): Decision {
-    if (result.upstreamStatus === undefined) return { outcome: 'miss', forward: this.#forward, collapsed: true }
-    const [forward, reason] = [this.#forward, result.kind === 'refused' ? result.reason : undefined]
+    const forward = this.#forward
+    if (result.kind === 'admitted' && result.upstreamStatus === undefined)
+      return { outcome: 'miss', forward, collapsed: true, saved: result.description.cost }
+    const neverFresh =
+      result.kind === 'admitted' &&
+      isNeverFresh(result.description, this.#transaction.request, this.#machinery.cache.now())
+    const reason = result.kind === 'refused' ? result.reason : neverFresh ? 'never-fresh' : undefined
     if (result.content.in === 'cache') return { outcome: 'revalidated', forward, upstreamStatus: 304, reason }
-    return { outcome: reason ? 'pass' : 'miss', forward, reason }
+    return { outcome: result.kind === 'refused' ? 'pass' : 'miss', forward, reason }
   }
 }
 

@@ -4,7 +4,7 @@ import type { CacheSettings, RequestInfo } from '../config/settings.ts'
 import type { Fields } from '../http/fields.ts'
 import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
 import { type IncomingRequest, isEventStream, type ResponseHead, type Scheme } from '../http/message.ts'
-import { resolveDotSegments, splitTarget } from '../http/url.ts'
+import { resolveDotSegments, splitTarget, urlOf } from '../http/url.ts'
 import type { Upstream } from '../upstream/upstream.ts'
 import type { AddressList } from './address-list.ts'
 import { addressChain, claimsOf, clientAddress, isForwardingField } from './forwarded.ts'
@@ -35,6 +35,8 @@ export class ProxyRequest implements CacheRequest {
   upstream!: Upstream
   /** Set by `prepareForCache`. */
   settings!: CacheSettings
+  /** The milliseconds that upstreams have spent on it. */
+  backendTime = 0
   readonly #edge: Edge
   readonly #believed: boolean
   #forwarded: Fields | undefined
@@ -111,7 +113,7 @@ export class ProxyRequest implements CacheRequest {
     }
     return {
       method,
-      url: `${scheme}://${host}${target}`,
+      url: urlOf(this),
       scheme,
       host,
       path,

@@ -6,6 +6,8 @@ import { capturesOf, compilePattern } from './pattern.ts'
 
 /** Which requests go where, and how they are treated on the way. */
 export class Route {
+  /** Where it stands in the configuration. */
+  readonly name: string
   readonly cache: CacheSettings | false
   readonly buffering: Buffering
   readonly settings: RouteSettings
@@ -15,7 +17,8 @@ export class Route {
   readonly #paths: readonly RegExp[] | undefined
 
   /** `earlier` is the routes before it. */
-  constructor(settings: RouteSettings, earlier: readonly Route[]) {
+  constructor(settings: RouteSettings, earlier: readonly Route[], name: string) {
+    this.name = name
     this.settings = settings
     this.cache = settings.cache
     this.buffering = settings.buffering

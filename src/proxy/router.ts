@@ -2,7 +2,7 @@ import { cacheableTarget } from '../cache/key.ts'
 import { type Mark, urlMark } from '../cache/marks.ts'
 import type { Pattern, Settings } from '../config/settings.ts'
 import { detached } from '../http/text.ts'
-import type { Locator } from '../http/url.ts'
+import { type Locator, pathOf } from '../http/url.ts'
 import { anyPath, canJoin, leadingSegments } from './pattern.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import { Route } from './route.ts'
@@ -29,8 +29,11 @@ export class Router {
   readonly #hosts = new Map<string, Uint8Array>()
 
   constructor({ routes, upstream, cache, buffering }: Settings) {
-    this.#routes = routes.reduce((earlier: Route[], route) => earlier.concat(new Route(route, earlier)), [])
-    this.#fallback = upstream && new Route({ cache, buffering }, [])
+    this.#routes = routes.reduce(
+      (earlier: Route[], route) => earlier.concat(new Route(route, earlier, `routes[${earlier.length}]`)),
+      [],
+    )
+    this.#fallback = upstream && new Route({ cache, buffering }, [], 'top level')
     this.#routes.forEach(({ settings }, index) => {
       for (const pattern of settings.path ?? ['*'])
         addBelow(leadingSegments(pattern).reduce(childOf, this.#root), index)
@@ -117,11 +120,6 @@ export class Router {
     }
     return covered
   }
-}
-
-function pathOf(target: string): string {
-  const mark = target.indexOf('?')
-  return mark < 0 ? target : target.slice(0, mark)
 }
 
 function holds(answer: unknown): boolean {

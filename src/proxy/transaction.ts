@@ -6,39 +6,13 @@ import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
 import type { Reply, ReplyObserver, ResponseHead } from '../http/message.ts'
 import { headOf } from '../http/selection.ts'
-import type { Locator } from '../http/url.ts'
 import { type Cause, type Decision, type Outcome, withCacheStatus } from './decision.ts'
 import type { ProxyRequest } from './proxy-request.ts'
+import type { Reporter } from './reporter.ts'
 
-/** What is known of a request once its response has left, or its client. */
-export interface RequestRecord {
-  readonly client: string
-  /** These three are missing if the request could not be parsed. */
-  readonly method: string | undefined
-  readonly host: string | undefined
-  readonly target: string | undefined
-  /** 499 if the client left before there was an answer. */
-  readonly status: number
-  readonly outcome: Outcome
-  readonly reason: Cause
-  readonly collapsed: boolean
-  readonly milliseconds: number
-  /** Body bytes sent. */
-  readonly bytes: number
-  readonly complete: boolean
-  readonly error: Failure | undefined
-}
-
-export interface Reporter {
-  /** Whether records are wanted of requests that went well. Making them is a good part of what a hit costs. */
-  readonly wantsAll: boolean
-  report(record: RequestRecord): void
-  refreshFailed(request: Locator, failure: Failure): void
-  /** `trouble` says why a server has been taken out of service, and is undefined when it is back. */
-  healthChanged(server: string, trouble: string | undefined): void
-}
-
+const HIT: Decision = { outcome: 'hit' }
 const RETRY_AFTER = '5'
+const CLIENT_LEFT = 499
 
 /** One request and the way back to its client. Every response leaves through here, and gets its Cache-Status. */
 export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> implements ReplyObserver {
@@ -48,9 +22,10 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   error: Failure | undefined
   readonly #peer: string
   readonly #reporter: Reporter
-  readonly #began: number
+  readonly #began: number | undefined
   #decision: Decision | undefined
-  #status = 499
+  #head: ResponseHead | undefined
+  #saved = 0
   #held: { cancel(): void } | undefined
 
   constructor(request: R, peer: string, reply: Reply, reporter: Reporter) {
@@ -58,7 +33,7 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
     this.reply = reply
     this.#peer = peer
     this.#reporter = reporter
-    this.#began = reporter.wantsAll ? performance.now() : 0
+    this.#began = reporter.wantsHits() ? performance.now() : undefined
     reply.observer = this
   }
 
@@ -69,12 +44,15 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   }
 
   send(head: ResponseHead, parts: readonly Buffer[], decision: Decision): void {
-    this.sendReady(withCacheStatus(head, decision), parts, decision)
+    this.reply.send(this.#decide(head, decision), parts)
   }
 
   /** For a head that has its Cache-Status already. */
-  sendReady(head: ResponseHead, parts: readonly Buffer[], decision: Decision): void {
-    this.reply.send(this.#decide(head, decision), parts)
+  sendHit(head: ResponseHead, parts: readonly Buffer[], saved: number): void {
+    this.#decision = HIT
+    this.#head = head
+    this.#saved = saved
+    this.reply.send(head, parts)
   }
 
   /** Relays the body at the client's pace. `whenLagging` may replace the rest of it, the first time the client lags. */
@@ -87,7 +65,7 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
     const { reply } = this
     let [body, replace] = [source, whenLagging]
     this.hold(body)
-    reply.start(this.#decide(withCacheStatus(head, decision), decision))
+    reply.start(this.#decide(head, decision))
     try {
       for (let chunk = await body.read(); chunk; chunk = await body.read()) {
         if (reply.write(chunk)) continue
@@ -139,32 +117,42 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
 
   replied(complete: boolean, bytes: number): void {
     if (!complete) this.#held?.cancel()
-    if (!this.#reporter.wantsAll && !this.error) return
-    const { request } = this
-    const decision = this.#decision
+    const { request, error } = this
+    const status = this.#head?.status ?? CLIENT_LEFT
+    if (this.#decision === HIT && this.#began === undefined) {
+      this.#reporter.countHit(status, bytes, this.#saved)
+      return
+    }
+    const { outcome, reason } = this.verdict(complete)
     this.#reporter.report({
       client: request?.client ?? this.#peer,
-      method: request?.method,
-      host: request?.host,
-      target: request?.incoming.target,
-      status: this.#status,
-      outcome: this.error && !complete ? 'error' : (decision?.outcome ?? 'abandoned'),
-      reason: this.error && !complete ? this.error.kind : reasonOf(decision),
-      collapsed: decision?.collapsed === true,
+      request,
+      status,
+      responseFields: outcome === 'error' || outcome === 'local' ? undefined : this.#head?.fields,
+      outcome,
+      reason,
+      collapsed: this.#decision?.collapsed === true,
       milliseconds: this.#began && performance.now() - this.#began,
+      saved: this.#saved,
       bytes,
       complete,
-      error: this.error,
+      error,
     })
+  }
+
+  /** How it has ended. */
+  verdict(complete: boolean): { outcome: Outcome; reason: Cause } {
+    const decision = this.#decision
+    if (this.error && !complete) return { outcome: 'error', reason: this.error.kind }
+    if (!decision) return { outcome: 'abandoned', reason: 'client-left' }
+    // A bypass always comes with its reason.
+    return { outcome: decision.outcome, reason: (decision.reason ?? decision.forward ?? 'fresh') as Cause }
   }
 
   #decide(head: ResponseHead, decision: Decision): ResponseHead {
     this.#decision = decision
-    this.#status = head.status
-    return head
+    this.#head = head
+    this.#saved = decision.saved ?? 0
+    return withCacheStatus(head, decision)
   }
-}
-
-function reasonOf(decision: Decision | undefined): Cause {
-  return decision ? (decision.reason ?? decision.forward ?? 'fresh') : 'client-left'
 }

@@ -34,6 +34,10 @@ export class Server implements ServerContext {
     if (!this.#sweeper) this.#sweep()
   }
 
+  get connections(): number {
+    return this.#connections.size
+  }
+
   /** Takes a paused socket from the listener with this index. */
   accept(listener: number, socket: Socket): void {
     if (socket.destroyed || !this.#makeRoom()) {

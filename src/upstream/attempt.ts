@@ -19,6 +19,9 @@ export interface AttemptListener {
 
 /** One request on one server: turns undici's callbacks into a head and a Body. */
 export class Attempt implements Dispatcher.DispatchHandler, Producer {
+  /** Milliseconds until the head, and later until the end. A tunnel or an event stream is not work, and adds none. */
+  spent = 0
+  readonly #began = performance.now()
   readonly #server: UpstreamServer
   readonly #request: OutgoingRequest
   readonly #listener: AttemptListener
@@ -80,6 +83,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
       this.#request.onInterim?.(head)
       return
     }
+    this.#charge()
     const body = new BodyQueue(this)
     this.#body = body
     this.#progress = 'streaming'
@@ -100,6 +104,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     const head = publicHead(status, 'Switching Protocols', received, this.#server, this.#request, this.#now())
     const body = new BodyQueue(this)
     body.end()
+    this.#charge()
     this.#over = true
     tunnel.on('error', () => {}).once('close', () => this.#server.busy--)
     this.#listener.answered({
@@ -135,7 +140,16 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
 
   #finish(): void {
     clearTimeout(this.#readTimer)
-    if (!this.#over) this.#server.busy--
+    if (this.#over) return
     this.#over = true
+    this.#server.busy--
+    if (!this.#mayBeQuiet) this.#charge()
+  }
+
+  #charge(): void {
+    const { account } = this.#request
+    const spent = performance.now() - this.#began
+    if (account) account.backendTime += spent - this.spent
+    this.spent = spent
   }
 }

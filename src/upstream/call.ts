@@ -9,6 +9,7 @@ import type { UpstreamServer } from './upstream-server.ts'
 
 interface Servers {
   readonly gate: Gate
+  readonly watcher: { upstreamCalled(server: string, milliseconds: number, failed: boolean): void }
   now(): number
   choose(tried: readonly UpstreamServer[]): UpstreamServer | undefined
 }
@@ -50,6 +51,7 @@ export class Call implements Fetch, Entrant, AttemptListener {
 
   answered(response: FetchedResponse): void {
     const { health } = this.#server
+    this.#count(response.status >= 500)
     // Least-busy balancing would otherwise favour the server that fails fastest.
     if (response.status >= 502 && response.status <= 504) health.failed(`status ${response.status}`, true)
     else health.succeeded()
@@ -58,6 +60,7 @@ export class Call implements Fetch, Entrant, AttemptListener {
   }
 
   failed(failure: Failure, progress: Progress): void {
+    this.#count(failure.isUpstream)
     if (failure.isUpstream) this.#server.health.failed(failure.message, progress !== 'connecting')
     const next =
       failure.isUpstream && this.#request.payload?.replayable !== false && this.#nextServer(failure, progress)
@@ -72,6 +75,10 @@ export class Call implements Fetch, Entrant, AttemptListener {
 
   get #server(): UpstreamServer {
     return this.#tried.at(-1) as UpstreamServer
+  }
+
+  #count(failed: boolean): void {
+    this.#servers.watcher.upstreamCalled(this.#server.name, (this.#attempt as Attempt).spent, failed)
   }
 
   #nextServer({ kind }: Failure, progress: Progress): UpstreamServer | undefined {

@@ -22,6 +22,10 @@ export class Gate {
     this.#longestQueue = Math.max(places * QUEUE_PER_PLACE, SHORTEST_QUEUE)
   }
 
+  get queued(): number {
+    return this.#queue.size
+  }
+
   enter(entrant: Entrant): void {
     if (this.#free > 0) {
       this.#free--

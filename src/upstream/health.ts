@@ -6,6 +6,8 @@ const FAILED_CHECKS = 2
 
 /** Whether a server should get requests, from how its requests and its health checks have gone. */
 export class Health {
+  /** Why it is out of service. */
+  trouble: string | undefined
   readonly #now: () => number
   readonly #onChange: (trouble: string | undefined) => void
   #strikes = 0
@@ -15,7 +17,10 @@ export class Health {
   /** `onChange` hears why the server has been taken out, or undefined when it is back. */
   constructor(now: () => number, onChange: (trouble: string | undefined) => void) {
     this.#now = now
-    this.#onChange = onChange
+    this.#onChange = (trouble) => {
+      this.trouble = trouble
+      onChange(trouble)
+    }
   }
 
   get available(): boolean {

@@ -18,5 +18,7 @@ export interface OutgoingRequest extends Locator {
   readonly payload?: Payload | undefined
   /** Whether to ask for a WebSocket. */
   readonly upgrade?: boolean | undefined
+  /** Is charged with the milliseconds that the upstream takes. */
+  readonly account?: { backendTime: number }
   onInterim?(head: ResponseHead): void
 }

@@ -11,6 +11,8 @@ const MAX_HEAD_SIZE = 128 * 1024
 
 /** One address of an upstream, and the pooled connections to it. */
 export class UpstreamServer implements Base {
+  /** Its URL. */
+  readonly name: string
   readonly host: string
   readonly prefix: string
   readonly settings: UpstreamSettings
@@ -28,13 +30,14 @@ export class UpstreamServer implements Base {
 
   constructor(url: URL, settings: UpstreamSettings, health: Health, now: () => number) {
     const socketPath = url.protocol === 'unix:' ? decodeURIComponent(url.pathname) : undefined
-    const name = socketPath || isIP(url.hostname.replace(/[[\]]/g, '')) ? undefined : url.hostname
+    const hostname = socketPath || isIP(url.hostname.replace(/[[\]]/g, '')) ? undefined : url.hostname
+    this.name = url.href
     this.host = socketPath ? 'localhost' : url.host
     this.prefix = socketPath ? '' : url.pathname.replace(/\/+$/, '')
     this.settings = settings
     this.health = health
     this.#origin = socketPath ? 'http://localhost' : url.origin
-    this.#nameWatch = name === undefined ? undefined : new NameWatch(name, now, () => this.#replacePool())
+    this.#nameWatch = hostname === undefined ? undefined : new NameWatch(hostname, now, () => this.#replacePool())
     const connect = buildConnector({
       timeout: settings.connectTimeout,
       socketPath,
@@ -42,7 +45,7 @@ export class UpstreamServer implements Base {
       lookup: this.#nameWatch?.lookup,
     })
     // undici would take the TLS name from the Host field, which with preserveHost the client chooses.
-    const servername = settings.tls?.servername ?? name
+    const servername = settings.tls?.servername ?? hostname
     this.#connect = (options, callback) =>
       connect({ ...options, servername }, (...outcome) => {
         if (outcome[1]) this.#watchForReset(outcome[1])

@@ -7,24 +7,36 @@ import { startHealthCheck } from './health-check.ts'
 import type { OutgoingRequest } from './request.ts'
 import { UpstreamServer } from './upstream-server.ts'
 
-/** Hears why a server has been taken out of service, or undefined when it is back. */
-export type HealthWatcher = (server: string, trouble: string | undefined) => void
+export interface UpstreamWatcher {
+  /** `trouble` says why a server has been taken out of service, and is undefined when it is back. */
+  healthChanged(server: string, trouble: string | undefined): void
+  /** Once for each attempt, with the time to the response's head or the failure. A 5xx counts as failed. */
+  upstreamCalled(server: string, milliseconds: number, failed: boolean): void
+}
+
+export interface ServerState {
+  readonly server: string
+  readonly trouble: string | undefined
+  readonly active: number
+}
 
 /** A backend: one or more servers, behind one limit on the requests that await an answer. */
 export class Upstream {
   readonly gate: Gate
   readonly now: () => number
+  readonly watcher: UpstreamWatcher
   readonly #servers: readonly UpstreamServer[]
   readonly #stopChecks: readonly (() => void)[]
   #turn = 0
   #closed = false
 
-  constructor(settings: UpstreamSettings, now: () => number, watcher: HealthWatcher) {
+  constructor(settings: UpstreamSettings, now: () => number, watcher: UpstreamWatcher) {
     const { servers, maxConcurrent, queueTimeout, healthCheck } = settings
     this.now = now
+    this.watcher = watcher
     this.gate = new Gate(maxConcurrent, queueTimeout)
     this.#servers = servers.map((url) => {
-      const health = new Health(now, (trouble) => this.#closed || watcher(url.href, trouble))
+      const health = new Health(now, (trouble) => this.#closed || watcher.healthChanged(url.href, trouble))
       return new UpstreamServer(url, settings, health, now)
     })
     this.#stopChecks = healthCheck ? this.#servers.map((server) => startHealthCheck(server, healthCheck)) : []
@@ -48,6 +60,14 @@ export class Upstream {
     if (best) this.#turn = servers.indexOf(best) + 1
     best?.health.chosen()
     return best
+  }
+
+  get names(): string[] {
+    return this.#servers.map(({ name }) => name)
+  }
+
+  get states(): ServerState[] {
+    return this.#servers.map(({ name, health, busy }) => ({ server: name, trouble: health.trouble, active: busy }))
   }
 
   get isBusy(): boolean {

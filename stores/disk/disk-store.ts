@@ -1,5 +1,5 @@
 import { type FileHandle, unlink } from 'node:fs/promises'
-import type { MetaStore } from '../contract.ts'
+import type { MetaStore, StoreUsage } from '../contract.ts'
 import { Layout } from './layout.ts'
 import { StateCell } from './state-cell.ts'
 import { Sweeper } from './sweeper.ts'
@@ -55,6 +55,11 @@ export class DiskStore implements MetaStore {
 
   async remove(key: string): Promise<void> {
     await onDiskThread(() => ifPresent(unlink(this.#layout.valuePath(key))))
+  }
+
+  async usage(): Promise<StoreUsage | undefined> {
+    const { size } = this.#sweeper
+    return size === undefined ? undefined : { size, capacity: this.capacity }
   }
 
   async readState(key: string): Promise<Buffer | undefined> {

@@ -27,6 +27,8 @@ const ABANDONED_AFTER = 10_000
  * without an index, a first scan, or any agreement between processes.
  */
 export class Sweeper {
+  /** An estimate from the last sweep's group, and this process's writes since. */
+  size: number | undefined
   readonly #layout: Layout
   readonly #maxSize: number
   readonly #now: () => number
@@ -50,6 +52,7 @@ export class Sweeper {
   /** Call after each write. It makes the writer wait if the sweeps have fallen behind. */
   async wrote(bytes: number): Promise<void> {
     this.#debt += onDisk(bytes)
+    if (this.size !== undefined) this.size += onDisk(bytes)
     while (this.#debt >= this.#maxSize * PACE * this.#reach && !this.#closed) {
       const sweeping = this.#start(() => this.#payDebt())
       if (this.#debt < this.#maxSize * (1 - TARGET)) return
@@ -118,6 +121,7 @@ export class Sweeper {
       if (left <= target || this.#closed) break
       if (await this.#removeIfExpiresBy(path, Number.POSITIVE_INFINITY)) left -= size
     }
+    this.size = Math.round(left / this.#reach)
     return found > share && left < found
   }
 

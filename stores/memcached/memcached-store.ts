@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto'
 import { crc32 } from 'node:zlib'
-import { type MetaStore, type StoreContext, writeTimeout } from '../contract.ts'
+import { type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
 import type { Endpoint } from '../uri.ts'
 import { type Command, Link } from './link.ts'
+import { usageAt } from './usage.ts'
 
 const [GET, SET, ADD, DELETE] = [0, 1, 2, 4]
 const [OK, NOT_FOUND, EXISTS] = [0, 1, 2]
@@ -25,6 +26,7 @@ interface Item {
 /** One item for each key, spread over the servers by rendezvous hashing: a change of servers moves only their share. */
 export class MemcachedStore implements MetaStore {
   readonly #links: ReadonlyMap<string, Link>
+  readonly usage: () => Promise<StoreUsage>
   readonly #namespace: string
   readonly #now: () => number
 
@@ -32,6 +34,7 @@ export class MemcachedStore implements MetaStore {
     this.#links = new Map(
       endpoints.map((endpoint) => [`${endpoint.host}:${endpoint.port}`, new Link(endpoint, writeTimeout(timeout))]),
     )
+    this.usage = async () => totalUsage(await Promise.all(endpoints.map((endpoint) => usageAt(endpoint, timeout))))
     this.#namespace = namespace
     this.#now = now
   }

@@ -1,6 +1,6 @@
 import slotOf from 'cluster-key-slot'
 import { Cluster } from 'ioredis'
-import { type MetaStore, type StoreContext, writeTimeout } from '../contract.ts'
+import { type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
 import { connect, type RedisClient } from './connect.ts'
 import type { RedisTarget } from './redis-uri.ts'
 
@@ -99,6 +99,16 @@ export class RedisStore implements MetaStore {
 
   shardOf(key: string): string {
     return (this.#client instanceof Cluster && this.#client.slots[slotOf(this.#prefix + key)]?.[0]) || ''
+  }
+
+  async usage(): Promise<StoreUsage> {
+    const client = this.#connected as RedisClient
+    const servers = client instanceof Cluster ? client.nodes('master') : [client]
+    const parts = (await Promise.all(servers.map((server) => server.info('memory')))).map((info) => {
+      const figure = (name: string): number => Number(new RegExp(`^${name}:(\\d+)`, 'm').exec(info)?.[1])
+      return { size: figure('used_memory'), capacity: figure('maxmemory') }
+    })
+    return totalUsage(parts)
   }
 
   async close(): Promise<void> {

@@ -84,8 +84,8 @@ export const test = base.extend({
       const overHttp2 = inject('http2')
       const listen = { address: '127.0.0.1:0', tls: overHttp2 ? loopbackTls : undefined }
       const settings = settingsOf({ listen, upstream: backend.url, admin: false, ...config, stores, limits }, folder)
-      const front = await Front.bind(settings, logger)
-      const started = await startInstance(settings, front, logger, clock.now).catch(async (error) => {
+      const front = await Front.bind(settings, logger, clock.now)
+      const started = await startInstance(settings, front, logger).catch(async (error) => {
         await front.close()
         throw error
       })

@@ -1,0 +1,181 @@
+import type { Cause } from '../proxy/decision.ts'
+import type { Advice } from './shapes.ts'
+
+const BY_DESIGN = 'None is needed.'
+
+const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
+  fresh: ['It was served from the cache.', BY_DESIGN],
+  'uri-miss': ['Nothing was stored for it, so it was fetched.', BY_DESIGN],
+  'vary-miss': [
+    'The stored responses were for other values of the headers that it varies on, so it was fetched.',
+    'Have the backend name fewer headers in `Vary`. `User-Agent` and `Cookie` differ for almost every visitor.',
+  ],
+  stale: [
+    'The stored response had expired, so the backend was asked again.',
+    'To spare clients the wait, send a longer `max-age`, or set `cache.staleWhileRevalidate`.',
+  ],
+  request: ['The client asked for a newer response than the stored one.', 'Turn `cache.allowReload` off.'],
+  'never-fresh': [
+    'The response is stored, but is stale on arrival, so the backend has to be asked about it for every request.',
+    'Send `Cache-Control: max-age=60` or longer, without `no-cache`, or overrule the backend with `cache.ttl` on a route.',
+  ],
+  'stale-while-revalidate': ['An expired response was served while a new one was fetched.', BY_DESIGN],
+  'stale-if-error': [
+    'An expired response was served because the backend failed.',
+    "Look for the failure in the backend's log and in Larder's.",
+  ],
+
+  method: ['Only GET and HEAD requests use the cache.', 'If the request only reads, have the client send it as a GET.'],
+  'cache-off': ['Its route has `cache: false`.', 'Remove that from the route, or put a route that caches before it.'],
+  'request-body': ['The GET request had a body, which the key does not cover.', 'Move the parameters into the URL.'],
+  upgrade: ['It is a WebSocket, which belongs to one client.', BY_DESIGN],
+  'event-stream': ['It is an event stream, which belongs to one client.', BY_DESIGN],
+  precondition: [
+    'The request had If-Match or If-Unmodified-Since, which only the backend can judge.',
+    'Have the client use `If-Range` or `If-None-Match` for reads.',
+  ],
+
+  'request-no-store': [
+    'The request said `Cache-Control: no-store`.',
+    "Have the client leave that out. In a browser's `fetch`, it comes from `cache: 'no-store'`.",
+  ],
+  status: [
+    'A response with this status is stored only if it states a lifetime, and with `must-understand` only if the status is known.',
+    'Send `Cache-Control: max-age=60` with it, if it may be reused.',
+  ],
+  partial: [
+    'The backend sent a 206, 304, 412 or 416, which is not the whole response.',
+    'Have the backend answer a plain GET with a 200.',
+  ],
+  'no-store': [
+    'The backend said `no-store`.',
+    'Have it send `Cache-Control: max-age=60`, or add `CDN-Cache-Control: max-age=60` to keep `no-store` for browsers.',
+  ],
+  private: [
+    'The backend marked the response `private`, meaning that it is for one user.',
+    'If it is the same for everyone, have the backend send `Cache-Control: public, max-age=60`.',
+  ],
+  authorization: [
+    'The request had Authorization, and the backend did not say that the response may be shared.',
+    'If anyone may see it, signed in or not, send `Cache-Control: public, max-age=60`.',
+  ],
+  'private-request': [
+    'The request had a cookie or another of `cache.privateHeaders`, and the backend did not say that the response may be shared.',
+    'List cookies that the backend does not use in `cache.ignoreCookies`. If the response is the same for everyone, send `Cache-Control: public, max-age=60`.',
+  ],
+  'set-cookie': [
+    "The response sets a cookie, so it is taken for one user's.",
+    "Stop setting the cookie on this URL. If the page is the same for everyone, `cache.setCookie: 'strip'` stores it without.",
+  ],
+  'vary-star': ['The response has `Vary: *`, which no later request matches.', 'Name the headers that it depends on.'],
+  'no-lifetime': [
+    'The response does not say how long it may be reused.',
+    'Have the backend send `Cache-Control: max-age=60`, or set `cache.defaultTtl`.',
+  ],
+  expired: [
+    'The response was stale on arrival, and has no ETag or Last-Modified to check it by.',
+    "Send a longer `max-age`, without `no-cache`, or set `cache.ttl` on a route. If it has a lifetime, check the backend's clock.",
+  ],
+  'too-large': [
+    'The body is larger than may be stored.',
+    "Raise `cache.maxObjectSize`, and keep the entity store's `maxSize` at twice that or more.",
+  ],
+  purged: ['A write or purge came while it was being fetched, so the response may be outdated.', BY_DESIGN],
+  'upstream-error': [
+    'The backend answered with a server error, which does not replace the stored response.',
+    "Look for the error in the backend's log. `cache.staleIfError` lets the stored response cover for it.",
+  ],
+
+  'answered-by-proxy': ['The OPTIONS or TRACE request was meant for Larder itself.', BY_DESIGN],
+  purge: ['It was purged by a PURGE request.', BY_DESIGN],
+  'purge-forbidden': ['A PURGE came from an address that may not purge.', 'If it should, add it to `purge.allow`.'],
+  'client-left': [
+    'The client hung up before there was an answer.',
+    "Compare the backend's latency with the client's timeout.",
+  ],
+
+  'bad-request': ['The request was malformed.', 'Mend the client. The log says what was wrong.'],
+  'no-route': ['No route matches it.', 'Add a route for it, or set `upstream` at the top level.'],
+  'request-timeout': [
+    'The request took too long to arrive.',
+    'If the client is honest, raise `limits.headerTimeout` or `limits.bodyTimeout`.',
+  ],
+  'body-too-large': ["The request's body was too large.", 'Raise `limits.maxBodySize`.'],
+  'url-too-long': ['The URL was too long.', 'Raise `limits.maxUrlSize`.'],
+  'expectation-failed': [
+    'The request had an Expect other than `100-continue`.',
+    'Have the client leave the header out.',
+  ],
+  'head-too-large': [
+    'The request had too many headers, or too large ones.',
+    'Raise `limits.maxHeaderSize` or `limits.maxHeaders`.',
+  ],
+  'internal-error': [
+    "Larder failed, or a route's `when` or `cache.key` threw.",
+    "The log has the stack. If it is not in your configuration's code, please report it.",
+  ],
+  'not-implemented': [
+    'The request used CONNECT, or a transfer coding other than chunked.',
+    'Mend the client. Larder is no forward proxy.',
+  ],
+  'bad-version': ['The request named an HTTP version that is not supported.', 'Use HTTP/1.1, or HTTP/2 over TLS.'],
+  'only-if-cached': ['The request said `only-if-cached`, and nothing was.', 'Fetch it first, as with `larder warm`.'],
+  loop: ['The request came back to this proxy.', 'Point `upstream` at the backend, not at a name that leads here.'],
+  'upstream-unresolved': ["The backend's name did not resolve.", 'Check the name in `upstream`, and DNS.'],
+  'upstream-refused': [
+    'The backend refused the connection.',
+    'Check that it is running, and the port in `upstream`. In a container, `localhost` is the container itself.',
+  ],
+  'upstream-unreachable': ['The backend could not be reached.', 'Check the address in `upstream`, and the network.'],
+  'upstream-tls': [
+    'The TLS handshake with the backend failed.',
+    'Check that it speaks https, and set `upstream.tls.ca` or `upstream.tls.servername` to fit its certificate.',
+  ],
+  'upstream-closed': [
+    'The backend closed the connection before it had answered in full.',
+    "Look for a crash or a timeout in the backend's log.",
+  ],
+  'upstream-invalid': [
+    'The backend sent something that is not a valid HTTP response.',
+    "Check the scheme and port in `upstream`. Larder's log says what was wrong.",
+  ],
+  'upstream-busy': [
+    'Too many requests were waiting for the backend.',
+    'Cache more of what it serves, or raise `upstream.maxConcurrent` or `upstream.queueTimeout`.',
+  ],
+  'upstream-connect-timeout': [
+    'Connecting to the backend timed out.',
+    'Check the network and any firewall, or raise `upstream.connectTimeout`.',
+  ],
+  'upstream-timeout': [
+    'The backend did not answer in time.',
+    'Raise `upstream.responseTimeout`, or `upstream.readTimeout` if the body stalled.',
+  ],
+}
+
+export const CAUSES = Object.keys(ADVICE) as readonly Cause[]
+
+export function adviceFor(reason: Cause): Advice {
+  const [sentence, remedy] = ADVICE[reason]
+  return { reason, sentence, remedy }
+}
+
+const PASSING: ReadonlySet<Cause> = new Set([
+  'fresh',
+  'uri-miss',
+  'vary-miss',
+  'stale',
+  'request',
+  'stale-while-revalidate',
+  'stale-if-error',
+  'purged',
+  'purge',
+  'purge-forbidden',
+  'client-left',
+  'only-if-cached',
+])
+
+/** Whether the reason keeps a URL out of the cache, rather than being a part of its life there. */
+export function isObstacle(reason: Cause): boolean {
+  return !PASSING.has(reason)
+}

@@ -1,0 +1,78 @@
+import { readable } from '../http/text.ts'
+import { adviceFor, isObstacle } from './advice.ts'
+import { ApiError } from './api-error.ts'
+import type { Findings } from './findings.ts'
+import type { Explanation, Incident, StoredVariant } from './shapes.ts'
+import type { Noted } from './tally/incidents.ts'
+
+/** A refused request whose URL is unknown is mentioned for this long. */
+const UNREADABLE_FOR = 60_000
+
+/** Puts together what each worker has found. Throws an ApiError if none has answered. */
+export function explanationOf(all: readonly Findings[], now: number): Explanation {
+  if (all.length === 0) throw new ApiError(503, 'no worker is serving')
+  // While the store is down, each has only its own hot tier to go by.
+  const worth = ({ variants }: Findings): number => variants.length + (variants.some(isSelected) ? 1000 : 0)
+  const findings = all.reduce((best, next) => (worth(next) > worth(best) ? next : best))
+  const { url, route, key, variants } = findings
+  const standing = all.find((one) => one.standing)?.standing
+  const noted = newest(all.map((one) => one.noted))
+  const unreadable = newest(all.map((one) => one.unreadable))
+
+  let last: Incident | null = null
+  if (standing && noted?.reason !== standing) last = { ...adviceFor(standing), request: null, headers: [] }
+  else if (noted) last = incidentOf(noted, now)
+  else if (variants.length === 0 && unreadable && now - unreadable.at < UNREADABLE_FOR)
+    last = incidentOf(unreadable, now)
+  return { url, ...verdictOn(findings, last), route, key, variants, last }
+}
+
+function verdictOn({ variants, withheld }: Findings, last: Incident | null): Pick<Explanation, 'state' | 'summary'> {
+  const selected = variants.find(isSelected)
+  const obstacle = last && last.request?.method !== null && isObstacle(last.reason) ? last : undefined
+  if (selected && selected.ttl > 0) return { state: 'fresh', summary: `Cached, and fresh for ${span(selected.ttl)}.` }
+  if (selected)
+    return { state: 'stale', summary: obstacle?.reason === 'never-fresh' ? obstacle.sentence : stale(selected) }
+  if (obstacle) return { state: 'uncached', summary: `Not cached. ${obstacle.sentence}` }
+  const absent = (summary: string): Pick<Explanation, 'state' | 'summary'> => ({ state: 'absent', summary })
+  if (withheld) return absent('Cached for anonymous requests only, because the backend gave it no lifetime of its own.')
+  if (variants[0])
+    return absent(`Cached, but for other values of ${variants[0].vary.join(', ')} than this request has.`)
+  if (!last?.request?.method) return absent('Not seen lately under this scheme, host and path.')
+  return absent('Not in the cache now. Whatever was stored has expired, or been purged or evicted.')
+}
+
+function stale({ ttl, staleWhileRevalidate }: StoredVariant): string {
+  const next =
+    staleWhileRevalidate > 0
+      ? 'still gets it, and sets off a refresh'
+      : 'waits for the backend to confirm or replace it'
+  return `Cached, but stale for ${span(-ttl)}. The next request ${next}.`
+}
+
+function incidentOf({ reason, method, status, at, headers, private: personal }: Noted, now: number): Incident {
+  return {
+    ...adviceFor(reason),
+    request: { method, status, secondsAgo: Math.max(Math.floor((now - at) / 1000), 0), private: personal },
+    headers: headers === '' ? [] : readable(headers).split('\n'),
+  }
+}
+
+function newest(all: readonly (Noted | undefined)[]): Noted | undefined {
+  return all.reduce((best, next) => (next && next.at >= (best?.at ?? 0) ? next : best), undefined)
+}
+
+function isSelected({ selected }: StoredVariant): boolean {
+  return selected
+}
+
+const UNITS = [
+  ['days', 86_400],
+  ['hours', 3600],
+  ['minutes', 60],
+] as const
+
+function span(seconds: number): string {
+  const [unit, length] = UNITS.find(([, length]) => seconds >= 2 * length) ?? [seconds === 1 ? 'second' : 'seconds', 1]
+  return `${Math.floor(Math.abs(seconds) / length)} ${unit}`
+}

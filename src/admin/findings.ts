@@ -1,0 +1,78 @@
+import type { Entry } from '../cache/entry.ts'
+import { ageOf, errorWindow, revalidateWindow, ttlOf } from '../cache/lifetime.ts'
+import { isPrivate, suits } from '../cache/reuse.ts'
+import { matches } from '../cache/vary.ts'
+import { Failure } from '../http/failure.ts'
+import { Fields } from '../http/fields.ts'
+import { readable } from '../http/text.ts'
+import { urlOf } from '../http/url.ts'
+import type { Cause } from '../proxy/decision.ts'
+import type { Gateway } from '../proxy/gateway.ts'
+import type { Inspection } from '../proxy/inspection.ts'
+import type { ProxyRequest } from '../proxy/proxy-request.ts'
+import { asIncoming, type OwnRequest } from './own-request.ts'
+import type { Explanation, StoredVariant } from './shapes.ts'
+import { cachingHeaders, type Incidents, type Noted, UNREADABLE } from './tally/incidents.ts'
+
+/** What one process knows of a URL. */
+export interface Findings extends Pick<Explanation, 'url' | 'route' | 'key' | 'variants'> {
+  /** A reason that holds without any request to show it. */
+  readonly standing: Cause | undefined
+  /** Whether a variant would suit the request, if that were not private. */
+  readonly withheld: boolean
+  readonly noted: Noted | undefined
+  readonly unreadable: Noted | undefined
+}
+
+export async function investigate(
+  request: OwnRequest,
+  gateway: Gateway,
+  incidents: Incidents,
+  now: () => number,
+): Promise<Findings> {
+  try {
+    return findingsOf(await gateway.inspect(asIncoming(request)), incidents, now())
+  } catch (error) {
+    // A route's `when`, `cache.key` or a rewrite would fail a real request in the same way.
+    const url = urlOf(request)
+    const nothing = { route: null, key: null, variants: [], withheld: false, unreadable: undefined }
+    return { url, ...nothing, standing: Failure.from(error).kind, noted: incidents.last(url) }
+  }
+}
+
+function findingsOf(inspection: Inspection, incidents: Incidents, now: number): Findings {
+  const { request, route, key, variants = [], precedent } = inspection
+  const selected = variants.find((entry) => suits(entry, request))
+  // A chunked body proves too large only after its request has been told that it is stored.
+  const outgrown = precedent === 'too-large' ? precedent : undefined
+  return {
+    url: urlOf(request),
+    route: route ? { name: route.name, upstream: request.upstream.names, target: route.upstreamTarget(request) } : null,
+    key: key?.id ?? null,
+    variants: variants.map((entry) => variantOf(entry, entry === selected, request, now)),
+    standing: route ? (route.cache ? outgrown : 'cache-off') : 'no-route',
+    withheld: variants.some((entry) => matches(entry, request) && entry.lifetime.guessed && isPrivate(request)),
+    noted: incidents.last(urlOf(request)),
+    unreadable: incidents.last(UNREADABLE),
+  }
+}
+
+function variantOf(entry: Entry, selected: boolean, { settings }: ProxyRequest, now: number): StoredVariant {
+  const { status, body, lifetime, usefulUntil, selector, tags, groups, fieldText } = entry
+  const until = (time: number): number => Math.max(Math.ceil((time - now) / 1000), 0)
+  const leftOf = (window: number): number => Math.min(until(lifetime.expires + window), Math.ceil(window / 1000))
+  return {
+    selected,
+    status,
+    size: body.size,
+    age: ageOf(lifetime, now),
+    ttl: ttlOf(lifetime, now),
+    staleWhileRevalidate: leftOf(revalidateWindow(lifetime, settings)),
+    staleIfError: leftOf(errorWindow(lifetime, settings)),
+    kept: until(usefulUntil),
+    guessed: lifetime.guessed,
+    vary: selector.map(([name]) => name),
+    tags: [...tags, ...groups].map(readable),
+    headers: cachingHeaders(Fields.fromText(fieldText)).map(readable),
+  }
+}

@@ -1,0 +1,82 @@
+import { type Cause, OUTCOMES } from '../proxy/decision.ts'
+import { adviceFor } from './advice.ts'
+import type { Stats, StoreStats, Timings, UncachedUrl, UpstreamStats } from './shapes.ts'
+import type { Cost } from './tally/costliest.ts'
+import { add, type Calls, type Counts, noCalls, quantile, sum } from './tally/counts.ts'
+import type { Gauges, Reading } from './tally/ledger.ts'
+
+export function statsOf(reading: Reading): Stats {
+  const { uptime, counts, workers, uncached, primaryMemory } = reading
+  const overWorkers = (read: (gauges: Gauges) => number): number => sum(workers.map(read))
+  const requests = requestsOf(counts)
+  const bytes = { total: sum(Object.values(counts.bytes)), cached: counts.cached.bytes }
+  const ratio = ({ cached, total }: typeof bytes): number | null => (total > 0 ? cached / total : null)
+  return {
+    uptime,
+    workers: workers.length,
+    connections: overWorkers(({ connections }) => connections),
+    memory: primaryMemory + overWorkers(({ memory }) => memory),
+    requests,
+    bytes,
+    hitRatio: { requests: ratio(requests), bytes: ratio(bytes) },
+    backend: {
+      ...timingsOf(Object.values(counts.upstreams).reduce(add, noCalls())),
+      queued: overWorkers(({ queued }) => queued),
+    },
+    upstreams: upstreamsOf(reading),
+    stores: storesOf(reading),
+    hotTier: {
+      size: overWorkers(({ hotTier }) => hotTier.size),
+      capacity: overWorkers(({ hotTier }) => hotTier.capacity),
+    },
+    saved: { backendSeconds: counts.savedSeconds, sharedBytes: counts.sharedBytes },
+    uncached: uncached.map(uncachedUrl),
+  }
+}
+
+function requestsOf({ requests, cached, collapsed }: Counts): Stats['requests'] {
+  const reasons: Partial<Record<string, number>> = {}
+  for (const [reason, count] of Object.values(requests).flatMap(Object.entries))
+    reasons[reason] = (reasons[reason] ?? 0) + count
+  const outcomes = Object.fromEntries(OUTCOMES.map((name) => [name, sum(Object.values(requests[name] ?? {}))]))
+  return {
+    total: sum(Object.values(outcomes)),
+    cached: cached.requests,
+    collapsed,
+    outcomes: outcomes as Stats['requests']['outcomes'],
+    reasons,
+  }
+}
+
+/** Each worker judges a server for itself. It counts as up if all agree. */
+function upstreamsOf({ workers, counts }: Reading): UpstreamStats[] {
+  const states = workers.flatMap(({ servers }) => servers)
+  return Array.from(new Set(states.map(({ server }) => server)), (server) => {
+    const views = states.filter((state) => state.server === server)
+    const active = sum(views.map((view) => view.active))
+    return { server, ...healthOf(views), active, ...timingsOf(counts.upstreams[server]) }
+  })
+}
+
+function storesOf({ stores, workers, counts }: Reading): StoreStats[] {
+  const states = [...stores, ...workers.flatMap((worker) => worker.stores)]
+  return stores.map(({ role, uri, size = null, capacity = null }) => {
+    const health = healthOf(states.filter((state) => state.role === role))
+    return { role, uri, ...health, size, capacity, ...timingsOf(counts.stores[role]) }
+  })
+}
+
+function healthOf(views: readonly { trouble: string | undefined }[]): Pick<StoreStats, 'up' | 'trouble'> {
+  const trouble = views.find((view) => view.trouble !== undefined)?.trouble ?? null
+  return { up: trouble === null, trouble }
+}
+
+function timingsOf(calls: Calls = noCalls()): Timings {
+  const { buckets, errors, seconds } = calls
+  return { calls: sum(buckets), errors, seconds, p50: quantile(calls, 0.5), p99: quantile(calls, 0.99) }
+}
+
+function uncachedUrl({ name, requests, milliseconds }: Cost): UncachedUrl {
+  const [reason, method, url] = name.split(' ') as [Cause, string, string]
+  return { method, url, requests, backendSeconds: milliseconds / 1000, ...adviceFor(reason) }
+}

@@ -1,0 +1,78 @@
+import { LRUCache } from 'lru-cache'
+import { isPrivate } from '../../cache/reuse.ts'
+import type { Fields } from '../../http/fields.ts'
+import { detached } from '../../http/text.ts'
+import type { Cause } from '../../proxy/decision.ts'
+import type { RequestRecord } from '../../proxy/reporter.ts'
+import { isObstacle } from '../advice.ts'
+
+/** A request that was not a hit. */
+export interface Noted {
+  readonly reason: Cause
+  readonly method: string | null
+  readonly status: number
+  readonly private: boolean
+  /** Lines, as `cachingHeaders` gives them. */
+  readonly headers: string
+  /** On the proxy's clock. */
+  at: number
+}
+
+/** Stands for the URL of a request that could not be parsed. */
+export const UNREADABLE = '?'
+
+const MAX_SIZE = 4 * 1024 * 1024
+const OVERHEAD = 300
+const LONGEST_LINE = 200
+/** For this long, a request that ends the same way only renews the time. Reading the headers is most of the cost. */
+const SAME_FOR = 10_000
+
+/** For each URL that was lately not a hit, the last reason. */
+export class Incidents {
+  readonly #byUrl = new LRUCache<string, Noted & { readonly readAt: number }>({
+    maxSize: MAX_SIZE,
+    sizeCalculation: ({ headers }, url) => url.length + headers.length + OVERHEAD,
+  })
+
+  note(url: string, { request, reason, status, responseFields }: RequestRecord, at: number): void {
+    const method = request?.method ?? null
+    const personal = request?.settings !== undefined && isPrivate(request)
+    const old = this.#byUrl.get(url)
+    if (old && isObstacle(old.reason)) {
+      // Neither a form's POST nor an anonymous visitor's good luck says anything of what stood in the way.
+      if (isRead(old.method) && !isRead(method)) return
+      if (old.private && !personal && !isObstacle(reason)) return
+    }
+    const same = old?.reason === reason && old.status === status && old.method === method && old.private === personal
+    if (same && at - old.readAt < SAME_FOR) {
+      old.at = at
+      return
+    }
+    const headers = responseFields ? detached(cachingHeaders(responseFields).join('\n')) : ''
+    const noted = { reason, method: method && detached(method), status, private: personal, headers, at, readAt: at }
+    this.#byUrl.set(old ? url : detached(url), noted)
+  }
+
+  last(url: string): Noted | undefined {
+    return this.#byUrl.peek(url)
+  }
+}
+
+function isRead(method: string | null): boolean {
+  return method === 'GET' || method === 'HEAD'
+}
+
+const TELLING = /^(?:(?:cdn-)?cache-control|expires|vary|etag|last-modified|content-encoding|set-cookie)$/i
+const MOST_LINES = 12
+
+/** The fields that bear on caching, each as `Name: value`, and of a cookie only the name. */
+export function cachingHeaders({ list }: Fields): string[] {
+  const lines: string[] = []
+  for (let i = 0; i < list.length && lines.length < MOST_LINES; i += 2) {
+    const [name, value] = [list[i] as string, list[i + 1] as string]
+    if (!TELLING.test(name)) continue
+    const shown = name.toLowerCase() === 'set-cookie' ? `${/^[^=;]*=/.exec(value)?.[0] ?? ''}***` : value
+    lines.push(`${name}: ${shown}`.slice(0, LONGEST_LINE))
+  }
+  return lines
+}

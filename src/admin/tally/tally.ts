@@ -1,0 +1,111 @@
+import { urlOf } from '../../http/url.ts'
+import type { Cause, Outcome } from '../../proxy/decision.ts'
+import type { RequestRecord } from '../../proxy/reporter.ts'
+import { isObstacle } from '../advice.ts'
+import { type Cost, Costliest } from './costliest.ts'
+import { type Calls, type Counts, countCall, noCalls, noCounts } from './counts.ts'
+import { Incidents, UNREADABLE } from './incidents.ts'
+
+/** What one process has counted since its last report. */
+export interface Report {
+  readonly counts: Counts
+  /** Each is named `reason method url`. */
+  readonly uncached: readonly Cost[]
+}
+
+/** A worker that is killed takes this much of its counting with it. */
+const REPORT_INTERVAL = 1000
+const LONGEST_URL = 1000
+const FROM_CACHE: ReadonlySet<Outcome> = new Set(['hit', 'stale', 'revalidated'])
+
+/** Counts what one process does, in plain numbers, and hands them on from time to time. */
+export class Tally {
+  readonly incidents = new Incidents()
+  readonly #deliver: (report: Report) => unknown
+  readonly #now: () => number
+  readonly #timer: NodeJS.Timeout
+  #counts = noCounts()
+  #uncached = new Costliest()
+  #hits = 0
+  #hitBytes = 0
+  #cpu = process.cpuUsage()
+
+  constructor(deliver: (report: Report) => unknown, now: () => number) {
+    this.#deliver = deliver
+    this.#now = now
+    this.#timer = setInterval(() => this.flush(), REPORT_INTERVAL).unref()
+  }
+
+  hit(status: number, bytes: number, saved: number): void {
+    this.#hits++
+    this.#hitBytes += bytes
+    this.#answered(status, saved)
+  }
+
+  request(record: RequestRecord): void {
+    const { request, outcome, reason, status, bytes, collapsed, saved } = record
+    this.#count(outcome, reason, 1, bytes, collapsed)
+    this.#answered(status, saved)
+    if (collapsed) this.#counts.collapsed++
+    if (outcome === 'hit') return
+    const url = request ? urlOf(request) : UNREADABLE
+    this.incidents.note(url, record, this.#now())
+    if (request?.backendTime && (isObstacle(reason) || reason === 'client-left')) {
+      this.#uncached.add(`${reason} ${request.method} ${url.slice(0, LONGEST_URL)}`, 1, request.backendTime)
+    }
+  }
+
+  upstreamCall(server: string, milliseconds: number, failed: boolean): void {
+    countCall(callsOf(this.#counts.upstreams, server), milliseconds, failed)
+  }
+
+  storeCall(role: string, milliseconds: number, failed: boolean): void {
+    countCall(callsOf(this.#counts.stores, role), milliseconds, failed)
+  }
+
+  sharedBody(bytes: number): void {
+    this.#counts.sharedBytes += bytes
+  }
+
+  /** Resolves once the report has been taken. */
+  async flush(): Promise<void> {
+    if (this.#hits > 0) this.#count('hit', 'fresh', this.#hits, this.#hitBytes, false)
+    const cpu = process.cpuUsage()
+    this.#counts.cpuSeconds = (cpu.user + cpu.system - this.#cpu.user - this.#cpu.system) / 1e6
+    const report = { counts: this.#counts, uncached: this.#uncached.list() }
+    this.#counts = noCounts()
+    this.#uncached = new Costliest()
+    this.#hits = this.#hitBytes = 0
+    this.#cpu = cpu
+    await this.#deliver(report)
+  }
+
+  close(): Promise<void> {
+    clearInterval(this.#timer)
+    return this.flush()
+  }
+
+  #answered(status: number, saved: number): void {
+    const counts = this.#counts
+    const digit = (status / 100) | 0
+    counts.statuses[digit] = (counts.statuses[digit] as number) + 1
+    counts.savedSeconds += saved / 1000
+  }
+
+  #count(outcome: Outcome, reason: Cause, number: number, size: number, collapsed: boolean): void {
+    const { requests, bytes, cached } = this.#counts
+    const reasons = requests[outcome] ?? {}
+    reasons[reason] = (reasons[reason] ?? 0) + number
+    requests[outcome] = reasons
+    bytes[outcome] = (bytes[outcome] ?? 0) + size
+    if (!collapsed && !FROM_CACHE.has(outcome)) return
+    // A 304 spares the bytes, but not the trip.
+    if (collapsed || outcome !== 'revalidated') cached.requests += number
+    cached.bytes += size
+  }
+}
+
+function callsOf(byName: Record<string, Calls>, name: string): Calls {
+  byName[name] ??= noCalls()
+  return byName[name]
+}

@@ -1,0 +1,31 @@
+import type { Entry } from '../cache/entry.ts'
+import { type CacheKey, keyOf } from '../cache/key.ts'
+import type { Precedent } from '../cache/unshareable.ts'
+import type { Upstream } from '../upstream/upstream.ts'
+import type { Machinery } from './machinery.ts'
+import type { ProxyRequest } from './proxy-request.ts'
+import type { Route } from './route.ts'
+
+/** What a request would meet on its way. */
+export interface Inspection {
+  readonly request: ProxyRequest
+  readonly route?: Route
+  /** The rest are missing if the route does not cache. */
+  readonly key?: CacheKey
+  readonly variants?: readonly Entry[]
+  readonly precedent?: Precedent | undefined
+}
+
+/** Follows a request as far as the cache, and changes nothing. Throws if a function from the configuration does. */
+export async function inspect(
+  { router, upstreams, cache, fills }: Machinery,
+  request: ProxyRequest,
+): Promise<Inspection> {
+  const route = router.match(request)
+  if (!route) return { request }
+  request.follow(route, upstreams.get(route) as Upstream)
+  if (!route.cache) return { request, route }
+  request.prepareForCache(route.cache)
+  const key = keyOf(request)
+  return { request, route, key, variants: await cache.variants(key), precedent: fills.unshareable.recall(key, request) }
+}

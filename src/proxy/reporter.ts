@@ -1,0 +1,37 @@
+import type { Failure } from '../http/failure.ts'
+import type { Fields } from '../http/fields.ts'
+import type { Locator } from '../http/url.ts'
+import type { UpstreamWatcher } from '../upstream/upstream.ts'
+import type { Cause, Outcome } from './decision.ts'
+import type { ProxyRequest } from './proxy-request.ts'
+
+/** What is known of a request once its response has left, or its client. */
+export interface RequestRecord {
+  readonly client: string
+  /** Undefined if it could not be parsed. */
+  readonly request: ProxyRequest | undefined
+  /** 499 if the client left before there was an answer. */
+  readonly status: number
+  readonly responseFields: Fields | undefined
+  readonly outcome: Outcome
+  readonly reason: Cause
+  readonly collapsed: boolean
+  /** Measured only if the reporter `wantsHits`. */
+  readonly milliseconds: number | undefined
+  /** The milliseconds of backend time that reusing a response has spared. */
+  readonly saved: number
+  /** Body bytes sent. */
+  readonly bytes: number
+  readonly complete: boolean
+  readonly error: Failure | undefined
+}
+
+/** Hears of all that the proxy does. */
+export interface Reporter extends UpstreamWatcher {
+  /** Whether hits get records too. Making and timing them is a good part of what a hit costs. */
+  wantsHits(): boolean
+  report(record: RequestRecord): void
+  /** Stands in for the record of a hit. */
+  countHit(status: number, bytes: number, saved: number): void
+  refreshFailed(request: Locator, failure: Failure): void
+}
