@@ -1,4 +1,6 @@
 import { spawnSync } from 'node:child_process'
+import { existsSync, mkdirSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
 
 const exists = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0
 
@@ -24,10 +26,32 @@ const INSTALL = {
   brew: (packages) => `brew install ${packages}`,
 }
 
+const UNPACKED = fileURLToPath(new URL('../../.cache/prometheus', import.meta.url))
+export const PROMTOOL = exists('promtool') ? 'promtool' : `${UNPACKED}/usr/bin/promtool`
+
 const missing = () => Object.keys(PROGRAMS).filter((program) => !exists(program) && !exists(`${program}-browser`))
 
 /** Installs what is missing if this user may, and otherwise fails with the command to run. */
 export function setup() {
+  installMissing()
+  if (existsSync(PROMTOOL) || exists(PROMTOOL)) return
+  if (exists('apt-get')) unpackPromtool()
+  if (!existsSync(PROMTOOL)) throw new Error('The tests need promtool, which comes with Prometheus, on the PATH.')
+}
+
+/** Debian has it only in the server's package, which is large and would start a service. */
+function unpackPromtool() {
+  console.log(`The tests need promtool. Unpacking it from the prometheus package into ${UNPACKED}`)
+  mkdirSync(UNPACKED, { recursive: true })
+  const download = 'apt-get download -qq prometheus'
+  const unpack = 'dpkg-deb --fsys-tarfile prometheus_*.deb | tar -x ./usr/bin/promtool; rm prometheus_*.deb'
+  spawnSync('sh', ['-c', `${download} || { apt-get update -qq && ${download}; } && ${unpack}`], {
+    cwd: UNPACKED,
+    stdio: 'inherit',
+  })
+}
+
+function installMissing() {
   const programs = missing()
   if (programs.length === 0) return
   const manager = Object.keys(INSTALL).find(exists)
