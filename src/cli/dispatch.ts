@@ -4,10 +4,15 @@ import { SetupError } from '../config/setup-error.ts'
 import { describeOptions, type Options, parseArguments } from './arguments.ts'
 import { check } from './check.ts'
 import type { Command } from './command.ts'
+import { explain } from './explain.ts'
 import { purge } from './purge.ts'
 import { run } from './run.ts'
+import { stats } from './stats.ts'
+import { warn } from './terminal/print.ts'
+import { warm } from './warm.ts'
 
-const COMMANDS = new Map(Object.entries({ check, purge }))
+// Each of these only describes its command, and imports the work when it is run.
+const COMMANDS = new Map(Object.entries({ check, explain, purge, stats, warm }))
 
 const COMMON_OPTIONS: Options = {
   help: { short: 'h', help: 'show this help' },
@@ -53,7 +58,7 @@ export async function dispatch(argv: readonly string[]): Promise<void> {
     await main(argv)
   } catch (error) {
     if (!(error instanceof SetupError)) throw error
-    console.error(`larder: ${error.message}`)
+    await warn(error.message)
     process.exitCode = 1
   }
   // A config file may have left a timer or a connection of its own behind.

@@ -1,0 +1,66 @@
+import { isObstacle } from '../../admin/advice.ts'
+import type { Explanation, Incident, StoredVariant } from '../../admin/shapes.ts'
+import { type Fact, facts, pageWidth, paragraphs, wrapped } from '../terminal/layout.ts'
+import { duration, size } from '../terminal/units.ts'
+
+/** `twin` is what is known of the same URL under the other scheme. */
+export function explanationReport(explanation: Explanation, twin?: Explanation, width = pageWidth()): string[] {
+  const { url, summary, route, key, variants, last } = explanation
+  // An incident that the summary speaks of is the answer. Any other is background, if it is worth a word at all.
+  const cause = last && summary.includes(last.sentence) ? last : undefined
+  const aside = last && !cause && (isObstacle(last.reason) || last.reason === 'stale-if-error') ? last : undefined
+  const vary = variants.some(({ selected }) => selected) ? [] : [...new Set(variants.flatMap(({ vary }) => vary))]
+  const where: Fact[] = [
+    ['URL', url],
+    ['Route', route ? `${route.name}, which asks ${route.upstream.join(' or ')} for ${route.target}` : 'none matches'],
+    ['Key', key],
+    ['Hint', vary.length > 0 && `To ask about a stored variant, give its ${vary.join(', ')} with -H.`],
+    ['See also', twin && `${twin.url}, which has a key of its own. ${twin.summary}`],
+  ]
+  return paragraphs(
+    wrapped(summary, width),
+    cause ? facts(incidentFacts(cause), width) : [],
+    facts(where, width),
+    ...variants.map((variant, index) =>
+      variantLines(variant, variants.length > 1 ? `Variant ${index + 1}` : 'Stored response', width),
+    ),
+    aside
+      ? ['A recent request went uncached:', ...facts([['Why', aside.sentence], ...incidentFacts(aside)], width, '  ')]
+      : [],
+  )
+}
+
+function incidentFacts({ reason, remedy, headers, request }: Incident): Fact[] {
+  return [
+    ['Remedy', remedy],
+    ['Headers', ...headers],
+    ['Reason', request ? `${reason}, ${occasion(request)}` : reason],
+  ]
+}
+
+function occasion({ method, status, secondsAgo, private: personal }: NonNullable<Incident['request']>): string {
+  const request = method ? `a ${personal ? 'private ' : ''}${method} request` : 'an unreadable request for any URL'
+  return `for ${request} that got status ${status}, ${secondsAgo < 1 ? 'just now' : `${duration(secondsAgo)} ago`}`
+}
+
+function variantLines(variant: StoredVariant, heading: string, width: number): string[] {
+  const { selected, status, age, ttl, staleWhileRevalidate, staleIfError, kept, guessed, vary, tags, headers } = variant
+  const freshness = ttl > 0 ? `fresh for another ${duration(ttl)}` : `stale for ${duration(-ttl)}`
+  const grace = (seconds: number, when: string): string | false =>
+    seconds > 0 && `${ttl > 0 ? 'then usable for' : 'usable for another'} ${duration(seconds)} ${when}`
+  const rows: Fact[] = [
+    ['Response', `${status}, ${size(variant.size)}, ${duration(age)} old`],
+    [
+      'Lifetime',
+      freshness,
+      grace(staleWhileRevalidate, 'during a refresh'),
+      grace(staleIfError, 'if the backend fails'),
+      kept > Math.max(ttl, 0) && `kept for another ${duration(kept)}`,
+      guessed && 'not set by the backend, so private requests do not get it',
+    ],
+    ['Varies on', vary.join(', ')],
+    ['Tags', tags.join(', ')],
+    ['Headers', ...headers],
+  ]
+  return [`${heading}, ${selected ? 'which this request gets' : 'not for this request'}:`, ...facts(rows, width, '  ')]
+}

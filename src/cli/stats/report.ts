@@ -1,0 +1,106 @@
+import type { Stats, StoreStats, Timings, UncachedUrl, UpstreamStats } from '../../admin/shapes.ts'
+import { facts, listed, pageWidth, paragraphs, wrapped } from '../terminal/layout.ts'
+import { count, counted, duration, percent, size } from '../terminal/units.ts'
+
+const MOST_UNCACHED = 10
+
+export function statsReport(stats: Stats, width = pageWidth()): string[] {
+  const { uptime, workers, connections, memory, requests, bytes, backend, upstreams, stores, hotTier, saved } = stats
+  const traffic = facts(
+    [
+      ['Requests', share(count(requests.total), count(requests.cached), requests.collapsed)],
+      ['Bytes', share(size(bytes.total), size(bytes.cached), 0)],
+      ['Outcomes', ranked(requests.outcomes)],
+      ['Reasons', ranked(requests.reasons)],
+      ['Saved', `${duration(saved.backendSeconds)} of backend time, ${size(saved.sharedBytes)} by shared bodies`],
+    ],
+    width,
+  )
+  const machinery = facts(
+    [
+      ['Backend', listed(timings(backend), `${count(backend.queued)} queued`)],
+      ['Upstreams', ...upstreams.map(upstreamLine)],
+      ['Stores', ...stores.map(storeLine)],
+      ['Hot tier', hotTier.capacity > 0 ? `${size(hotTier.size)} of ${size(hotTier.capacity)}` : 'off'],
+      [
+        'Process',
+        listed(
+          `up ${duration(Math.round(uptime))}`,
+          counted(workers, 'worker'),
+          counted(connections, 'connection'),
+          `${size(memory)} of memory`,
+        ),
+      ],
+    ],
+    width,
+  )
+  return paragraphs(headline(stats), traffic, machinery, ...uncachedBlocks(stats.uncached, width))
+}
+
+function headline({ hitRatio: { requests, bytes }, upstreams, stores }: Stats): string[] {
+  const down = [
+    ...upstreams.filter(({ up }) => !up).map(({ server }) => server),
+    ...stores.filter(({ up }) => !up).map(({ uri }) => uri),
+  ]
+  const ratios = listed(
+    requests !== null && `${percent(requests)} of requests`,
+    bytes !== null && `${percent(bytes)} of bytes`,
+  )
+  return [
+    ratios ? `Hit ratio: ${ratios}` : 'No requests yet.',
+    ...(down.length > 0 ? [`DOWN: ${down.join(', ')}`] : []),
+  ]
+}
+
+function share(total: string, cached: string, collapsed: number): string {
+  return listed(total, `${cached} from the cache`, collapsed > 0 && `${count(collapsed)} by sharing a fetch`)
+}
+
+function ranked(counts: Readonly<Record<string, number>>): string {
+  return Object.entries(counts)
+    .filter(([, amount]) => amount > 0)
+    .sort(([, a], [, b]) => b - a)
+    .map(([name, amount]) => `${name} ${count(amount)}`)
+    .join(', ')
+}
+
+function timings({ calls, errors, p50, p99 }: Timings): string {
+  return listed(
+    counted(calls, 'call'),
+    errors > 0 && counted(errors, 'error'),
+    p50 !== null && `p50 ${duration(p50)}`,
+    p99 !== null && `p99 ${duration(p99)}`,
+  )
+}
+
+function health({ up, trouble }: UpstreamStats | StoreStats): string {
+  return up ? 'up' : `DOWN${trouble ? ` (${trouble})` : ''}`
+}
+
+function upstreamLine(upstream: UpstreamStats): string {
+  return `${upstream.server} ${listed(health(upstream), `${count(upstream.active)} active`, timings(upstream))}`
+}
+
+function storeLine(store: StoreStats): string {
+  const { role, uri, size: used, capacity, calls } = store
+  const fill = used !== null && `${size(used)}${capacity === null ? '' : ` of ${size(capacity)}`}`
+  return `${uri}${role === 'both' ? '' : ` (${role})`} ${listed(health(store), fill, calls > 0 && timings(store))}`
+}
+
+/** The URLs of one reason stand together, so that its remedy is given once. */
+function uncachedBlocks(uncached: readonly UncachedUrl[], width: number): string[][] {
+  const shown = uncached.slice(0, MOST_UNCACHED)
+  if (shown.length === 0) return []
+  const firsts = shown.filter((url) => url === shown.find(({ reason }) => reason === url.reason))
+  const groups = firsts.map(({ reason, sentence, remedy }) => [
+    ...wrapped(`${reason}: ${sentence}`, width, '  '),
+    ...wrapped(remedy, width, '  Remedy: '),
+    ...shown.filter((url) => url.reason === reason).map(costLine),
+  ])
+  const rest = uncached.length - shown.length
+  return [['Uncached URLs that cost the most backend time:'], ...groups, rest > 0 ? [`--json lists ${rest} more.`] : []]
+}
+
+function costLine({ backendSeconds, requests, method, url }: UncachedUrl): string {
+  return `  ${duration(backendSeconds).padStart(11)} ${counted(requests, 'request').padStart(16)}  ${method} ${url}`
+}
