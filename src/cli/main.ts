@@ -5,5 +5,7 @@ import cluster from 'node:cluster'
 process.on('SIGUSR1', () => {})
 
 // A process manager may itself use node:cluster, so being a worker is not enough.
-if (cluster.isWorker && process.env.LARDER_IS_WORKER) await (await import('../process/worker.ts')).runWorker()
-else await (await import('./dispatch.ts')).dispatch(process.argv.slice(2))
+if (cluster.isWorker && process.env.LARDER_IS_WORKER) {
+  const [{ runWorker }, library] = await Promise.all([import('../process/worker.ts'), import('../index.ts')])
+  await runWorker(library)
+} else await (await import('./dispatch.ts')).dispatch(process.argv.slice(2))

@@ -4,7 +4,6 @@ import { loadSettings, type Source } from '../config/load.ts'
 import { reloaded } from '../config/reload.ts'
 import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
-import * as library from '../index.ts'
 import { Channel, type Port } from './channel.ts'
 import { Engine } from './engine.ts'
 import { type Log, openLog } from './log.ts'
@@ -12,8 +11,8 @@ import type { HeldStore, PrimaryMethods, StoreCall, WorkerMethods } from './prot
 import { tuneRuntime } from './runtime.ts'
 import { onSignals } from './signals.ts'
 
-/** The whole life of a worker process. If the primary dies, node:cluster ends it at once. */
-export async function runWorker(): Promise<void> {
+/** The whole life of a worker process. If the primary dies, node:cluster ends it at once. `library` is for the config file. */
+export async function runWorker(library: object): Promise<void> {
   tuneRuntime()
   let running: { engine: Engine; log: Log; settings: Settings } | undefined
   let invalidation: Invalidation | undefined

@@ -1,38 +1,51 @@
 import { keyOf } from '../cache/key.ts'
-import { passReason } from '../cache/reuse.ts'
+import { forbidsFetching, forbidsStoring, passReason } from '../cache/reuse.ts'
 import { Failure } from '../http/failure.ts'
-import type { Upstream } from '../upstream/upstream.ts'
 import { Lookup, serveHot } from './lookup.ts'
-import type { Machinery } from './machinery.ts'
+import { type Machinery, routeOf } from './machinery.ts'
 import { pass } from './pass.ts'
 import { answerPurge } from './purge.ts'
 import type { Transaction } from './transaction.ts'
 
-/** The way of a request, up to the hot tier. A hit there is answered before this returns. */
-export function handle(machinery: Machinery, transaction: Transaction): void {
+// The way of a request, from top to bottom. A step that returns true has answered the client.
+
+/** Up to the hot tier. A hit there is answered before this returns, and makes no promise. */
+export function handle(machinery: Machinery, transaction: Transaction): unknown {
   const { request } = transaction
   if (request.isLooping) throw new Failure('loop')
   if (request.isForProxy) {
-    transaction.answer(request.method === 'OPTIONS' ? 204 : 405, '', { outcome: 'local', reason: 'answered-by-proxy' })
-    return
+    const status = request.method === 'OPTIONS' ? 204 : 405
+    return transaction.answer(status, '', { outcome: 'local', reason: 'answered-by-proxy' })
   }
+  if (request.method === 'PURGE') return answerPurge(machinery, transaction).catch((error) => transaction.fail(error))
 
-  if (request.method === 'PURGE') {
-    answerPurge(machinery, transaction).catch((error) => transaction.fail(error))
-    return
-  }
-
-  const route = machinery.router.match(request)
+  const route = routeOf(machinery, request)
   if (!route) throw new Failure('no-route')
-  request.follow(route, machinery.upstreams.get(route) as Upstream)
-
   const reason = passReason(request.incoming)
-  if (reason || !route.cache) {
-    void pass(machinery, transaction, reason === 'method' ? 'method' : 'bypass', reason ?? 'cache-off')
-    return
-  }
+  if (reason === 'method') return pass(machinery, transaction, 'method', reason)
+  if (reason || !route.cache) return pass(machinery, transaction, 'bypass', reason ?? 'cache-off')
 
   request.prepareForCache(route.cache)
   const key = keyOf(request)
-  if (!serveHot(machinery, transaction, key)) void new Lookup(machinery, transaction, key).run()
+  return serveHot(machinery, transaction, key) || lookUp(new Lookup(machinery, transaction, key), transaction)
+}
+
+/** Beyond the hot tier. A request whose wait for another's fetch brings it nothing goes round again. */
+async function lookUp(lookup: Lookup, { request, reply }: Transaction): Promise<void> {
+  try {
+    while (!reply.closed) {
+      lookup.beginRound()
+      if (lookup.mayBeStored && (await lookup.serveStored())) return
+      if (forbidsFetching(request)) throw new Failure('only-if-cached')
+      if (forbidsStoring(request)) return await lookup.pass('request-no-store')
+      if (lookup.uncacheable) return await lookup.fetchAsAsked(lookup.uncacheable)
+
+      const fill = lookup.fillToJoin()
+      // A fill may have finished while the store was being read.
+      if (!fill && lookup.serveHot()) return
+      if (await (fill ? lookup.follow(fill) : lookup.fetch())) return
+    }
+  } catch (error) {
+    lookup.fail(error)
+  }
 }

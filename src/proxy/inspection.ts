@@ -1,8 +1,7 @@
 import type { Entry } from '../cache/entry.ts'
 import { type CacheKey, keyOf } from '../cache/key.ts'
 import type { Precedent } from '../cache/unshareable.ts'
-import type { Upstream } from '../upstream/upstream.ts'
-import type { Machinery } from './machinery.ts'
+import { type Machinery, routeOf } from './machinery.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import type { Route } from './route.ts'
 
@@ -17,13 +16,10 @@ export interface Inspection {
 }
 
 /** Follows a request as far as the cache, and changes nothing. Throws if a function from the configuration does. */
-export async function inspect(
-  { router, upstreams, cache, fills }: Machinery,
-  request: ProxyRequest,
-): Promise<Inspection> {
-  const route = router.match(request)
+export async function inspect(machinery: Machinery, request: ProxyRequest): Promise<Inspection> {
+  const { cache, fills } = machinery
+  const route = routeOf(machinery, request)
   if (!route) return { request }
-  request.follow(route, upstreams.get(route) as Upstream)
   if (!route.cache) return { request, route }
   request.prepareForCache(route.cache)
   const key = keyOf(request)

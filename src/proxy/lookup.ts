@@ -5,16 +5,8 @@ import { mayShareAgain } from '../cache/fills.ts'
 import type { CacheKey } from '../cache/key.ts'
 import { ttlOf } from '../cache/lifetime.ts'
 import type { BypassReason, Forward } from '../cache/reasons.ts'
-import {
-  coversFailure,
-  demandsReload,
-  forbidsFetching,
-  forbidsStoring,
-  freshness,
-  isNeverFresh,
-  isPrivate,
-  servesWaiter,
-} from '../cache/reuse.ts'
+import { coversFailure, demandsReload, freshness, isNeverFresh, isPrivate, servesWaiter } from '../cache/reuse.ts'
+import type { Precedent } from '../cache/unshareable.ts'
 import type { Variant } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
@@ -34,7 +26,7 @@ export function serveHot({ cache, delivery }: Machinery, transaction: Transactio
   return delivery.hit(transaction, entry, now)
 }
 
-/** The way of a cacheable request beyond the hot tier. Each step resolves with whether it has answered the client. */
+/** The steps of a cacheable request beyond the hot tier, and what it has learnt on the way. `flow.ts` has their order. */
 export class Lookup {
   readonly #machinery: Machinery
   readonly #transaction: Transaction
@@ -43,6 +35,8 @@ export class Lookup {
   /** The stored response that is to be validated, and may cover for a failure. */
   #entry: Entry | undefined
   #sibling: Variant | undefined
+  #precedent: Precedent | undefined
+  #rounds = 0
   #alone = false
   /** Whether a stored response has turned out to have no body. */
   #bodyLost = false
@@ -53,33 +47,38 @@ export class Lookup {
     this.#key = key
   }
 
-  async run(): Promise<void> {
-    const { cache, fills } = this.#machinery
-    const { request, reply } = this.#transaction
-    const key = this.#key
-    try {
-      for (let waits = 0; !reply.closed; waits++) {
-        this.#entry = undefined
-        const precedent = fills.unshareable.recall(key, request)
-        const uncacheable = precedent === 'stored' ? undefined : precedent
-        const mayBeStored = !uncacheable || isPrivate(request) || cache.peek(key, request, cache.now()) !== undefined
-        if (mayBeStored && (await this.#serveStored())) return
-        if (forbidsFetching(request)) throw new Failure('only-if-cached')
-        if (forbidsStoring(request)) return await this.#pass('request-no-store')
-        if (uncacheable && !this.#entry) return await this.#fetchAsAsked(uncacheable)
-
-        this.#alone ||= precedent !== undefined || demandsReload(request) || waits >= MOST_WAITS
-        const running = this.#alone ? undefined : fills.find(key, request)
-        // A fill may have finished while the store was being read.
-        if (!running && serveHot(this.#machinery, this.#transaction, key)) return
-        if (await (running ? this.#follow(running) : this.#fetch())) return
-      }
-    } catch (error) {
-      this.#transaction.fail(error, error instanceof Failure && error.isUpstream ? this.#forward : undefined)
-    }
+  beginRound(): void {
+    const { request } = this.#transaction
+    this.#entry = undefined
+    this.#precedent = this.#machinery.fills.unshareable.recall(this.#key, request)
+    this.#alone ||= this.#precedent !== undefined || demandsReload(request) || this.#rounds++ >= MOST_WAITS
   }
 
-  async #serveStored(): Promise<boolean> {
+  /** Why the key's last response was not stored, if there is no entry to validate either. */
+  get uncacheable(): BypassReason | undefined {
+    return this.#precedent === 'stored' || this.#entry ? undefined : this.#precedent
+  }
+
+  /** Whether reading the store is worth the time. */
+  get mayBeStored(): boolean {
+    const { cache } = this.#machinery
+    const { request } = this.#transaction
+    return !this.uncacheable || isPrivate(request) || cache.peek(this.#key, request, cache.now()) !== undefined
+  }
+
+  serveHot(): boolean {
+    return serveHot(this.#machinery, this.#transaction, this.#key)
+  }
+
+  fillToJoin(): Fill | undefined {
+    return this.#alone ? undefined : this.#machinery.fills.find(this.#key, this.#transaction.request)
+  }
+
+  fail(error: unknown): void {
+    this.#transaction.fail(error, error instanceof Failure && error.isUpstream ? this.#forward : undefined)
+  }
+
+  async serveStored(): Promise<boolean> {
     const { cache, fills, delivery } = this.#machinery
     const [transaction, key] = [this.#transaction, this.#key]
     const { request } = transaction
@@ -112,7 +111,7 @@ export class Lookup {
   }
 
   /** Starts a fill for the full response, and answers from it. */
-  async #fetch(): Promise<boolean> {
+  async fetch(): Promise<boolean> {
     const { fills, delivery } = this.#machinery
     const { request, reply } = this.#transaction
     const order = this.#order(reply)
@@ -135,14 +134,14 @@ export class Lookup {
       // The head was good, but the body that it describes is gone.
       this.#entry = undefined
       this.#bodyLost = true
-      return this.#fetch()
+      return this.fetch()
     }
-    await this.#pass(result.kind === 'refused' ? result.reason : 'too-large')
+    await this.pass(result.kind === 'refused' ? result.reason : 'too-large')
     return true
   }
 
   /** Waits for another request's fill. Its response is checked again for this one. */
-  async #follow(fill: Fill): Promise<boolean> {
+  async follow(fill: Fill): Promise<boolean> {
     const { cache, delivery } = this.#machinery
     const { request } = this.#transaction
     const result = await fill.result
@@ -166,16 +165,16 @@ export class Lookup {
   }
 
   /** For a key that was uncacheable: the request keeps its conditions and range, and the answer gets another chance. */
-  async #fetchAsAsked(precedent: BypassReason): Promise<void> {
+  async fetchAsAsked(precedent: BypassReason): Promise<void> {
     const { fills, delivery } = this.#machinery
     const transaction = this.#transaction
     const { request, reply } = transaction
-    if (request.method === 'HEAD') return this.#pass(precedent)
+    if (request.method === 'HEAD') return this.pass(precedent)
     const fetch = forward(request, { method: 'GET', fields: request.forwardedFields, reply })
     transaction.hold(fetch)
     const result = await fills.startAlone({ key: this.#key, request, fetch: () => fetch.response }).result
     if (result.kind === 'failed') throw result.failure
-    if (result.kind === 'elsewhere') return this.#pass(precedent)
+    if (result.kind === 'elsewhere') return this.pass(precedent)
 
     const { head, content } = result
     const decision = this.#decisionOn(result)
@@ -188,7 +187,7 @@ export class Lookup {
     const body = content.in === 'spool' && head.length === undefined ? content.spool.open() : undefined
     if (body) return transaction.stream(forClient(head), body, decision)
     if (!(await delivery.deliver(transaction, this.#key, forClient(head), content, decision)))
-      await this.#pass('too-large')
+      await this.pass('too-large')
   }
 
   /** RFC 5861 §4 */
@@ -210,7 +209,7 @@ export class Lookup {
     })
   }
 
-  #pass(reason: BypassReason): Promise<void> {
+  pass(reason: BypassReason): Promise<void> {
     return pass(this.#machinery, this.#transaction, this.#forward, reason)
   }
 

@@ -17,3 +17,10 @@ export interface Machinery {
   readonly upstreams: ReadonlyMap<Route, Upstream>
   mayPurge(request: ProxyRequest): boolean
 }
+
+/** Finds the request's route, and sets it on that way. Throws if a predicate does. */
+export function routeOf({ router, upstreams }: Machinery, request: ProxyRequest): Route | undefined {
+  const found = router.match(request)
+  if (found) request.follow(found, upstreams.get(found) as Upstream)
+  return found
+}
