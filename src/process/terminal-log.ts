@@ -1,5 +1,6 @@
 import type { DestinationStream } from 'pino'
 import { build } from 'pino-pretty'
+import { printable } from '../http/text.ts'
 
 /** One short line per event. */
 export function terminalStream(): DestinationStream {
@@ -16,9 +17,4 @@ function sentence({ level, time, msg, ...details }: Record<string, unknown>): st
   const { client, method = '-', url = '-', status, outcome, reason, ms, bytes, complete, error } = details
   const trouble = `${complete === false ? ' cut short' : ''}${error ? `: ${error}` : ''}`
   return `${client} ${method} ${url} ${status} ${outcome} (${reason}) ${ms} ms ${bytes} B${trouble}`
-}
-
-/** Text from a client or backend must not steer the terminal. */
-function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`)
 }

@@ -10,6 +10,7 @@ const PROGRAMS = {
   memcached: { 'apt-get': 'memcached', dnf: 'memcached', apk: 'memcached', brew: 'memcached' },
   curl: { 'apt-get': 'curl', dnf: 'curl', apk: 'curl', brew: 'curl' },
   h2load: { 'apt-get': 'nghttp2-client', dnf: 'nghttp2', apk: 'nghttp2', brew: 'nghttp2' },
+  script: { 'apt-get': 'bsdutils', dnf: 'util-linux-script', apk: 'util-linux-misc', brew: 'util-linux' },
   openssl: { 'apt-get': 'openssl', dnf: 'openssl', apk: 'openssl', brew: 'openssl' },
 }
 

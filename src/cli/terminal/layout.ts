@@ -1,4 +1,4 @@
-import { printable } from './print.ts'
+import { printable } from '../../http/text.ts'
 
 const WIDEST = 100
 const NARROWEST = 40

@@ -1,11 +1,5 @@
 import { SetupError } from '../../config/setup-error.ts'
-
-const STEERING = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu
-
-/** Text from a client or backend must not steer the terminal. The escapes are JSON's, so JSON keeps its meaning. */
-export function printable(text: string): string {
-  return text.replace(STEERING, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
-}
+import { printable } from '../../http/text.ts'
 
 /** Writes to standard output, and resolves once the lines have left the process, so that no exit cuts them. */
 export async function print(lines: readonly string[]): Promise<void> {

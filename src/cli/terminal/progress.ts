@@ -1,4 +1,4 @@
-import { printable } from './print.ts'
+import { printable } from '../../http/text.ts'
 import { count, duration } from './units.ts'
 
 const REDRAW_INTERVAL = 100
