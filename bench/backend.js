@@ -1,8 +1,9 @@
 import { createServer } from 'node:net'
 import { listen, loopbackUrl } from '../scripts/ports.js'
-import { bodyOf, kindOf } from './resources.js'
+import { bodyOf, kindOf, uploadOf } from './resources.js'
 
 const NOT_FOUND = 'HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n'
+const BAD_UPLOAD = 'HTTP/1.1 400 Bad Request\r\nContent-Length: 0\r\n\r\n'
 const MAX_PREBUILT = 4096
 
 function buildResponse(path, { size, cacheable, tag }) {
@@ -17,9 +18,41 @@ function buildResponse(path, { size, cacheable, tag }) {
   return Buffer.concat([Buffer.from(`${head.join('\r\n')}\r\n\r\n`), bodyOf(path)])
 }
 
+/** Answers each request on `socket` with `respond(path)`, once every byte of its upload has proved right. */
+function serve(socket, respond) {
+  let pending = ''
+  let path
+  let awaited
+
+  // Each of these returns the rest of the chunk.
+  function readHead(chunk) {
+    const text = pending + chunk.toString('latin1')
+    const end = text.indexOf('\r\n\r\n')
+    pending = end < 0 ? text : ''
+    if (end < 0) return undefined
+    const start = text.indexOf(' ') + 1
+    path = text.slice(start, text.indexOf(' ', start))
+    awaited = kindOf(path) && uploadOf(path)
+    if (!awaited) socket.write(respond(path))
+    return end + 4 === text.length ? undefined : chunk.subarray(end + 4 - text.length)
+  }
+
+  function readUpload(chunk) {
+    const length = Math.min(chunk.length, awaited.length)
+    if (chunk.compare(awaited, 0, length, 0, length) !== 0) return void socket.end(BAD_UPLOAD)
+    awaited = length < awaited.length ? awaited.subarray(length) : undefined
+    if (!awaited) socket.write(respond(path))
+    return chunk.subarray(length)
+  }
+
+  socket.on('data', (chunk) => {
+    for (let rest = chunk; rest?.length > 0 && socket.writable; ) rest = awaited ? readUpload(rest) : readHead(rest)
+  })
+}
+
 /**
  * Starts the backend in this process; `seen` counts its requests. It shares a core with wrk, so it answers on
- * node:net with prebuilt responses, and understands only requests without a body.
+ * node:net with prebuilt responses, and understands no body but the upload that belongs to a path.
  */
 export async function startBackend() {
   const seen = { cacheable: 0, uncacheable: 0 }
@@ -35,15 +68,7 @@ export async function startBackend() {
   }
 
   const server = createServer({ noDelay: true }, (socket) => {
-    let pending = ''
-    socket.on('data', (chunk) => {
-      pending += chunk.toString('latin1')
-      for (let end = pending.indexOf('\r\n\r\n'); end >= 0; end = pending.indexOf('\r\n\r\n')) {
-        const start = pending.indexOf(' ') + 1
-        socket.write(respond(pending.slice(start, pending.indexOf(' ', start))))
-        pending = pending.slice(end + 4)
-      }
-    })
+    serve(socket, respond)
     // A proxy may reset its connections when wrk leaves.
     socket.on('error', () => socket.destroy())
   })

@@ -1,18 +1,24 @@
 import { Agent } from 'node:http'
 import { ScriptError } from '../scripts/lifecycle.js'
 import { request } from '../scripts/request.js'
-import { BROWSER_FIELDS, bodyOf } from './resources.js'
+import { BROWSER_FIELDS, bodyOf, uploadOf } from './resources.js'
 
 export const CONNECTIONS = 64
 
 export const isHit = (headers) => /^larder; hit\b/.test(headers['cache-status'])
 
-/** Fetches `path` and throws unless the answer is exactly the backend's. Returns whether it was a hit. */
-export async function fetchChecked(url, path, agent) {
-  const { status, headers, body } = await request(url + path, { fields: BROWSER_FIELDS, agent })
+/** Throws unless the answer is exactly the backend's. */
+export function checkAnswer(path, { status, body }) {
   if (status !== 200) throw new ScriptError(`${path} was answered with status ${status}`)
   if (!body.equals(bodyOf(path))) throw new ScriptError(`${path} was answered with the wrong body`)
-  return isHit(headers)
+}
+
+/** Fetches `path` and checks the answer. Returns whether it was a hit. */
+export async function fetchChecked(url, path, agent) {
+  const body = uploadOf(path)
+  const answer = await request(url + path, { method: body ? 'POST' : 'GET', fields: BROWSER_FIELDS, body, agent })
+  checkAnswer(path, answer)
+  return isHit(answer.headers)
 }
 
 export async function forEachConcurrently(items, action) {
@@ -23,10 +29,9 @@ export async function forEachConcurrently(items, action) {
   await Promise.all(Array.from({ length: CONNECTIONS }, drain))
 }
 
-/** Returns the paths that were not hits. */
-export async function fetchAllChecked(url, paths) {
+/** Returns the paths that were not hits. It closes `agent`. */
+export async function fetchAllChecked(url, paths, agent = new Agent({ keepAlive: true })) {
   const missed = []
-  const agent = new Agent({ keepAlive: true })
   try {
     await forEachConcurrently(paths, async (path) => {
       if (!(await fetchChecked(url, path, agent))) missed.push(path)

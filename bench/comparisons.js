@@ -9,7 +9,8 @@ import { DISK, MEMCACHED, REDIS, STORES } from './stores/kinds.js'
  * Each comparison is the ratio subject / baseline, on the workloads that `targets` names. A null target is only reported.
  *
  * A contestant is `{ name, program?, start }`. `start({ port, core, folder, backend, bodySize, nodeArgs })` resolves to
- * `{ pid, url, stop, check? }`; `check` runs after every round and throws to void the run.
+ * `{ pid, url, stop, check? }`; `check` runs after every round and throws to void the run. A workload's `needs` are passed
+ * too: `connections`, `fills`, and for Larder and nginx `tls`.
  */
 export const COMPARISONS = [
   { subject: larder, baseline: nginx, targets: { hit: 1.2, mixed: 0.9, pass: 0.5, large: null } },
@@ -20,8 +21,10 @@ export const COMPARISONS = [
   ...STORES.map((kind) => ({ subject: coldOn(kind), baseline: larder, targets: { hit: null } })),
 ]
 
+export const isWithOtherProxy = ({ subject }) => subject === larder
+
 /** The side of a comparison that is not the default Larder. `--peers` selects comparisons by its name. */
-export const peerOf = ({ subject, baseline }) => (subject === larder ? baseline : subject)
+export const peerOf = (comparison) => (isWithOtherProxy(comparison) ? comparison.baseline : comparison.subject)
 
 export const contestantsOf = (comparisons) => [
   ...new Set([larder, ...comparisons.flatMap(({ subject, baseline }) => [subject, baseline])]),

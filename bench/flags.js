@@ -1,3 +1,5 @@
+import { accessSync, constants, statSync } from 'node:fs'
+import { dirname } from 'node:path'
 import { ScriptError } from '../scripts/lifecycle.js'
 
 export function wholeNumber(flags, name, max) {
@@ -14,3 +16,17 @@ export function choices(flags, name, known) {
 }
 
 export const words = (flags, name) => flags[name]?.split(/\s+/).filter(Boolean) ?? []
+
+/** Checked at once, so that a long run does not end in a file that cannot be written. */
+export function fileToWrite(flags, name) {
+  const path = flags[name]
+  if (path === undefined) return undefined
+  try {
+    const existing = statSync(path, { throwIfNoEntry: false })
+    if (path === '' || path.endsWith('/') || existing?.isDirectory()) throw new Error('this is not the name of a file')
+    accessSync(existing ? path : dirname(path), constants.W_OK)
+    return path
+  } catch (error) {
+    throw new ScriptError(`--${name} takes a file that can be written: ${error.message}.`)
+  }
+}

@@ -4,6 +4,8 @@ import { cpus, release, totalmem } from 'node:os'
 import { ScriptError } from '../scripts/lifecycle.js'
 import { findProgram } from '../scripts/processes.js'
 
+export const TASKSET = { command: 'taskset', debianPackage: 'util-linux' }
+
 export function requireLinux() {
   if (process.platform !== 'linux') throw new ScriptError('The benchmarks read /proc, so they need Linux.')
 }

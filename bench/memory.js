@@ -6,10 +6,13 @@ import { limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
 import { markdownTable } from '../scripts/table.js'
 import { startBackend } from './backend.js'
 import { fetchAllChecked, fetchChecked, forEachConcurrently } from './client.js'
+import { fill } from './fill.js'
 import { choices, wholeNumber, words } from './flags.js'
-import { describeMachine, requireLinux } from './machine.js'
+import { describeMachine, requireLinux, requirePrograms } from './machine.js'
+import { voiding } from './race.js'
 import { pathsOf } from './resources.js'
 import { MB, peakRss, rss } from './usage.js'
+import { WRK } from './wrk.js'
 
 const USAGE = `Usage: npm run bench:memory -- [flags]
 
@@ -18,7 +21,7 @@ const USAGE = `Usage: npm run bench:memory -- [flags]
   --connections N    idle connections (10000)
   --node-args=FLAGS  for Larder's Node
 
-A missed bound exits with 1.`
+Progress goes to stderr. A missed bound exits with 1.`
 
 const FLAGS = {
   cases: { type: 'string' },
@@ -30,18 +33,13 @@ const FLAGS = {
 
 const SMALL_STORES = { meta: 'heap:?maxSize=32mb', entity: 'heap:?maxSize=32mb', hotSize: '16mb' }
 const IDLE_BOUND_MB = 100
+const SLOWEST_FILLS_PER_SECOND = 2000
 const SETTLE_MS = 2000
 
 /** Meta and entity name the same URI, so the heap's size counts once. */
-async function oneOffUrls({ backend, nodeArgs, urls }, { config, heapMb, hotMb }) {
+async function oneOffUrls({ name, backend, nodeArgs, urls }, { config, heapMb, hotMb }) {
   const proxy = await startLarder({ upstream: backend.url, nodeArgs, config })
-  const paths = pathsOf('small', urls)
-  const before = backend.seen.cacheable
-  await fetchAllChecked(proxy.url, paths)
-  // A proxy that stored nothing would meet any bound, so the newest URL must be a hit.
-  await fetchAllChecked(proxy.url, paths.slice(-1))
-  const fetches = backend.seen.cacheable - before
-  if (fetches !== urls) throw new ScriptError(`The run is void: ${urls} URLs caused ${fetches} fetches.`)
+  await fill({ label: name, proxy, backend, kind: 'small', count: urls }).catch(voiding('larder', name))
   const usedMb = peakRss(proxy.pid) / MB
   await proxy.stop()
   const label = `Peak RSS, ${urls.toLocaleString('en')} URLs of 1 kB, heap ${heapMb} MB, hot ${hotMb} MB`
@@ -87,17 +85,22 @@ runScript(async () => {
   const urls = wholeNumber(flags, 'urls', 2_000_000)
   const connections = wholeNumber(flags, 'connections', 10_000)
   requireLinux()
-  limitTime(120 + Math.ceil(urls / 500))
+  const filling = cases.filter((name) => name !== 'idle')
+  const programs = filling.length > 0 ? [WRK] : []
+  requirePrograms(programs)
+  limitTime(90 + filling.length * Math.ceil(urls / SLOWEST_FILLS_PER_SECOND))
 
   const setting = { backend: await startBackend(), nodeArgs: words(flags, 'node-args'), urls, connections }
   const results = []
   for (const name of cases) {
     console.error(`${name}: running`)
-    results.push(await CASES[name](setting))
+    const result = await CASES[name]({ name, ...setting })
+    console.error(`${name}: ${result.usedMb.toFixed(0)} MB, against a bound of ${result.boundMb}`)
+    results.push(result)
   }
 
   const met = ({ usedMb, boundMb }) => usedMb < boundMb
   const rows = results.map((one) => [one.label, one.usedMb.toFixed(0), one.boundMb, met(one) ? 'met' : 'missed'])
-  console.log(`\n${markdownTable(['Measure', 'MB', 'Bound (MB)', 'Result'], rows)}\n\n${describeMachine()}`)
+  console.log(`\n${markdownTable(['Measure', 'MB', 'Bound (MB)', 'Result'], rows)}\n\n${describeMachine(programs)}`)
   return results.every(met) ? 0 : 1
 })

@@ -3,45 +3,56 @@ import { ScriptError, temporaryFolder } from '../scripts/lifecycle.js'
 import { freePort } from '../scripts/ports.js'
 import { kindOf } from './resources.js'
 import { runRound, warmUp } from './round.js'
-import { WORKLOADS } from './workloads.js'
 
-async function enter(contestant, setting) {
+/** Starts a contestant in a folder of its own. `stop` removes both. */
+export async function enter(contestant, setting) {
   const folder = temporaryFolder()
   // Started by root, nginx and Varnish work as another user.
   chmodSync(folder.path, 0o755)
   const proxy = await contestant.start({ ...setting, port: await freePort(), folder: folder.path })
-  return { contestant, proxy, folder, measurements: [] }
+  return { ...proxy, stop: () => proxy.stop().then(folder.remove) }
 }
 
-/** Runs one workload on freshly started contestants. Returns a map from each to its measurements. */
-export async function race({ workload, contestants, backend, core, rounds, seconds, nodeArgs }) {
-  const paths = WORKLOADS[workload]
-  const setting = { backend, core, nodeArgs, bodySize: kindOf(paths[0]).size }
-  const run = (step, { contestant, proxy }) =>
-    step({ proxy, backend, paths, seconds }).catch((error) => {
-      throw new ScriptError(`The run is void: ${contestant.name} on ${workload}: ${error.message}`)
-    })
+export const voiding = (name, label) => (error) => {
+  throw new ScriptError(`The run is void: ${name} on ${label}: ${error.message}`)
+}
 
-  const entries = []
-  for (const contestant of contestants) entries.push(await enter(contestant, setting))
-  console.error(`${workload}: warming up`)
-  for (const entry of entries) await run(warmUp, entry)
+/** A lane is `{ name, warmUp, run }`. Returns the measurements of each lane. */
+export async function interleave(label, lanes, rounds) {
+  console.error(`${label}: warming up`)
+  for (const lane of lanes) await lane.warmUp().catch(voiding(lane.name, label))
 
+  const measured = lanes.map(() => [])
   for (let round = 0; round < rounds; round++) {
-    // The order rotates, so that a drift in the machine's speed favours nobody.
-    const first = round % entries.length
-    for (const entry of [...entries.slice(first), ...entries.slice(0, first)]) {
-      entry.measurements.push(await run(runRound, entry))
+    for (let turn = 0; turn < lanes.length; turn++) {
+      // The order rotates, so that a drift in the machine's speed favours nobody.
+      const index = (round + turn) % lanes.length
+      measured[index].push(await lanes[index].run().catch(voiding(lanes[index].name, label)))
     }
-    const rates = entries.map(
-      (entry) => `${entry.contestant.name} ${Math.round(entry.measurements[round].perCpuSecond)}`,
-    )
-    console.error(`${workload}: round ${round + 1} of ${rounds}: ${rates.join(', ')}`)
+    const rates = lanes.map(({ name }, index) => `${name} ${Math.round(measured[index][round].perCpuSecond)}`)
+    console.error(`${label}: round ${round + 1} of ${rounds}: ${rates.join(', ')}`)
   }
+  return measured
+}
 
-  for (const { proxy, folder } of entries) {
-    await proxy.stop()
-    await folder.remove()
+/**
+ * Runs one workload on freshly started contestants. Returns a map from each to its measurements.
+ * A workload is `{ name, paths, needs?, run? }` and whatever else its rounds take; `needs` go to each contestant's start.
+ */
+export async function race({ workload, contestants, backend, core, rounds, seconds, nodeArgs }) {
+  const { name, paths, needs, run = runRound } = workload
+  const { size: bodySize, uploadSize } = kindOf(paths[0])
+  const proxies = []
+  try {
+    const setting = { backend, core, nodeArgs, bodySize, uploadSize, ...needs }
+    for (const contestant of contestants) proxies.push(await enter(contestant, setting))
+    const lanes = proxies.map((proxy, index) => {
+      const round = { ...workload, proxy, backend, seconds }
+      return { name: contestants[index].name, warmUp: () => warmUp(round), run: () => run(round) }
+    })
+    const measured = await interleave(name, lanes, rounds)
+    return new Map(contestants.map((contestant, index) => [contestant, measured[index]]))
+  } finally {
+    await Promise.all(proxies.map((proxy) => proxy.stop()))
   }
-  return new Map(entries.map(({ contestant, measurements }) => [contestant, measurements]))
 }

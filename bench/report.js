@@ -9,15 +9,36 @@ export function median(numbers) {
 
 export const whole = (number) => Math.round(number).toLocaleString('en')
 
+export const typical = (measurements, key) => median(measurements.map((measurement) => measurement[key]))
+
+/** The median of the per-round ratios of `key`, their range, and both as one text. */
+export function compare(rounds, baseline, key) {
+  const ratios = rounds.map((round, index) => round[key] / baseline[index][key])
+  const ratio = median(ratios)
+  const range = `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`
+  return { ratio, range, value: `${ratio.toFixed(2)} (${range})` }
+}
+
+export const MEDIAN_HEADINGS = ['Requests/CPU-s', 'Requests/s', 'CPU', 'p99 (ms)', 'RSS (MB)']
+
+export function medianCells(measurements) {
+  const of = (key) => typical(measurements, key)
+  const rates = [whole(of('perCpuSecond')), whole(of('perSecond')), `${whole(of('busy') * 100)}%`]
+  return [...rates, of('p99').toFixed(2), whole(of('rss') / MB)]
+}
+
+/** A row is `{ cells, met }`. */
+export function verdictTable({ title, headings, rows }) {
+  const cells = rows.map((row) => [...row.cells, row.met ? 'met' : 'missed'])
+  return `${title}:\n\n${markdownTable([...headings, 'Result'], cells)}`
+}
+
 // A result is `{ workload, comparisons, rounds }`, where `rounds` maps each contestant to its measurements in order.
 
 export function ratioTable(results) {
   const rows = results.flatMap(({ workload, comparisons, rounds }) =>
     comparisons.map(({ subject, baseline, targets }) => {
-      const theirs = rounds.get(baseline)
-      const ratios = rounds.get(subject).map((round, index) => round.perCpuSecond / theirs[index].perCpuSecond)
-      const ratio = median(ratios)
-      const range = `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`
+      const { ratio, range } = compare(rounds.get(subject), rounds.get(baseline), 'perCpuSecond')
       const target = targets[workload]
       const verdict = target === null ? ['none', 'reported'] : [target.toFixed(2), ratio >= target ? 'met' : 'missed']
       return [workload, `${subject.name} / ${baseline.name}`, ratio.toFixed(2), range, ...verdict]
@@ -28,11 +49,7 @@ export function ratioTable(results) {
 
 export function absoluteTable(results) {
   const rows = results.flatMap(({ workload, rounds }) =>
-    [...rounds].map(([{ name }, measurements]) => {
-      const typical = (key) => median(measurements.map((measurement) => measurement[key]))
-      const rates = [whole(typical('perCpuSecond')), whole(typical('perSecond')), `${whole(typical('busy') * 100)}%`]
-      return [workload, name, ...rates, typical('p99').toFixed(2), whole(typical('rss') / MB)]
-    }),
+    [...rounds].map(([{ name }, measurements]) => [workload, name, ...medianCells(measurements)]),
   )
-  return markdownTable(['Workload', 'Proxy', 'Requests/CPU-s', 'Requests/s', 'CPU', 'p99 (ms)', 'RSS (MB)'], rows)
+  return markdownTable(['Workload', 'Proxy', ...MEDIAN_HEADINGS], rows)
 }

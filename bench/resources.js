@@ -1,17 +1,34 @@
-/** What the backend serves. A path is `/KIND/NUMBER`. */
+import { randomBytes } from 'node:crypto'
+
+/** What the backend serves. A path is `/KIND/NUMBER`. A kind with an `uploadSize` is asked for with POST. */
 export const KINDS = {
   small: { size: 1024, cacheable: true },
+  medium: { size: 10 * 1024, cacheable: true },
   large: { size: 100 * 1024, cacheable: true },
   tagged: { size: 64, cacheable: true, tag: 'catalogue' },
   uncacheable: { size: 1024, cacheable: false },
+  form: { size: 64, cacheable: false, uploadSize: 1024 },
+  upload: { size: 64, cacheable: false, uploadSize: 1024 * 1024 },
 }
 
 export const kindOf = (path) => KINDS[path.split('/')[1]]
 
-export const pathsOf = (kind, count) => Array.from({ length: count }, (_, number) => `/${kind}/${number}`)
+export const pathsOf = (kind, count, first = 0) =>
+  Array.from({ length: count }, (_, index) => `/${kind}/${first + index}`)
 
 /** Every path has its own body: a mix-up shows, and a store that keeps equal bodies once gains nothing. */
 export const bodyOf = (path) => Buffer.alloc(kindOf(path).size, `${path} `)
+
+const uploads = new Map()
+
+/** What a client posts to `path`, if anything: one line of text that never repeats, so a piece out of place shows. */
+export function uploadOf(path) {
+  const { uploadSize } = kindOf(path)
+  if (uploadSize && !uploads.has(uploadSize)) {
+    uploads.set(uploadSize, Buffer.from(randomBytes(uploadSize / 2).toString('hex')))
+  }
+  return uploads.get(uploadSize)
+}
 
 /** A browser's fields, without Cookie, which would make Varnish's built-in VCL pass everything. */
 export const BROWSER_FIELDS = [

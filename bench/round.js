@@ -1,54 +1,64 @@
 import { ScriptError } from '../scripts/lifecycle.js'
-import { CONNECTIONS, fetchAllChecked } from './client.js'
+import { fetchAllChecked } from './client.js'
 import { kindOf } from './resources.js'
-import { cpuSeconds, rss } from './usage.js'
+import { rss } from './usage.js'
 import { runWrk } from './wrk.js'
 
 const MAX_HEAD_SIZE = 1024
-// wrk does not count the requests in flight when it stops, and it may stop anywhere in the list of paths.
-const COUNT_SLACK = CONNECTIONS + 2
 
-function checkResponses({ requests, bytes, errors }, size) {
-  if (Object.values(errors).some(Boolean)) throw new ScriptError(`wrk saw errors: ${JSON.stringify(errors)}`)
+/** `inFlight` is how many responses may have been counted only in part, and `overhead` the bytes of no response. */
+function checkResponses({ requests, bytes, errors, inFlight = 0, overhead = 0 }, size) {
+  if (Object.values(errors).some(Boolean)) throw new ScriptError(`the client saw errors: ${JSON.stringify(errors)}`)
   if (requests === 0) throw new ScriptError('no request was answered')
-  if (bytes < requests * size || bytes > (requests + CONNECTIONS) * (size + MAX_HEAD_SIZE)) {
+  if (bytes < (requests - inFlight) * size || bytes > (requests + inFlight) * (size + MAX_HEAD_SIZE) + overhead) {
     throw new ScriptError(`${requests} responses with bodies of ${size} bytes came to ${bytes} bytes`)
   }
 }
 
-function checkBackend({ requests }, paths, before, after) {
-  const misses = after.cacheable - before.cacheable
-  if (misses > 0) throw new ScriptError(`${misses} requests that should have been hits reached the backend`)
-  const passes = after.uncacheable - before.uncacheable
-  const expected = Math.round((requests * paths.filter((path) => !kindOf(path).cacheable).length) / paths.length)
-  if (Math.abs(passes - expected) > COUNT_SLACK) {
-    throw new ScriptError(`the backend saw ${passes} uncacheable requests instead of about ${expected}`)
-  }
-}
-
-/** Loads one proxy once, and throws unless it did exactly the work that the workload implies. */
-export async function runRound({ proxy, backend, paths, seconds, checkEach = false }) {
+/** Runs one load, and throws on any error. `fetches` and `passes` count the cacheable and other requests at the backend. */
+export async function measureLoad({ drive = runWrk, checkEach = false, ...options }) {
+  const { proxy, backend, paths } = options
   const { size } = kindOf(paths[0])
-  const seenBefore = { ...backend.seen }
-  const cpuBefore = cpuSeconds(proxy.pid)
-  const load = await runWrk({ url: proxy.url, paths, seconds, checkedSize: checkEach ? size : 0 })
-  const cpu = cpuSeconds(proxy.pid) - cpuBefore
+  const before = { ...backend.seen }
+  const load = await drive({ ...options, checkedSize: checkEach ? size : 0 })
   checkResponses(load, size)
-  checkBackend(load, paths, seenBefore, backend.seen)
-  // wrk cannot tell which request a response answers, so bodies are compared outside the timed part.
-  await fetchAllChecked(proxy.url, paths)
-  proxy.check?.()
   return {
-    perCpuSecond: load.requests / cpu,
+    requests: load.requests,
+    fetches: backend.seen.cacheable - before.cacheable,
+    passes: backend.seen.uncacheable - before.uncacheable,
+    perCpuSecond: load.requests / load.cpu,
     perSecond: load.requests / load.seconds,
-    busy: cpu / load.seconds,
+    busy: load.cpu / load.seconds,
     p99: load.p99,
     rss: rss(proxy.pid),
   }
 }
 
+function checkBackend({ requests, fetches, passes }, paths) {
+  if (fetches > 0) throw new ScriptError(`${fetches} requests that should have been hits reached the backend`)
+  const uncacheableIn = (some) => some.filter((path) => !kindOf(path).cacheable).length
+  const loops = Math.floor(requests / paths.length)
+  const expected = loops * uncacheableIn(paths) + uncacheableIn(paths.slice(0, requests % paths.length))
+  if (passes !== expected)
+    throw new ScriptError(`the backend saw ${passes} uncacheable requests instead of ${expected}`)
+}
+
+const fetchAllPlain = (proxy, paths) => fetchAllChecked(proxy.url, paths)
+
+/** Loads one proxy once, and throws unless it did exactly the work that the workload implies. */
+export async function runRound(round) {
+  const { proxy, paths, compared = paths, fetchAll = fetchAllPlain } = round
+  const measurement = await measureLoad(round)
+  checkBackend(measurement, paths)
+  // wrk cannot tell which request a response answers, so bodies are compared outside the timed part.
+  await fetchAll(proxy, compared)
+  proxy.check?.()
+  return measurement
+}
+
 /** Fills the cache, then lets compilers and pools settle under a load in which wrk checks every response. */
 export async function warmUp(round) {
-  await fetchAllChecked(round.proxy.url, round.paths)
-  await runRound({ ...round, checkEach: true })
+  const { proxy, paths, fetchAll = fetchAllPlain, run = runRound } = round
+  await fetchAll(proxy, paths)
+  await run({ ...round, checkEach: true })
 }

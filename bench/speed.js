@@ -1,9 +1,11 @@
+import { writeFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
-import { limitTime, runScript } from '../scripts/lifecycle.js'
+import { limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
 import { startBackend } from './backend.js'
-import { COMPARISONS, contestantsOf, peerOf } from './comparisons.js'
-import { choices, wholeNumber, words } from './flags.js'
-import { describeMachine, requireLinux, requirePrograms, reserveProxyCore } from './machine.js'
+import { ratioChart } from './chart.js'
+import { COMPARISONS, contestantsOf, isWithOtherProxy, peerOf } from './comparisons.js'
+import { choices, fileToWrite, wholeNumber, words } from './flags.js'
+import { describeMachine, requireLinux, requirePrograms, reserveProxyCore, TASKSET } from './machine.js'
 import { race } from './race.js'
 import { absoluteTable, ratioTable } from './report.js'
 import { STORES } from './stores/kinds.js'
@@ -11,7 +13,6 @@ import { WORKLOADS } from './workloads.js'
 import { WRK } from './wrk.js'
 
 const PEERS = COMPARISONS.map((comparison) => peerOf(comparison).name)
-const TASKSET = { command: 'taskset', debianPackage: 'util-linux' }
 
 const USAGE = `Usage: npm run bench -- [flags]
 
@@ -19,6 +20,7 @@ const USAGE = `Usage: npm run bench -- [flags]
   --peers A,B        of ${PEERS.join(', ')} (all), or none for Larder alone
   --rounds N         interleaved rounds (7)
   --seconds N        length of a round, and of the warm-up (2)
+  --chart FILE       also draw the ratios to nginx, Varnish and HAProxy, as SVG
   --node-args=FLAGS  for Larder's Node, such as --node-args=--cpu-prof
 
 The report goes to stdout and progress to stderr. A void run exits with 1; a missed target does not.`
@@ -28,6 +30,7 @@ const FLAGS = {
   peers: { type: 'string' },
   rounds: { type: 'string', default: '7' },
   seconds: { type: 'string', default: '2' },
+  chart: { type: 'string' },
   'node-args': { type: 'string' },
   help: { type: 'boolean' },
 }
@@ -43,8 +46,10 @@ runScript(async () => {
   const rounds = wholeNumber(flags, 'rounds', 99)
   const seconds = wholeNumber(flags, 'seconds', 60)
   const nodeArgs = words(flags, 'node-args')
+  const chart = fileToWrite(flags, 'chart')
 
   const chosen = COMPARISONS.filter((comparison) => peers.includes(peerOf(comparison).name))
+  if (chart && !chosen.some(isWithOtherProxy)) throw new ScriptError('--chart needs another proxy among --peers.')
   const programs = [...new Set(contestantsOf(chosen).flatMap(({ program }) => program ?? [])), WRK]
   requireLinux()
   requirePrograms([...programs, TASKSET])
@@ -56,7 +61,8 @@ runScript(async () => {
   for (const workload of workloads) {
     const comparisons = chosen.filter(({ targets }) => workload in targets)
     const contestants = contestantsOf(comparisons)
-    const measured = await race({ workload, contestants, backend, core, rounds, seconds, nodeArgs })
+    const setting = { contestants, backend, core, rounds, seconds, nodeArgs }
+    const measured = await race({ workload: { name: workload, paths: WORKLOADS[workload] }, ...setting })
     results.push({ workload, comparisons, rounds: measured })
   }
 
@@ -67,5 +73,6 @@ runScript(async () => {
     console.log("Store servers share wrk's core, and their CPU and RSS are not counted.")
   }
   console.log(describeMachine(programs))
+  if (chart) writeFileSync(chart, ratioChart(results))
   return 0
 })

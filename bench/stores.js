@@ -1,9 +1,9 @@
 import { parseArgs } from 'node:util'
 import { limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
-import { markdownTable } from '../scripts/table.js'
 import { startBackend } from './backend.js'
 import { choices, wholeNumber } from './flags.js'
 import { describeMachine, requireLinux, requirePrograms } from './machine.js'
+import { verdictTable } from './report.js'
 import { hugeCase } from './stores/huge.js'
 import { DISK, MEMCACHED, REDIS, STORES } from './stores/kinds.js'
 import { outageCase } from './stores/outage.js'
@@ -58,10 +58,9 @@ runScript(async () => {
   const backend = await startBackend()
   let missed = false
   for (const { run, kinds } of cases) {
-    const { title, headings, rows } = await run({ kinds, backend, entries })
-    const cells = rows.map((row) => [...row.cells, row.met ? 'met' : 'missed'])
-    console.log(`\n${title}:\n\n${markdownTable([...headings, 'Result'], cells)}\n`)
-    missed ||= rows.some(({ met }) => !met)
+    const findings = await run({ kinds, backend, entries })
+    console.log(`\n${verdictTable(findings)}\n`)
+    missed ||= findings.rows.some(({ met }) => !met)
   }
   console.log(describeMachine(programs))
   return missed ? 1 : 0

@@ -33,6 +33,8 @@ function memory(root, field) {
   return sum(processTree(root).map(kilobytes)) * 1024
 }
 
+export const pidsUnder = (root) => processTree(root).map(({ pid }) => pid)
+
 // Each of these covers the process and all its descendants.
 export const cpuSeconds = (pid) => sum(processTree(pid).map(({ ticks }) => ticks)) / TICKS_PER_SECOND
 export const rss = (pid) => memory(pid, 'VmRSS')

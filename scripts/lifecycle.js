@@ -25,8 +25,8 @@ export function own(resource) {
   }
 }
 
-export function temporaryFolder() {
-  const path = mkdtempSync(join(tmpdir(), 'larder-'))
+export function temporaryFolder(parent = tmpdir()) {
+  const path = mkdtempSync(join(parent, 'larder-'))
   return { path, remove: own({ destroy: () => rmSync(path, { recursive: true, force: true, maxRetries: 3 }) }) }
 }
 

@@ -24,12 +24,15 @@ function isExecutable(path) {
   }
 }
 
-/** Starts a process that cannot outlive the script. `core` pins it; `showOutput` shares the terminal with it. */
-export function startProcess({ command, args = [], env, core, showOutput = false }) {
+/**
+ * Starts a process that cannot outlive the script. `core` pins it, `showOutput` shares the terminal with it, and
+ * `takesInput` lets `write` reach its stdin.
+ */
+export function startProcess({ command, args = [], env, core, showOutput = false, takesInput = false }) {
   const [program, ...rest] = core === undefined ? [command, ...args] : ['taskset', '-c', `${core}`, command, ...args]
   const stream = showOutput ? 'inherit' : 'pipe'
   // In a group of its own, it gets no Ctrl-C from the terminal, and its children can be ended with it.
-  const child = spawn(program, rest, { env, detached: true, stdio: ['ignore', stream, stream] })
+  const child = spawn(program, rest, { env, detached: true, stdio: [takesInput ? 'pipe' : 'ignore', stream, stream] })
 
   let output = ''
   let stopping = false
@@ -38,6 +41,7 @@ export function startProcess({ command, args = [], env, core, showOutput = false
   }
   child.stdout?.on('data', keep)
   child.stderr?.on('data', keep)
+  child.stdin?.on('error', keep)
   child.on('error', keep)
   const ended = new Promise((resolve) => child.on('close', (code, signal) => resolve(signal ?? code)))
 
@@ -57,7 +61,21 @@ export function startProcess({ command, args = [], env, core, showOutput = false
     signal('SIGKILL')
     return stop()
   }
-  return { pid: child.pid, ended, stop, kill, signal, output: () => output, isStopping: () => stopping }
+  const write = (data) => child.stdin.write(data)
+  /** Resolves with the match once stdout has shown `pattern`, and rejects if the process ends first. */
+  const printed = (pattern) =>
+    new Promise((resolve, reject) => {
+      const look = () => {
+        const match = pattern.exec(output)
+        if (!match) return
+        child.stdout.off('data', look)
+        resolve(match)
+      }
+      child.stdout.on('data', look)
+      look()
+      ended.then((status) => reject(new ScriptError(`${command} ended early, with ${status}:\n${output}`)))
+    })
+  return { pid: child.pid, ended, stop, kill, signal, write, printed, output: () => output, isStopping: () => stopping }
 }
 
 function killGroup(pid) {

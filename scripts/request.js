@@ -1,4 +1,5 @@
 import { request as httpRequest } from 'node:http'
+import { request as httpsRequest } from 'node:https'
 
 const TIMEOUT_MS = 15_000
 
@@ -13,8 +14,9 @@ export function request(url, { method = 'GET', fields = [], body, agent = false 
   if (body !== undefined || (method !== 'GET' && method !== 'HEAD')) {
     headers.push('Content-Length', `${Buffer.byteLength(body ?? '')}`)
   }
+  const send = target.protocol === 'https:' ? httpsRequest : httpRequest
   return new Promise((resolve, reject) => {
-    const outgoing = httpRequest(target, { method, headers, agent, timeout: TIMEOUT_MS }, (response) => {
+    const outgoing = send(target, { method, headers, agent, timeout: TIMEOUT_MS }, (response) => {
       const { statusCode: status, statusMessage: statusText, rawHeaders } = response
       const chunks = []
       response.on('data', (chunk) => chunks.push(chunk))

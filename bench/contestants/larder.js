@@ -2,11 +2,17 @@ import { statSync, truncateSync } from 'node:fs'
 import { join } from 'node:path'
 import { startLarder } from '../../scripts/larder.js'
 import { ScriptError } from '../../scripts/lifecycle.js'
+import { LOOPBACK } from '../../scripts/ports.js'
 
-const startWith = ({ port, core, backend, nodeArgs }, config) =>
-  startLarder({ upstream: backend.url, port, core, nodeArgs, config })
+function startWith({ port, core, backend, nodeArgs, tls }, config, options) {
+  const secure = tls && { listen: { address: `${LOOPBACK}:${port}`, tls } }
+  return startLarder({ upstream: backend.url, port, core, nodeArgs, config: { ...secure, ...config }, ...options })
+}
 
-export const larder = { name: 'larder', start: (setting) => startWith(setting, {}) }
+/** `options` go to `startLarder`. */
+export const larderWith = (name, config, options) => ({ name, start: (setting) => startWith(setting, config, options) })
+
+export const larder = larderWith('larder', {})
 
 export const larderWithAccessLog = {
   name: 'access-log',

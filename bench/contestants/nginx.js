@@ -1,5 +1,6 @@
-import { writeFileSync } from 'node:fs'
+import { chmodSync, statfsSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { temporaryFolder } from '../../scripts/lifecycle.js'
 import { LOOPBACK } from '../../scripts/ports.js'
 import { findProgram, startServer } from '../../scripts/processes.js'
 
@@ -8,13 +9,15 @@ import { findProgram, startServer } from '../../scripts/processes.js'
 const SENDFILE_FROM = 32 * 1024
 // nginx has no word for unlimited.
 const UNLIMITED = 2_000_000_000
+const SHARED_MEMORY = '/dev/shm'
+const ROOM_FOR_FILLS = 3 * 2 ** 30
 
-const config = ({ port, backend, folder, bodySize }) => `
+const config = ({ port, backend, folder, cacheFolder, bodySize, connections = 0, tls }) => `
 daemon off;
 worker_processes 1;
-worker_rlimit_nofile 4096;
+worker_rlimit_nofile ${connections + 4096};
 pid ${folder}/nginx.pid;
-events { worker_connections 1024; }
+events { worker_connections ${2 * connections + 1024}; }
 http {
   access_log off;
   sendfile ${bodySize >= SENDFILE_FROM ? 'on' : 'off'};
@@ -22,14 +25,18 @@ http {
   open_file_cache max=2048 inactive=1h;
   open_file_cache_valid 1h;
   ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((use) => `${use}_temp_path ${folder}/${use};`).join(' ')}
-  proxy_cache_path ${folder}/cache keys_zone=bench:16m inactive=1d use_temp_path=off;
+  proxy_cache_path ${cacheFolder}/cache keys_zone=bench:64m inactive=1d use_temp_path=off;
+  client_max_body_size 0;
+  client_body_buffer_size 256k;
+  proxy_request_buffering off;
   upstream backend {
     server ${LOOPBACK}:${backend.port};
     keepalive 128;
     keepalive_requests ${UNLIMITED};
   }
   server {
-    listen ${LOOPBACK}:${port};
+    listen ${LOOPBACK}:${port} backlog=4096 ${tls ? 'ssl http2' : ''};
+    ${tls ? `ssl_protocols TLSv1.3; ssl_certificate ${tls.cert}; ssl_certificate_key ${tls.key};` : ''}
     location / {
       proxy_pass http://backend;
       proxy_http_version 1.1;
@@ -40,14 +47,28 @@ http {
 }
 `
 
+/** nginx makes a file for each fill, which is cheapest in memory. A container's /dev/shm is often too small for that. */
+function folderForFills() {
+  const { bavail, bsize } = statfsSync(SHARED_MEMORY)
+  if (bavail * bsize < ROOM_FOR_FILLS) {
+    console.error(`${SHARED_MEMORY} is too small, so nginx fills its cache on disk, and is not at its best.`)
+    return undefined
+  }
+  const folder = temporaryFolder(SHARED_MEMORY)
+  chmodSync(folder.path, 0o755)
+  return folder
+}
+
 export const nginx = {
   name: 'nginx',
   program: { command: 'nginx', debianPackage: 'nginx', versionFlag: '-v' },
-  start(setting) {
-    const { port, core, folder } = setting
+  async start(setting) {
+    const { port, core, folder, fills } = setting
+    const inMemory = fills ? folderForFills() : undefined
     const file = join(folder, 'nginx.conf')
-    writeFileSync(file, config(setting))
+    writeFileSync(file, config({ ...setting, cacheFolder: inMemory?.path ?? folder }))
     const args = ['-p', folder, '-e', 'stderr', '-c', file]
-    return startServer({ name: 'nginx', command: findProgram('nginx'), args, port, core })
+    const server = await startServer({ name: 'nginx', command: findProgram('nginx'), args, port, core })
+    return { ...server, stop: () => server.stop().then(inMemory?.remove) }
   },
 }

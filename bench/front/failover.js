@@ -8,7 +8,8 @@ import { ScriptError, temporaryFolder } from '../../scripts/lifecycle.js'
 import { freePort } from '../../scripts/ports.js'
 import { startServer } from '../../scripts/processes.js'
 import { request } from '../../scripts/request.js'
-import { mustBeZero, whole } from './findings.js'
+import { whole } from '../report.js'
+import { mustBeZero } from './findings.js'
 
 const BACKEND = fileURLToPath(new URL('failover-backend.js', import.meta.url))
 const CLIENTS_PER_METHOD = 32

@@ -7,8 +7,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { startLarder } from '../../scripts/larder.js'
 import { fail, ScriptError, temporaryFolder } from '../../scripts/lifecycle.js'
 import { listen, loopbackUrl } from '../../scripts/ports.js'
+import { whole } from '../report.js'
 import { MB, peakRss } from '../usage.js'
-import { whole } from './findings.js'
 
 const SIZE = 1024 * MB
 const STALL_SECONDS = 5

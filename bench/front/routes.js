@@ -1,7 +1,8 @@
 import { startBackend } from '../backend.js'
+import { larderWith } from '../contestants/larder.js'
 import { race } from '../race.js'
-import { compare, median, whole } from './findings.js'
-import { routedLarder } from './routed-larder.js'
+import { compare, typical, whole } from '../report.js'
+import { WORKLOADS } from '../workloads.js'
 
 const ROUTES = 100
 const ROUNDS = 7
@@ -25,6 +26,8 @@ const SHAPES = [
 // Whatever takes a wrong turn is not cached. It then reaches the backend, which voids the run.
 const others = (count) => Array.from({ length: count }, (_, n) => ({ ...SHAPES[n % SHAPES.length](n), cache: false }))
 
+const routedLarder = (name, config) => larderWith(name, config, { asModule: true })
+
 const baseline = routedLarder('no routes', {})
 const subjects = [
   routedLarder('last matches', { routes: [...others(ROUTES - 1), { path: '/small/:id' }] }),
@@ -34,10 +37,11 @@ const subjects = [
 export async function routes(core) {
   const backend = await startBackend()
   const contestants = [baseline, ...subjects]
-  const rounds = await race({ workload: 'hit', contestants, backend, core, rounds: ROUNDS, seconds: SECONDS })
+  const workload = { name: 'hit', paths: WORKLOADS.hit }
+  const rounds = await race({ workload, contestants, backend, core, rounds: ROUNDS, seconds: SECONDS })
   const rates = contestants.map((contestant) => ({
     measure: `${contestant.name}: requests/CPU-s`,
-    value: whole(median(rounds.get(contestant).map(({ perCpuSecond }) => perCpuSecond))),
+    value: whole(typical(rounds.get(contestant), 'perCpuSecond')),
   }))
   const ratios = subjects.map((subject) => {
     const { ratio, value } = compare(rounds.get(subject), rounds.get(baseline), 'perCpuSecond')

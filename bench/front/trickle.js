@@ -3,11 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { startLarder } from '../../scripts/larder.js'
 import { ScriptError, temporaryFolder } from '../../scripts/lifecycle.js'
 import { startBackend } from '../backend.js'
+import { descriptors, socketsTo, temporaryFiles } from '../descriptors.js'
+import { compare, typical, whole } from '../report.js'
 import { runRound, warmUp } from '../round.js'
 import { MB } from '../usage.js'
 import { WORKLOADS } from '../workloads.js'
-import { descriptors, socketsTo, temporaryFiles } from './descriptors.js'
-import { compare, median, mustBeZero, whole } from './findings.js'
+import { mustBeZero } from './findings.js'
 import { startSlowClients } from './slow-clients.js'
 
 const SLOW_CLIENTS = 5000
@@ -61,7 +62,6 @@ export async function trickle(core) {
   await proxy.stop()
   await folder.remove()
 
-  const typical = (rounds, key) => median(rounds.map((measurement) => measurement[key]))
   const { ratio, value } = compare(crowded, calm, 'p99')
   return [
     { measure: 'hit p99 alone (ms)', value: typical(calm, 'p99').toFixed(2) },

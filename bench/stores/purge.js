@@ -8,7 +8,7 @@ import { KINDS, pathsOf } from '../resources.js'
 import { cpuSeconds } from '../usage.js'
 import { startLarderOn } from './proxy.js'
 
-const FEW = 1000
+export const FEW = 1000
 const PURGES = 21
 const SAMPLE = 50
 const BATCH = 1000
@@ -46,45 +46,59 @@ async function timePurge(adminUrl, tag) {
   return performance.now() - began
 }
 
-/** Purged entries stay in the store, so each purge has them all to deal with, but only the first finds them all live. */
-async function measure(kind, backend, count) {
-  console.error(`purge: ${kind.name}, ${whole(count)} entries`)
+/** Starts a Larder on this kind of store that `timePurges` can reach. */
+export async function startPurgeable(kind, { stores, ...options }) {
   const adminPort = await freePort()
-  const adminUrl = loopbackUrl(adminPort)
-  const config = { stores: { hotSize: 0 }, admin: { listen: `${LOOPBACK}:${adminPort}` } }
-  const proxy = await startLarderOn(kind, { upstream: backend.url, config })
-  const paths = pathsOf('tagged', count)
-  await fill(proxy, paths)
-  for (let round = 0; round < PURGES; round++) await timePurge(adminUrl, 'warm-up')
+  const config = { stores, admin: { listen: `${LOOPBACK}:${adminPort}` } }
+  return { ...(await startLarderOn(kind, { ...options, config })), adminUrl: loopbackUrl(adminPort) }
+}
 
+/**
+ * For a proxy that holds the first `count` tagged paths. Purged entries stay in the store, so each purge has them all to
+ * deal with, but only the first finds them all live.
+ */
+export async function timePurges(proxy, count) {
+  for (let round = 0; round < PURGES; round++) await timePurge(proxy.adminUrl, 'warm-up')
   const times = []
   let survivors = 0
+  const gap = Math.floor(count / SAMPLE)
   for (let round = 0; round < PURGES; round++) {
-    const sample = paths.filter((_, index) => index % Math.floor(count / SAMPLE) === round % (FEW / SAMPLE))
+    const sample = Array.from({ length: SAMPLE }, (_, index) => `/tagged/${index * gap + (round % gap)}`)
     await fillBatch(proxy, sample)
-    times.push(await timePurge(adminUrl, KINDS.tagged.tag))
+    times.push(await timePurge(proxy.adminUrl, KINDS.tagged.tag))
     survivors += sample.length - (await fetchAllChecked(proxy.url, sample)).length
   }
-  await proxy.stop()
   return { typical: median(times), first: times[0], survivors }
 }
 
-export async function purgeCase({ kinds, backend, entries }) {
-  const rows = []
-  for (const kind of kinds) {
-    const few = await measure(kind, backend, FEW)
-    const many = await measure(kind, backend, entries)
+async function measure(kind, backend, count) {
+  console.error(`purge: ${kind.name}, ${whole(count)} entries`)
+  const proxy = await startPurgeable(kind, { upstream: backend.url, stores: { hotSize: 0 } })
+  await fill(proxy, pathsOf('tagged', count))
+  const times = await timePurges(proxy, count)
+  await proxy.stop()
+  return times
+}
+
+/** A result is `{ kind, few, many }`, with the purges among `FEW` and among `entries` entries. */
+export function purgeFindings(results, entries) {
+  const rows = results.map(({ kind, few, many }) => {
     const survivors = few.survivors + many.survivors
     const times = [few, many].map(({ typical, first }) => `${typical.toFixed(2)} (${first.toFixed(2)})`)
     const bound = boundOf(few.typical)
-    rows.push({
-      cells: [kind.name, ...times, bound.toFixed(2), survivors],
-      met: survivors === 0 && many.typical <= bound,
-    })
-  }
+    return { cells: [kind.name, ...times, bound.toFixed(2), survivors], met: survivors === 0 && many.typical <= bound }
+  })
   return {
     title: `Tag purge through POST /purge, in ms: the median of ${PURGES}, and the first in brackets`,
     headings: ['Store', `${whole(FEW)} entries`, `${whole(entries)} entries`, 'Bound', 'Hits after a purge'],
     rows,
   }
+}
+
+export async function purgeCase({ kinds, backend, entries }) {
+  const results = []
+  for (const kind of kinds) {
+    results.push({ kind, few: await measure(kind, backend, FEW), many: await measure(kind, backend, entries) })
+  }
+  return purgeFindings(results, entries)
 }
