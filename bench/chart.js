@@ -9,7 +9,7 @@ const NOTES = { hit: '1 kB, cached', mixed: '10% uncacheable', pass: 'all uncach
 const TITLE = 'Larder’s speed as a multiple of each other proxy’s'
 
 const WIDTH = 720
-const PLOT = { left: 230, right: 670, top: 62 }
+const PLOT = { left: 250, right: 670, top: 62 }
 const ROW = 22
 const BAR = 16
 const GROUP_GAP = 18

@@ -8,7 +8,7 @@ import { DISK, MEMCACHED, REDIS, STORES } from './stores/kinds.js'
 /**
  * Each comparison is the ratio subject / baseline, on the workloads that `targets` names. A null target is only reported.
  *
- * A contestant is `{ name, program?, start }`. `start({ port, core, folder, backend, bodySize, nodeArgs })` resolves to
+ * A contestant is `{ name, program?, warmUpSeconds?, start }`. `start({ port, core, folder, backend, bodySize, nodeArgs })` resolves to
  * `{ pid, url, stop, check? }`; `check` runs after every round and throws to void the run. A workload's `needs` are passed
  * too: `connections`, `fills`, and for Larder and nginx `tls`.
  */

@@ -5,8 +5,7 @@ import { pathsOf } from './resources.js'
 import { measureLoad } from './round.js'
 import { MB } from './usage.js'
 
-const BATCH = 50_000
-const BATCH_SECONDS = 60
+const PROGRESS_SECONDS = 10
 const NEWEST = 100
 
 /** Asks once for each path of `kind` from number `first` on, and throws unless they were fetched once and stored. */
@@ -25,15 +24,13 @@ export async function measureFills({ kind, first, ...load }) {
   return measurement
 }
 
-/** Takes the first `count` paths of `kind` through the proxy, and says how it goes. It gives up on one that crawls. */
+/** Takes the first `count` paths of `kind` through the proxy, and says how it goes. */
 export async function fill({ label, count, ...load }) {
-  for (let first = 0; first < count; first += BATCH) {
-    const requests = Math.min(BATCH, count - first)
-    const batch = await measureFills({ ...load, first, requests, seconds: BATCH_SECONDS, checkEach: true })
-    if (batch.requests < requests) throw new ScriptError(`only ${batch.requests} fills in ${BATCH_SECONDS} s`)
-    const pace = `${whole(batch.perSecond)} a second, ${whole(batch.perCpuSecond)} a CPU-second`
-    console.error(
-      `${label}: ${whole(first + requests)} of ${whole(count)} URLs, ${pace}, RSS ${whole(batch.rss / MB)} MB`,
-    )
+  for (let done = 0; done < count; ) {
+    const stretch = { first: done, requests: count - done, seconds: PROGRESS_SECONDS, checkEach: true }
+    const { requests, perSecond, perCpuSecond, rss } = await measureFills({ ...load, ...stretch })
+    done += requests
+    const pace = `${whole(perSecond)} a second, ${whole(perCpuSecond)} a CPU-second`
+    console.error(`${label}: ${whole(done)} of ${whole(count)} URLs, ${pace}, RSS ${whole(rss / MB)} MB`)
   }
 }

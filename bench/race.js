@@ -40,17 +40,18 @@ export async function interleave(label, lanes, rounds) {
  * A workload is `{ name, paths, needs?, run? }` and whatever else its rounds take; `needs` go to each contestant's start.
  */
 export async function race({ workload, contestants, backend, core, rounds, seconds, nodeArgs }) {
-  const { name, paths, needs, run = runRound } = workload
+  const { paths, needs, run = runRound } = workload
   const { size: bodySize, uploadSize } = kindOf(paths[0])
   const proxies = []
   try {
     const setting = { backend, core, nodeArgs, bodySize, uploadSize, ...needs }
     for (const contestant of contestants) proxies.push(await enter(contestant, setting))
     const lanes = proxies.map((proxy, index) => {
-      const round = { ...workload, proxy, backend, seconds }
-      return { name: contestants[index].name, warmUp: () => warmUp(round), run: () => run(round) }
+      const { name, warmUpSeconds } = contestants[index]
+      const round = { ...workload, proxy, backend, seconds, warmUpSeconds }
+      return { name, warmUp: () => warmUp(round), run: () => run(round) }
     })
-    const measured = await interleave(name, lanes, rounds)
+    const measured = await interleave(workload.name, lanes, rounds)
     return new Map(contestants.map((contestant, index) => [contestant, measured[index]]))
   } finally {
     await Promise.all(proxies.map((proxy) => proxy.stop()))

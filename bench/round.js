@@ -6,11 +6,10 @@ import { runWrk } from './wrk.js'
 
 const MAX_HEAD_SIZE = 1024
 
-/** `inFlight` is how many responses may have been counted only in part, and `overhead` the bytes of no response. */
-function checkResponses({ requests, bytes, errors, inFlight = 0, overhead = 0 }, size) {
+function checkResponses({ requests, bytes, errors }, size) {
   if (Object.values(errors).some(Boolean)) throw new ScriptError(`the client saw errors: ${JSON.stringify(errors)}`)
   if (requests === 0) throw new ScriptError('no request was answered')
-  if (bytes < (requests - inFlight) * size || bytes > (requests + inFlight) * (size + MAX_HEAD_SIZE) + overhead) {
+  if (bytes < requests * size || bytes > requests * (size + MAX_HEAD_SIZE)) {
     throw new ScriptError(`${requests} responses with bodies of ${size} bytes came to ${bytes} bytes`)
   }
 }
@@ -58,7 +57,9 @@ export async function runRound(round) {
 
 /** Fills the cache, then lets compilers and pools settle under a load in which wrk checks every response. */
 export async function warmUp(round) {
-  const { proxy, paths, fetchAll = fetchAllPlain, run = runRound } = round
+  const { proxy, paths, fetchAll = fetchAllPlain, run = runRound, warmUpSeconds = 0 } = round
   await fetchAll(proxy, paths)
-  await run({ ...round, checkEach: true })
+  const end = performance.now() + warmUpSeconds * 1000
+  do await run({ ...round, checkEach: true })
+  while (performance.now() < end)
 }

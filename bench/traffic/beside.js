@@ -11,12 +11,15 @@ export const PEER_PROGRAMS = [...PEERS.map(({ program }) => program), WRK]
 
 // Comparing every body after every round would add a sixth to the time.
 const COMPARED = 100
+// V8 compiles on Larder's one core, and would still be at it in the first short rounds.
+const COMPILER_SECONDS = 3
 
 /** Races each workload's `contestants`, of which the first is Larder, and returns one table of them all. */
 export async function beside(title, workloads, setting) {
   const rows = []
-  for (const { contestants, ...rest } of workloads) {
+  for (const { contestants: entered, ...rest } of workloads) {
     const workload = { compared: rest.paths.slice(-COMPARED), ...rest }
+    const contestants = entered.map((one) => (PEERS.includes(one) ? one : { ...one, warmUpSeconds: COMPILER_SECONDS }))
     const rounds = await race({ ...setting, workload, contestants })
     const ours = rounds.get(contestants[0])
     for (const [{ name }, theirs] of rounds) {
