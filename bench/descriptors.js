@@ -1,16 +1,9 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs'
-
-function readTarget(link) {
-  try {
-    return [readlinkSync(link)]
-  } catch {
-    // It was closed after it was listed.
-    return []
-  }
-}
+import { unlessGone } from './usage.js'
 
 /** What each of a process's descriptors refers to: a path, or a name such as `socket:[123]`. */
-export const descriptors = (pid) => readdirSync(`/proc/${pid}/fd`).flatMap((fd) => readTarget(`/proc/${pid}/fd/${fd}`))
+export const descriptors = (pid) =>
+  readdirSync(`/proc/${pid}/fd`).flatMap((fd) => unlessGone(() => [readlinkSync(`/proc/${pid}/fd/${fd}`)]))
 
 /** The names, as `descriptors` gives them, of the IPv4 connections to `port`. */
 export function socketsTo(port) {

@@ -24,12 +24,21 @@ function allowedCores() {
   })
 }
 
+const pin = (pid, cores) => execFileSync('taskset', ['--all-tasks', '--cpu-list', '--pid', cores.join(), `${pid}`])
+
 /** Pins this process, and so the backend and wrk, to one core, and returns another for the proxies. */
 export function reserveProxyCore() {
   const [loadCore, proxyCore] = allowedCores()
   if (proxyCore === undefined) throw new ScriptError('The benchmark needs two cores.')
-  execFileSync('taskset', ['--all-tasks', '--cpu-list', '--pid', `${loadCore}`, `${process.pid}`])
+  pin(process.pid, [loadCore])
   return proxyCore
+}
+
+/** Lends this process's core to the one that is pinned to `core`, for work that is not measured. */
+export async function withBothCores(pid, core, work) {
+  pin(pid, [...allowedCores(), core])
+  await work()
+  pin(pid, [core])
 }
 
 function versionOf({ command, versionFlag }) {

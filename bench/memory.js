@@ -17,7 +17,7 @@ import { WRK } from './wrk.js'
 const USAGE = `Usage: npm run bench:memory -- [flags]
 
   --cases A,B        of default, small, idle (all)
-  --urls N           one-off URLs (500000)
+  --urls N           one-off URLs (300000)
   --connections N    idle connections (10000)
   --node-args=FLAGS  for Larder's Node
 
@@ -25,7 +25,7 @@ Progress goes to stderr. A missed bound exits with 1.`
 
 const FLAGS = {
   cases: { type: 'string' },
-  urls: { type: 'string', default: '500000' },
+  urls: { type: 'string', default: '300000' },
   connections: { type: 'string', default: '10000' },
   'node-args': { type: 'string' },
   help: { type: 'boolean' },

@@ -5,6 +5,8 @@ import { rss } from './usage.js'
 import { runWrk } from './wrk.js'
 
 const MAX_HEAD_SIZE = 1024
+// V8 compiles on Larder's one core, and would still be at it in the first short rounds.
+export const COMPILER_SECONDS = 3
 
 function checkResponses({ requests, bytes, errors }, size) {
   if (Object.values(errors).some(Boolean)) throw new ScriptError(`the client saw errors: ${JSON.stringify(errors)}`)
@@ -55,11 +57,16 @@ export async function runRound(round) {
   return measurement
 }
 
+/** Runs `load` once, and again until `seconds` have passed. */
+export async function settle(load, seconds) {
+  const end = performance.now() + seconds * 1000
+  do await load()
+  while (performance.now() < end)
+}
+
 /** Fills the cache, then lets compilers and pools settle under a load in which wrk checks every response. */
 export async function warmUp(round) {
   const { proxy, paths, fetchAll = fetchAllPlain, run = runRound, warmUpSeconds = 0 } = round
   await fetchAll(proxy, paths)
-  const end = performance.now() + warmUpSeconds * 1000
-  do await run({ ...round, checkEach: true })
-  while (performance.now() < end)
+  await settle(() => run({ ...round, checkEach: true }), warmUpSeconds)
 }

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util'
-import { limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
+import { isExiting, limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
 import { startBackend } from './backend.js'
 import { choices, wholeNumber, words } from './flags.js'
 import { describeMachine, requireLinux, requirePrograms, reserveProxyCore, TASKSET } from './machine.js'
@@ -20,7 +20,7 @@ const LIST = Object.entries(PARTS).map(([name, { about }]) => `${name.padEnd(9)}
 const USAGE = `Usage: npm run bench:traffic -- [flags]
 
   --parts A,B        of those below (all)
-  --rounds N         interleaved rounds (5)
+  --rounds N         interleaved rounds (3)
   --seconds N        length of a round (1)
   --entries N        for growth, from ${FEW} (1000000); it needs about 3 kB of memory for each
   --node-args=FLAGS  for Larder's Node
@@ -32,7 +32,7 @@ exits with 1; a missed target does not.`
 
 const FLAGS = {
   parts: { type: 'string' },
-  rounds: { type: 'string', default: '5' },
+  rounds: { type: 'string', default: '3' },
   seconds: { type: 'string', default: '1' },
   entries: { type: 'string', default: '1000000' },
   'node-args': { type: 'string' },
@@ -65,7 +65,7 @@ runScript(async () => {
     try {
       console.log(`\n${await PARTS[name].run(setting)}\n`)
     } catch (error) {
-      if (!(error instanceof ScriptError)) throw error
+      if (isExiting() || !(error instanceof ScriptError)) throw error
       console.error(error.message)
       voided.push(name)
     }

@@ -5,17 +5,25 @@ const TICKS_PER_SECOND = 100
 
 export const MB = 1024 * 1024
 
-function readStat(pid) {
+/** What `read` lists, or nothing if the process or descriptor has gone since it was seen, as nginx's cache loader does. */
+export function unlessGone(read) {
   try {
-    const text = readFileSync(`/proc/${pid}/stat`, 'latin1')
+    return read()
+  } catch (error) {
+    if (['ENOENT', 'ESRCH', 'EACCES', 'EPERM'].includes(error.code)) return []
+    throw error
+  }
+}
+
+const readProc = (pid, name) => unlessGone(() => [readFileSync(`/proc/${pid}/${name}`, 'latin1')])
+
+function readStat(pid) {
+  return readProc(pid, 'stat').map((text) => {
     // proc(5): fields 4 (ppid) and 14 to 17 (user and system time, of all threads and of reaped children).
     // They are counted from the end of the command name, which may hold spaces.
     const fields = text.slice(text.lastIndexOf(')') + 2).split(' ')
-    return [{ pid, parent: Number(fields[1]), ticks: sum(fields.slice(11, 15).map(Number)) }]
-  } catch {
-    // The process ended after it was listed.
-    return []
-  }
+    return { pid, parent: Number(fields[1]), ticks: sum(fields.slice(11, 15).map(Number)) }
+  })
 }
 
 function processTree(root) {
@@ -29,7 +37,7 @@ const sum = (numbers) => numbers.reduce((total, number) => total + number, 0)
 
 function memory(root, field) {
   const pattern = new RegExp(`^${field}:\\s+(\\d+) kB`, 'm')
-  const kilobytes = ({ pid }) => Number(pattern.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))?.[1] ?? 0)
+  const kilobytes = ({ pid }) => Number(pattern.exec(readProc(pid, 'status').join())?.[1] ?? 0)
   return sum(processTree(root).map(kilobytes)) * 1024
 }
 

@@ -6,7 +6,7 @@ import { startProcess } from '../scripts/processes.js'
 import { CONNECTIONS } from './client.js'
 import { descriptors } from './descriptors.js'
 import { BROWSER_FIELDS, uploadOf } from './resources.js'
-import { cpuSeconds, pidsUnder } from './usage.js'
+import { cpuSeconds, pidsUnder, unlessGone } from './usage.js'
 
 const SCRIPT = fileURLToPath(new URL('wrk.lua', import.meta.url))
 const ACCEPT_SECONDS = 10
@@ -17,8 +17,8 @@ export const WRK = { command: 'wrk', debianPackage: 'wrk', versionFlag: '-v' }
 /** Accepting a crowd would take much of a short round. */
 async function untilAccepted(pid, connections) {
   const deadline = Date.now() + ACCEPT_SECONDS * 1000
-  const isSocket = (target) => target.startsWith('socket:')
-  while (pidsUnder(pid).flatMap(descriptors).filter(isSocket).length < connections) {
+  const socketsOf = (one) => unlessGone(() => descriptors(one)).filter((target) => target.startsWith('socket:'))
+  while (pidsUnder(pid).flatMap(socketsOf).length < connections) {
     if (Date.now() > deadline) throw new ScriptError(`${connections} connections were not all accepted`)
     await sleep(50)
   }

@@ -38,6 +38,8 @@ async function exit(code) {
   process.stdout.write('', () => process.exit(code))
 }
 
+export const isExiting = () => exiting
+
 export function fail(error) {
   // Stopping the processes breaks whatever was using them, which is not news.
   if (exiting) return

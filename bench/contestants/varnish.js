@@ -2,13 +2,8 @@ import { join } from 'node:path'
 import { LOOPBACK } from '../../scripts/ports.js'
 import { findProgram, startServer } from '../../scripts/processes.js'
 
-// By default Varnish drops the sessions of a crowd that finds no thread, and accepts none that has yet to speak.
-const forCrowd = (connections) => [
-  `thread_queue_limit=${connections}`,
-  'listen_depth=4096',
-  'accept_filter=off',
-  'timeout_idle=60',
-]
+// By default Varnish drops the sessions of a crowd that finds no thread, and closes those that wait for 5 s.
+const forCrowd = (connections) => [`thread_queue_limit=${connections}`, 'listen_depth=4096', 'timeout_idle=60']
 
 export const varnishWith = (name, { megabytes, parameters = [] }) => ({
   name,

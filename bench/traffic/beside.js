@@ -4,6 +4,7 @@ import { nginx } from '../contestants/nginx.js'
 import { varnish } from '../contestants/varnish.js'
 import { race } from '../race.js'
 import { compare, MEDIAN_HEADINGS, medianCells } from '../report.js'
+import { COMPILER_SECONDS } from '../round.js'
 import { WRK } from '../wrk.js'
 
 export const PEERS = [nginx, varnish, haproxy]
@@ -11,8 +12,6 @@ export const PEER_PROGRAMS = [...PEERS.map(({ program }) => program), WRK]
 
 // Comparing every body after every round would add a sixth to the time.
 const COMPARED = 100
-// V8 compiles on Larder's one core, and would still be at it in the first short rounds.
-const COMPILER_SECONDS = 3
 
 /** Races each workload's `contestants`, of which the first is Larder, and returns one table of them all. */
 export async function beside(title, workloads, setting) {

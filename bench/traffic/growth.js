@@ -2,10 +2,11 @@ import { ScriptError } from '../../scripts/lifecycle.js'
 import { markdownTable } from '../../scripts/table.js'
 import { fetchAllChecked } from '../client.js'
 import { fill } from '../fill.js'
+import { withBothCores } from '../machine.js'
 import { interleave, voiding } from '../race.js'
 import { compare, MEDIAN_HEADINGS, medianCells, verdictTable, whole } from '../report.js'
 import { pathsOf } from '../resources.js'
-import { measureLoad } from '../round.js'
+import { COMPILER_SECONDS, measureLoad, settle } from '../round.js'
 import { FEW, purgeFindings, startPurgeable, timePurges } from '../stores/purge.js'
 import { WRK } from '../wrk.js'
 
@@ -24,7 +25,8 @@ function lane({ proxy, stored, spread, note = '' }, { backend, seconds }) {
     if (misses > 0) throw new ScriptError(`${misses} requests should have been hits`)
     return measurement
   }
-  return { name: `${whole(spread)} of ${whole(stored)}${note}`, warmUp: () => run(true), run }
+  const warmUp = () => settle(() => run(true), COMPILER_SECONDS)
+  return { name: `${whole(spread)} of ${whole(stored)}${note}`, warmUp, run }
 }
 
 async function hitCosts({ few, many, fewCold }, setting) {
@@ -52,7 +54,8 @@ async function run(setting) {
   async function filled(stored, stores) {
     const proxy = await startPurgeable(ROOMY_HEAP, { upstream: backend.url, core, nodeArgs, stores })
     proxies.push(proxy)
-    await fill({ label: 'growth', proxy, backend, kind: KIND, count: stored }).catch(voiding('larder', 'growth'))
+    const load = { label: 'growth', proxy, backend, kind: KIND, count: stored }
+    await withBothCores(proxy.pid, core, () => fill(load)).catch(voiding('larder', 'growth'))
     return { proxy, stored }
   }
 
