@@ -14,7 +14,7 @@ import { zipfPaths } from './zipf-paths.js'
 const CACHE_MB = 64
 const URLS = Math.ceil((10 * CACHE_MB * MB) / KINDS.medium.size)
 const EXPONENT = 0.9
-// Varnish at its larger size is full after about 35,000.
+// Enough to fill Varnish at three times the size.
 const WARM_UP = 50_000
 const MEASURED = 50_000
 const COMPARED = 200
@@ -60,8 +60,8 @@ async function run(setting) {
   const split = await measure(larderOf(Math.round(CACHE_MB / 3)), paths, setting)
   const mostlyHeap = await measure(larderOf(4), paths, setting)
   const sameSize = await measure(varnishOf('varnish', CACHE_MB), paths, setting)
-  const megabytes = Math.round((CACHE_MB * split.rss) / sameSize.rss)
-  const sameRss = await measure(varnishOf("varnish, towards larder's RSS", megabytes), paths, setting)
+  const megabytes = CACHE_MB + Math.max(0, Math.round((split.rss - sameSize.rss) / MB))
+  const sameRss = await measure(varnishOf("varnish, given larder's extra RSS", megabytes), paths, setting)
 
   const rows = [split, mostlyHeap, sameSize, sameRss].map(
     ({ name, size, rss, fetches, requests, perCpuSecond, p99 }) => {
