@@ -35,6 +35,8 @@ const SMALL_STORES = { meta: 'heap:?maxSize=32mb', entity: 'heap:?maxSize=32mb',
 const IDLE_BOUND_MB = 100
 const SLOWEST_FILLS_PER_SECOND = 2000
 const SETTLE_MS = 2000
+// V8 gives back the garbage of starting after about 8 s, which would hide as much of what the connections add.
+const STARTED_MS = 12_000
 
 /** Meta and entity name the same URI, so the heap's size counts once. */
 async function oneOffUrls({ name, backend, nodeArgs, urls }, { config, heapMb, hotMb }) {
@@ -51,7 +53,7 @@ async function idleConnections({ backend, nodeArgs, connections }) {
   const proxy = await startLarder({ upstream: backend.url, nodeArgs, config })
   const [path] = pathsOf('small', 1)
   await fetchAllChecked(proxy.url, [path])
-  await sleep(SETTLE_MS)
+  await sleep(STARTED_MS)
   const before = rss(proxy.pid)
 
   // One agent each, because a shared one would reuse its connections.

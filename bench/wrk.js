@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url'
 import { ScriptError } from '../scripts/lifecycle.js'
 import { startProcess } from '../scripts/processes.js'
 import { CONNECTIONS } from './client.js'
-import { descriptors } from './descriptors.js'
+import { descriptors } from './front/descriptors.js'
 import { BROWSER_FIELDS, uploadOf } from './resources.js'
 import { cpuSeconds, pidsUnder, unlessGone } from './usage.js'
 

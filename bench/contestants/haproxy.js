@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { LOOPBACK } from '../../scripts/ports.js'
 import { findProgram, startServer } from '../../scripts/processes.js'
 
+// With its default of 16 kB, a large upload takes many more system calls.
 const LARGE_BUFFER = 256 * 1024
 
 const config = ({ port, backend, connections = 0, uploadSize = 0 }) => `

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs'
-import { unlessGone } from './usage.js'
+import { unlessGone } from '../usage.js'
 
 /** What each of a process's descriptors refers to: a path, or a name such as `socket:[123]`. */
 export const descriptors = (pid) =>
