@@ -94,8 +94,8 @@ export class Engine {
     this.#server.configure(settings.listen, { ...settings.limits, maxConnections })
   }
 
-  accept(listener: number, socket: Socket): void {
-    this.#server.accept(listener, socket)
+  accept(listener: number, socket: Socket, more = false): void {
+    this.#server.accept(listener, socket, more)
   }
 
   fetch(order: FetchOrder): Promise<Fetched> {

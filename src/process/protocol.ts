@@ -50,8 +50,8 @@ export interface PrimaryMethods {
 }
 
 export interface WorkerMethods {
-  /** Takes a connection that the listener with this index has accepted. */
-  accept(listener: number, socket?: Socket): void
+  /** Takes a connection that the listener with this index has accepted. `more` says that others are waiting. */
+  accept(arrival: { readonly listener: number; readonly more: boolean }, socket?: Socket): void
   apply(spread: Spread): Promise<void>
   reload(source: Source): Promise<void>
   investigate(request: OwnRequest): Promise<Findings>

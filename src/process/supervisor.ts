@@ -108,7 +108,7 @@ export class Supervisor {
   /** The primary keeps the connection until the worker has confirmed it, so a worker's death loses none in transit. */
   async #handOver(worker: WorkerHandle, [listener, socket]: [number, Socket]): Promise<void> {
     worker.receiving = true
-    const accepted = worker.channel.call('accept', listener, socket)
+    const accepted = worker.channel.call('accept', { listener, more: this.#unassigned.length > 0 }, socket)
     try {
       await Promise.all([accepted, worker.answerOrDie(accepted, HAND_OVER_TIMEOUT)])
       socket.destroy()

@@ -29,8 +29,8 @@ export async function runWorker(library: object): Promise<void> {
   }
 
   const methods: WorkerMethods = {
-    accept(listener, socket) {
-      if (socket) running?.engine.accept(listener, Object.assign(socket.pause(), { allowHalfOpen: true }))
+    accept({ listener, more }, socket) {
+      if (socket) running?.engine.accept(listener, Object.assign(socket.pause(), { allowHalfOpen: true }), more)
     },
     apply: async ({ marks, logged }) => invalidation?.adopt(marks, logged),
     async reload(source) {

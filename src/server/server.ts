@@ -6,6 +6,7 @@ import { Http1Connection } from './http1-connection.ts'
 import { Http2Connection } from './http2-connection.ts'
 import { rawTransport, streamTransport } from './raw-socket.ts'
 import { TlsFront } from './tls-front.ts'
+import { acceptedThisTurn } from './turn.ts'
 
 const SWEEP_SLICE = 128
 
@@ -38,8 +39,9 @@ export class Server implements ServerContext {
     return this.#connections.size
   }
 
-  /** Takes a paused socket from the listener with this index. */
-  accept(listener: number, socket: Socket): void {
+  /** Takes a paused socket from the listener with this index. `more` says that others are waiting behind it. */
+  accept(listener: number, socket: Socket, more: boolean): void {
+    acceptedThisTurn(more)
     if (socket.destroyed || !this.#makeRoom()) {
       socket.destroy()
       return

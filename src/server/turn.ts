@@ -11,6 +11,27 @@ let inputs: Flushable[] = []
 let outputs: Flushable[] = []
 let scheduled = false
 
+/** About what answering one connection takes, in milliseconds. */
+const WORK_PER_OUTPUT = 0.02
+/** A turn with fewer outputs is so short that it holds no newcomer up. */
+const BUSY_TURN = 32
+
+let lastOutputs = 0
+/** Set while a turn is held open for new connections. */
+let door: { readonly closesAt: number; expected: boolean; readonly promised: boolean } | undefined
+
+/**
+ * Call for each new connection; `more` if another is known to follow. libuv accepts one for each round of its loop, and
+ * beside thousands of busy ones that was under ten a second. So while they keep coming, a busy turn lets the loop go
+ * round again, for as long as its own work takes.
+ */
+export function acceptedThisTurn(more: boolean): void {
+  if (lastOutputs < BUSY_TURN) return
+  const closesAt = door?.closesAt ?? performance.now() + lastOutputs * WORK_PER_OUTPUT
+  door = { closesAt, expected: true, promised: more }
+  schedule()
+}
+
 export function handleThisTurn(input: Flushable): void {
   inputs.push(input)
   schedule()
@@ -27,11 +48,18 @@ function schedule(): void {
 }
 
 function finishTurn(): void {
+  if (door && (door.expected || door.promised) && performance.now() < door.closesAt) {
+    door.expected = false
+    setImmediate(finishTurn)
+    return
+  }
+  door = undefined
   const received = inputs
   inputs = []
   for (const input of received) input.flush()
   const written = outputs
   outputs = []
   scheduled = false
+  lastOutputs = written.length
   for (const output of written) output.flush()
 }

@@ -1,0 +1,25 @@
+import { setImmediate as round } from 'node:timers/promises'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { acceptedThisTurn, writeThisTurn } from '../../src/server/turn.ts'
+
+test.for([
+  ['a quiet turn waits for no newcomer', 5, 1000, false, 1],
+  ['a busy one goes round while they keep coming', 1000, 5, false, 6],
+  ['but no longer than its own work takes', 1000, 1000, false, 20],
+  ['and as long as that for one that was promised', 1000, 1, true, 20],
+])('%s', async ([, outputs, arrivals, more, expectedRounds]) => {
+  for (let i = 0; i < outputs; i++) writeThisTurn({ flush() {} })
+  await round()
+
+  let rounds = 0
+  let written = false
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => rounds)
+  onTestFinished(() => clock.mockRestore())
+  writeThisTurn({ flush: () => (written = true) })
+  while (!written) {
+    if (rounds < arrivals) acceptedThisTurn(more)
+    rounds++
+    await round()
+  }
+  expect(rounds).toBe(expectedRounds)
+})
