@@ -1,0 +1,75 @@
+import type { Explanation, Incident, StoredVariant } from '../shapes.ts'
+import { type Child, html } from './dom.ts'
+import { duration, size } from './format.ts'
+import { advice, prose, state, type Tone, term } from './parts.ts'
+
+const STATES: Record<Explanation['state'], readonly [Tone, string]> = {
+  fresh: ['good', 'Fresh'],
+  stale: ['warn', 'Stale'],
+  uncached: ['bad', 'Not cached'],
+  absent: ['idle', 'Not stored yet'],
+}
+
+/** The answer in short, which a screen reader speaks. */
+export function verdict(explanation: Explanation): HTMLElement[] {
+  return [
+    state(...STATES[explanation.state]),
+    html('p', { class: 'address' }, explanation.url),
+    html('p', {}, ...prose(explanation.summary)),
+  ]
+}
+
+export function evidence({ route, key, variants, last }: Explanation): HTMLElement[] {
+  const routing = facts(
+    term('Route', route?.name ?? 'none matches'),
+    route && term('Upstream', literal(route.upstream.join('\n'))),
+    route && term('Target', literal(route.target)),
+    key !== null && term('Key', literal(key)),
+  )
+  return [...(last ? [incident(last)] : []), ...variants.map(variant), html('div', {}, routing)]
+}
+
+const facts = (...terms: Child[]): HTMLElement => html('dl', { class: 'facts' }, ...terms)
+const literal = (text: string): HTMLElement => html('span', { class: 'address' }, text)
+const headerLines = (lines: readonly string[]): Child => lines.length > 0 && html('pre', {}, lines.join('\n'))
+const left = (seconds: number): string => `${duration(seconds)} more`
+
+function incident(last: Incident): HTMLElement {
+  const { request } = last
+  const who = request && `${request.method ?? 'An unreadable request'}${request.private ? ' with private headers' : ''}`
+  return html(
+    'div',
+    {},
+    html('h3', {}, request ? 'Last time it was not cached' : 'By configuration'),
+    request &&
+      html('p', { class: 'quiet' }, `${who} got ${request.status}, ${duration(Math.round(request.secondsAgo))} ago.`),
+    advice(last),
+    headerLines(last.headers),
+  )
+}
+
+function variant(stored: StoredVariant, index: number, all: readonly StoredVariant[]): HTMLElement {
+  const { ttl, staleWhileRevalidate, staleIfError, vary, tags } = stored
+  const name = all.length > 1 ? `Variant ${index + 1} of ${all.length}` : 'Stored response'
+  return html(
+    'div',
+    {},
+    html(
+      'h3',
+      {},
+      name,
+      html('span', { class: 'quiet' }, stored.selected ? ' · suits this request' : ' · for other requests'),
+    ),
+    facts(
+      term('Response', `${stored.status}, ${size(stored.size)}, ${duration(stored.age)} old`),
+      ttl > 0 ? term('Fresh for', left(ttl)) : term('Stale for', duration(-ttl)),
+      stored.guessed && term('Lifetime', 'from the settings or a heuristic, so not for private requests'),
+      staleWhileRevalidate > 0 && term('While refreshing', left(staleWhileRevalidate)),
+      staleIfError > 0 && term('On errors', left(staleIfError)),
+      term('Kept for', left(stored.kept)),
+      vary.length > 0 && term('Varies on', literal(vary.join(', '))),
+      tags.length > 0 && term('Tags', literal(tags.join(', '))),
+    ),
+    headerLines(stored.headers),
+  )
+}
