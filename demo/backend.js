@@ -1,5 +1,6 @@
 import { createServer } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { shopPage } from './shop.js'
 
 const DELAY_MS = 1500
 
@@ -17,20 +18,35 @@ const ROUTES = new Map([
   ['GET /alphabet', () => ['max-age=3600', 'abcdefghijklmnopqrstuvwxyz\n']],
 ])
 
+function answer(method, path) {
+  const page = method === 'GET' && shopPage(path)
+  if (page) {
+    const body = `${path}, made at ${now()}\n`.padEnd(page.size)
+    return { ms: page.ms * (0.75 + Math.random() / 2), make: () => [200, page.headers, body] }
+  }
+  const route = ROUTES.get(`${method} ${path}`)
+  const make = () => {
+    const [cacheControl, body] = route?.() ?? ['no-store', 'Not found\n']
+    return [route ? 200 : 404, { 'Cache-Control': cacheControl }, body]
+  }
+  return { ms: DELAY_MS, make }
+}
+
 const server = createServer(async (request, response) => {
   request.resume()
-  await sleep(DELAY_MS)
-  const method = request.method === 'HEAD' ? 'GET' : request.method
-  const route = ROUTES.get(`${method} ${request.url.split('?')[0]}`)
-  const [cacheControl, body] = route?.() ?? ['no-store', 'Not found\n']
-  response.writeHead(route ? 200 : 404, {
+  const { ms, make } = answer(request.method === 'HEAD' ? 'GET' : request.method, request.url.split('?')[0])
+  await sleep(ms)
+  const [status, headers, body] = make()
+  response.writeHead(status, {
     'Content-Type': 'text/plain; charset=utf-8',
     'Content-Length': Buffer.byteLength(body),
-    'Cache-Control': cacheControl,
+    ...headers,
   })
   response.end(body)
 })
 
 server.listen(Number(process.env.PORT ?? 3000), '127.0.0.1', () => {
-  console.log(`The backend is on http://127.0.0.1:${server.address().port} and takes ${DELAY_MS} ms over every answer.`)
+  console.log(
+    `The backend is on http://127.0.0.1:${server.address().port} and takes up to ${DELAY_MS} ms over an answer.`,
+  )
 })
