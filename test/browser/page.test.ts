@@ -1,10 +1,6 @@
-import { execSync } from 'node:child_process'
-import { chromium } from 'playwright-core'
-import { onTestFinished } from 'vitest'
 import { WebSocketServer } from 'ws'
-import { expect, test } from '../support/fixtures.ts'
-
-const QUIET = ['--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync']
+import { expect } from '../support/fixtures.ts'
+import { test } from './chromium.ts'
 
 const SCRIPT = `
   const first = (source) => new Promise((resolve) => { source.onmessage = ({ data }) => resolve(data) })
@@ -18,6 +14,7 @@ test('Chromium loads a page over HTTP/2, with a WebSocket and an EventSource', a
   backend,
   start,
   loopbackTls,
+  page,
 }) => {
   const proxy = await start({ listen: { address: '127.0.0.1:0', tls: loopbackTls } })
   backend.serve('/', { headers: { 'Content-Type': 'text/html' }, body: '<script src="/app.js"></script>' })
@@ -25,11 +22,6 @@ test('Chromium loads a page over HTTP/2, with a WebSocket and an EventSource', a
   backend.stream('/events', { headers: { 'Content-Type': 'text/event-stream' }, body: 'data: an event\n\n' })
   new WebSocketServer({ server: backend.server }).on('connection', (socket) => socket.send('a message'))
 
-  const executablePath =
-    process.env.CHROMIUM ?? execSync('command -v chromium || command -v chromium-browser', { encoding: 'utf8' }).trim()
-  const browser = await chromium.launch({ executablePath, args: QUIET })
-  onTestFinished(() => browser.close())
-  const page = await browser.newPage({ ignoreHTTPSErrors: true })
   await page.goto(proxy.url)
   expect(await page.evaluate('result')).toEqual(['h2', 'a message', 'an event'])
 })

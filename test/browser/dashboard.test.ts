@@ -1,0 +1,161 @@
+import { freePort } from '../../scripts/ports.js'
+import { Client } from '../support/client.ts'
+import { expect } from '../support/fixtures.ts'
+import { test as base } from './chromium.ts'
+
+const MARKUP = '<img/src=x/onerror=alert(1)><i>text</i>'
+const PRIVATE = { headers: { 'Cache-Control': 'private' } }
+
+const test = base.extend({
+  /** Starts the built command in front of `backend`. */
+  launch: ({ larder, backend }, use) =>
+    use(async (env = {}, adminAddress = '127.0.0.1:0') => {
+      const command = larder(['--upstream', backend.url, '--listen', '127.0.0.1:0', '--admin', adminAddress], env)
+      const { address, admin } = await command.logged('listening')
+      return Object.assign(new Client(address), { command, admin })
+    }),
+})
+
+const textOf = (locator) => expect.poll(async () => (await locator.innerText()).replace(/\s+/g, ' '))
+const chartOf = (page, name) => expect.poll(() => page.getByRole('img', { name }).getAttribute('aria-label'))
+const focused = (page) => page.evaluate('document.activeElement.ariaLabel ?? document.activeElement.id')
+const panel = (page, name) => page.getByRole('region', { name, exact: true })
+
+async function tabTo(page, name) {
+  for (let presses = 0; presses < 20 && (await focused(page)) !== name; presses++) await page.keyboard.press('Tab')
+  expect(await focused(page)).toBe(name)
+}
+
+test('the dashboard sees traffic, explains and purges, and shows markup as text', async ({
+  backend,
+  launch,
+  page,
+  complaints,
+}) => {
+  const proxy = await launch()
+  backend.serve('/news/1', { headers: { 'Surrogate-Key': 'news', ETag: `"${MARKUP}"` } })
+  backend.serve('/account', { headers: { 'Cache-Control': `private, note="${MARKUP}"` } })
+  await page.goto(proxy.admin)
+  await textOf(panel(page, 'Costliest uncached URLs')).toContain('Nothing so far')
+
+  for (const path of ['/news/1', '/news/1', '/news/1', `/account?${MARKUP}`]) await proxy.get(path)
+  await textOf(panel(page, 'Figures since the start')).toContain('Hit ratio by requests 50% 2 of 4')
+  await chartOf(page, 'Hit ratio').toContain('on average 50%')
+  await chartOf(page, 'Backend latency').toMatch(/on average [\d.]+ [mµ]?s/)
+  await textOf(page.getByRole('figure').filter({ hasText: 'Traffic' })).toMatch(/hit \S+ miss \S+ pass \S+$/)
+  await textOf(panel(page, 'Upstreams')).toContain(`${backend.url} Up Calls 2 Errors 0`)
+  await textOf(panel(page, 'Stores')).toMatch(/heap:\S* Up/)
+
+  const row = panel(page, 'Costliest uncached URLs').getByRole('listitem')
+  await textOf(row).toContain(`/account?${MARKUP}`)
+  await textOf(row).toMatch(/1 request private [^`]+ Remedy [^`]+$/)
+  await row.getByRole('button').click()
+  const explain = panel(page, 'Explain')
+  await textOf(explain).toContain('Not cached')
+  await textOf(explain).toContain(`private, note="${MARKUP}"`)
+
+  await page.getByLabel('URL to explain').fill(`${proxy.host}/news/1`)
+  await explain.getByRole('button').click()
+  await textOf(explain).toMatch(/Fresh http.*Tags news/)
+  await textOf(explain).toContain(`"${MARKUP}"`)
+  expect(await page.locator('main img, main i').count()).toBe(0)
+
+  const purge = panel(page, 'Purge')
+  const outcome = async () => (await proxy.get('/news/1')).cache
+  for (const [kind, target, soft, report, expected] of [
+    ['URL', `${proxy.url}/news/1`, false, `Purged ${proxy.url}/news/1`, 'fwd=uri-miss'],
+    ['Tag', 'news', true, 'Marked stale everything tagged “news”', 'fwd=stale'],
+    ['Prefix', `${proxy.host}/news/`, false, `Purged everything below ${proxy.host}/news/`, 'fwd=uri-miss'],
+  ]) {
+    expect(await outcome()).toContain('hit')
+    await purge.getByRole('radio', { name: kind }).check()
+    await purge.getByLabel('Soft').setChecked(soft)
+    await purge.getByLabel(`${kind} to purge`).fill(target)
+    await page.keyboard.press('Enter')
+    await textOf(purge.getByRole('status')).toBe(report)
+    expect(await outcome()).toContain(expected)
+  }
+
+  await purge.getByLabel('Everything').check()
+  await purge.getByRole('button').click()
+  await page.getByRole('button', { name: 'Cancel' }).click()
+  expect(await outcome()).toContain('hit')
+  await purge.getByRole('button').click()
+  await page.getByRole('button', { name: 'Purge everything' }).click()
+  await textOf(purge.getByRole('status')).toBe('Purged everything')
+  expect(await outcome()).toContain('fwd=uri-miss')
+
+  await page.setViewportSize({ width: 320, height: 640 })
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(320)
+  expect(complaints).toEqual([])
+
+  await purge.getByRole('radio', { name: 'Prefix' }).check()
+  await purge.getByLabel('Prefix to purge').fill('example.com/news')
+  await page.keyboard.press('Enter')
+  await textOf(purge.getByRole('status')).toContain('expected a full URL that ends in a slash')
+})
+
+test('it works by keyboard, with a token and below a prefix', async ({ backend, launch, start, page, complaints }) => {
+  const proxy = await launch({ LARDER_ADMIN_TOKEN: 'open-sesame' })
+  const front = await start({ routes: [{ path: '/ops/*', rewrite: '/*', upstream: proxy.admin, cache: false }] })
+  const urls = []
+  page.on('request', (request) => urls.push(request.url()))
+  const enter = async (text) => {
+    await page.keyboard.insertText(text)
+    await page.keyboard.press('Enter')
+  }
+  backend.serve('/a', PRIVATE)
+  await proxy.get('/a')
+
+  await page.goto(`${front.url}/ops/`)
+  await expect.poll(() => focused(page)).toBe('token')
+  await enter('wrong')
+  await page.getByText('did not accept that token').waitFor()
+  await enter('open-sesame')
+  await textOf(page.getByRole('banner')).toContain('Live')
+
+  await tabTo(page, `Explain ${proxy.url}/a`)
+  await page.keyboard.press('Enter')
+  await expect.poll(() => focused(page)).toBe('explanation')
+  await textOf(panel(page, 'Explain')).toContain('Not cached')
+  await tabTo(page, 'purge-target')
+  await enter(`${proxy.url}/a`)
+  await textOf(panel(page, 'Purge')).toContain('Purged')
+
+  await page.reload()
+  await textOf(page.getByRole('banner')).toContain('Live')
+  await page.getByRole('button', { name: 'Sign out' }).press('Enter')
+  await page.getByLabel('Admin token').waitFor()
+
+  expect(urls.filter((url) => url.includes('sesame') || !url.startsWith(`${front.url}/ops/`))).toEqual([])
+  // Chromium reports every refused request.
+  expect(complaints.filter((text) => !text.includes('status of 401'))).toEqual([])
+})
+
+test('updates keep focus and selection, and go on after a restart', async ({ backend, launch, page, complaints }) => {
+  const adminAddress = `127.0.0.1:${await freePort()}`
+  const proxy = await launch({}, adminAddress)
+  backend.serve('*', PRIVATE)
+  await proxy.get('/a')
+  await page.goto(proxy.admin)
+  const figures = panel(page, 'Figures since the start')
+  const rows = panel(page, 'Costliest uncached URLs').getByRole('listitem')
+
+  await rows.getByRole('button').focus()
+  await figures.getByText('0 of 1', { exact: true }).selectText()
+  // It goes on until /b has cost more than /a, however long that took.
+  await expect.poll(() => proxy.crowd(4, '/b').then(() => rows.first().innerText())).toContain(`${proxy.url}/b`)
+  expect(await focused(page)).toBe(`Explain ${proxy.url}/a`)
+  expect(await page.evaluate('getSelection().toString()')).toBe('0 of 1')
+  await page.evaluate('getSelection().empty()')
+  expect(complaints).toEqual([])
+
+  proxy.command.child.kill('SIGKILL')
+  await textOf(page.getByRole('alert')).toContain('The admin API cannot be reached')
+  const restarted = await launch({}, adminAddress)
+  await restarted.crowd(2, '/c')
+  await textOf(figures).toContain('0 of 2 ')
+  await textOf(page.getByRole('banner')).toContain('Live')
+  await chartOf(page, 'Traffic').toMatch(/from [\d<]/)
+  expect(complaints.filter((text) => !text.includes('net::ERR_'))).toEqual([])
+})
