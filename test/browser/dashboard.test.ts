@@ -43,7 +43,7 @@ test('the dashboard sees traffic, explains and purges, and shows markup as text'
   await chartOf(page, 'Hit ratio').toContain('on average 50%')
   await chartOf(page, 'Backend latency').toMatch(/on average [\d.]+ [mµ]?s/)
   await textOf(page.getByRole('figure').filter({ hasText: 'Traffic' })).toMatch(/hit \S+ miss \S+ pass \S+$/)
-  await textOf(panel(page, 'Upstreams')).toContain(`${backend.url} Up Calls 2 Errors 0`)
+  await textOf(panel(page, 'Upstreams')).toContain(`${backend.url}/ Up Calls 2 Errors 0`)
   await textOf(panel(page, 'Stores')).toMatch(/heap:\S* Up/)
 
   const row = panel(page, 'Costliest uncached URLs').getByRole('listitem')
