@@ -33,7 +33,7 @@ test('the dashboard sees traffic, explains and purges, and shows markup as text'
   complaints,
 }) => {
   const proxy = await launch()
-  backend.serve('/news/1', { headers: { 'Surrogate-Key': 'news', ETag: `"${MARKUP}"` } })
+  backend.serve('/news/1', { headers: { 'Surrogate-Key': 'news', Vary: 'X-Theme', ETag: `"${MARKUP}"` } })
   backend.serve('/account', { headers: { 'Cache-Control': `private, note="${MARKUP}"` } })
   await page.goto(proxy.admin)
   await textOf(panel(page, 'Costliest uncached URLs')).toContain('Nothing so far')
@@ -59,6 +59,10 @@ test('the dashboard sees traffic, explains and purges, and shows markup as text'
   await textOf(explain).toMatch(/Fresh http.*Tags news/)
   await textOf(explain).toContain(`"${MARKUP}"`)
   expect(await page.locator('main img, main i').count()).toBe(0)
+  await explain.getByText('With request headers').click()
+  await explain.getByLabel('one to a line').fill('X-Theme: dark\n')
+  await explain.getByRole('button').click()
+  await textOf(explain).toContain('for other requests')
 
   const purge = panel(page, 'Purge')
   const outcome = async () => (await proxy.get('/news/1')).cache
@@ -153,9 +157,14 @@ test('updates keep focus and selection, and go on after a restart', async ({ bac
   proxy.command.child.kill('SIGKILL')
   await textOf(page.getByRole('alert')).toContain('The admin API cannot be reached')
   const restarted = await launch({}, adminAddress)
-  await restarted.crowd(2, '/c')
-  await textOf(figures).toContain('0 of 2 ')
+  for (const path of 'cdefghijk') await restarted.get(`/${path}`)
+  await textOf(figures).toContain('0 of 9 ')
   await textOf(page.getByRole('banner')).toContain('Live')
-  await chartOf(page, 'Traffic').toMatch(/from [\d<]/)
+  await page.getByRole('button', { name: 'Pause' }).click()
+  await textOf(page.getByRole('banner')).toMatch(/Paused Resume$/)
+  await page.getByRole('radio', { name: '1 h' }).check()
+  await chartOf(page, 'Traffic').toMatch(/over the last 1 h: from [\d<]/)
+  await page.getByRole('button', { name: 'Show all 9' }).click()
+  expect(await rows.count()).toBe(9)
   expect(complaints.filter((text) => !text.includes('net::ERR_'))).toEqual([])
 })

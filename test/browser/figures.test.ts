@@ -33,6 +33,7 @@ test('the charts show what happened between polls, not since the start', () => {
 test.for([
   ['no traffic is zero', 104, stats(54, 10), [0, 4]],
   ['a slow poll is spread over its time', 106, stats(56, 22), [3, 3, 4]],
+  ['an answer that is read late is no lull', 106, stats(53, 14), [4, 4, 4]],
   ['a restart is a gap', 104, stats(1, 2), [null, 4]],
   ['so is one whose counters have overtaken the old ones', 104, stats(1, 900), [null, 4]],
   ['so is one whose uptime has too', 400, stats(200, 900), [null, null, 4]],

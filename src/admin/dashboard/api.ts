@@ -1,15 +1,9 @@
 import type { Explanation, PurgeRequest, PurgeResult, Stats } from '../shapes.ts'
+import { token } from './token.ts'
 
-const TOKEN_KEY = 'larder-token'
 const TIMEOUT_MS = 10_000
 
 export class Unauthorized extends Error {}
-
-export const token = {
-  get: (): string | null => sessionStorage.getItem(TOKEN_KEY),
-  set: (value: string): void => sessionStorage.setItem(TOKEN_KEY, value),
-  forget: (): void => sessionStorage.removeItem(TOKEN_KEY),
-}
 
 /** Rejects with a message for the operator. `path` is relative, so that the dashboard works below a prefix. */
 async function call<T>(path: string, body?: unknown): Promise<T> {

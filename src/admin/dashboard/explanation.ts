@@ -19,20 +19,24 @@ export function verdict(explanation: Explanation): HTMLElement[] {
   ]
 }
 
-export function evidence({ route, key, variants, last }: Explanation): HTMLElement[] {
+export function evidence({ summary, route, key, variants, last }: Explanation): HTMLElement[] {
   const routing = facts(
     term('Route', route?.name ?? 'none matches'),
     route && term('Upstream', literal(route.upstream.join('\n'))),
     route && term('Target', literal(route.target)),
     key !== null && term('Key', literal(key)),
   )
-  return [...(last ? [incident(last)] : []), ...variants.map(variant), html('div', {}, routing)]
+  const stored = variants.map(variant)
+  // What the summary has just said is not said again.
+  const why = last ? [incident(summary.includes(last.sentence) ? { ...last, sentence: '' } : last)] : []
+  const served = variants.some(({ selected }) => selected)
+  return [...(served ? [...stored, ...why] : [...why, ...stored]), html('div', {}, routing)]
 }
 
 const facts = (...terms: Child[]): HTMLElement => html('dl', { class: 'facts' }, ...terms)
 const literal = (text: string): HTMLElement => html('span', { class: 'address' }, text)
 const headerLines = (lines: readonly string[]): Child => lines.length > 0 && html('pre', {}, lines.join('\n'))
-const left = (seconds: number): string => `${duration(seconds)} more`
+const left = (seconds: number): string => `${duration(Math.ceil(seconds))} more`
 
 function incident(last: Incident): HTMLElement {
   const { request } = last
@@ -40,7 +44,7 @@ function incident(last: Incident): HTMLElement {
   return html(
     'div',
     {},
-    html('h3', {}, request ? 'Last time it was not cached' : 'By configuration'),
+    html('h3', {}, request ? 'Latest reason' : 'By configuration'),
     request &&
       html('p', { class: 'quiet' }, `${who} got ${request.status}, ${duration(Math.round(request.secondsAgo))} ago.`),
     advice(last),

@@ -19,7 +19,7 @@ export function showFigures(stats: Stats): void {
     figure('Hit ratio by bytes', percent(hitRatio.bytes), `${size(bytes.cached)} of ${size(bytes.total)}`),
     figure('Backend time saved', duration(saved.backendSeconds), `${duration(backend.seconds)} spent`),
     figure('Collapsed requests', count(requests.collapsed), 'shared another’s fetch'),
-    figure('Backend queue', count(backend.queued), `${counted(active, 'request')} under way`),
+    figure('Backend queue', count(backend.queued), `waiting, and ${count(active)} under way`),
   ])
   const facts = [
     `Up ${duration(Math.floor(stats.uptime))}`,

@@ -32,7 +32,7 @@ function service(name: string, health: UpstreamStats | StoreStats, ...more: Chil
       html('span', { class: 'address' }, name),
       health.up ? state('good', 'Up') : state('bad', 'Down'),
     ),
-    timings(health),
+    health.calls > 0 && timings(health),
     ...more,
     health.trouble !== null && failure(health.trouble),
   )

@@ -61,13 +61,14 @@ export class History {
     this.#steps = this.#steps.filter(({ end }) => end > time - KEPT_SECONDS && end <= time)
     if (!last || time <= last.time) return
     const step = new Activity(last.time, time)
-    step.watched = time - last.time
+    // By the proxy's clock, since an answer that is read late would look like a lull and then a surge.
+    step.watched = stats.uptime - last.stats.uptime
     const before = countersOf(last.stats)
     for (const [name, total] of Object.entries(countersOf(stats)) as [Counter, number][]) {
       step.counts.set(name, total - before[name])
     }
     // A restart sets the counters back, and they may have overtaken the old ones since. It leaves a gap.
-    const restarted = stats.uptime - last.stats.uptime < Math.max(0, step.watched - SLACK_SECONDS)
+    const restarted = step.watched < Math.max(0, time - last.time - SLACK_SECONDS)
     // Sums of seconds may differ in their last bits.
     if (!restarted && [...step.counts.values()].every((amount) => amount > -1e-6)) this.#steps.push(step)
   }

@@ -1,5 +1,5 @@
-import { token } from './api.ts'
 import { byId, onSubmit } from './dom.ts'
+import { token } from './token.ts'
 
 const form = byId('sign-in')
 const board = byId('board')
@@ -12,14 +12,14 @@ export function onSignIn(retry: () => void): void {
     retry()
   })
   byId('sign-out').addEventListener('click', () => {
-    token.forget()
+    token.set(null)
     location.reload()
   })
 }
 
 export function askForToken(): void {
   byId('sign-in-error').textContent = token.get() === null ? '' : 'Larder did not accept that token.'
-  token.forget()
+  token.set(null)
   show(false)
   field.focus()
   field.select()
