@@ -10,7 +10,7 @@ export const test = base.extend({
       const executablePath =
         process.env.CHROMIUM ??
         execSync('command -v chromium || command -v chromium-browser', { encoding: 'utf8' }).trim()
-      const browser = await chromium.launch({ executablePath, args: QUIET })
+      const browser = await chromium.launch({ executablePath, args: [...QUIET, '--disable-gpu'] })
       await use(browser)
       await browser.close()
     },

@@ -67,9 +67,9 @@ test('the dashboard sees traffic, explains and purges, and shows markup as text'
   const purge = panel(page, 'Purge')
   const outcome = async () => (await proxy.get('/news/1')).cache
   for (const [kind, target, soft, report, expected] of [
-    ['URL', `${proxy.url}/news/1`, false, `Purged ${proxy.url}/news/1`, 'fwd=uri-miss'],
+    ['URL', `${proxy.url}/news/1`, false, `Purged ${proxy.url}/news/1`, 'miss; stored'],
     ['Tag', 'news', true, 'Marked stale everything tagged “news”', 'fwd=stale'],
-    ['Prefix', `${proxy.host}/news/`, false, `Purged everything below ${proxy.host}/news/`, 'fwd=uri-miss'],
+    ['Prefix', `${proxy.host}/news/`, false, `Purged everything below ${proxy.host}/news/`, 'miss; stored'],
   ]) {
     expect(await outcome()).toContain('hit')
     await purge.getByRole('radio', { name: kind }).check()
@@ -87,7 +87,7 @@ test('the dashboard sees traffic, explains and purges, and shows markup as text'
   await purge.getByRole('button').click()
   await page.getByRole('button', { name: 'Purge everything' }).click()
   await textOf(purge.getByRole('status')).toBe('Purged everything')
-  expect(await outcome()).toContain('fwd=uri-miss')
+  expect(await outcome()).toContain('miss; stored')
 
   await page.setViewportSize({ width: 320, height: 640 })
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(320)
