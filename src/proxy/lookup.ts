@@ -84,7 +84,13 @@ export class Lookup {
     const { request } = transaction
     let { entry, sibling } = await cache.find(key, request)
     this.#sibling = sibling ?? this.#sibling
-    this.#forward = !entry && sibling?.selector.length ? 'vary-miss' : 'uri-miss'
+    // A dead sibling still tells what the key varies on, but is no reason for the miss.
+    const variesAway =
+      !entry &&
+      sibling?.selector.length &&
+      sibling.usefulUntil > cache.now() &&
+      cache.invalidation.confirm(key, sibling)
+    this.#forward = variesAway ? 'vary-miss' : 'uri-miss'
     if (entry && !entry.parts && delivery.needsBody(transaction, entry)) entry = await cache.load(key, entry)
     this.#entry = entry
     if (!entry) return false

@@ -122,3 +122,12 @@ test('a response that was replaced by one with another Vary does not come back',
   backend.serve('/a', { status: 503, maxAge: null })
   expect((await proxy.get('/a')).status).toBe(503)
 })
+
+test('a variant that has been purged, or is past all use, makes no vary-miss', async ({ backend, proxy, clock }) => {
+  backend.serve('/a', { headers: { Vary: 'X-A' } })
+  await proxy.get('/a')
+  await proxy.send('PUT', '/a')
+  expect((await proxy.get('/a')).cache).toBe('larder; fwd=uri-miss; stored')
+  clock.advance(2 * 3600)
+  expect((await proxy.get('/a')).cache).toBe('larder; fwd=uri-miss; stored')
+})
