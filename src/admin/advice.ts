@@ -12,7 +12,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
   stale: [
     'The stored response had expired, so the backend was asked again.',
-    'To spare clients the wait, send a longer `max-age`, or set `cache.staleWhileRevalidate`.',
+    'To spare clients the wait, send a longer `max-age`, or set `cache.staleWhileRevalidate`, which `s-maxage` and `must-revalidate` overrule.',
   ],
   request: ['The client asked for a newer response than the stored one.', 'Turn `cache.allowReload` off.'],
   'never-fresh': [
@@ -49,7 +49,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
   'no-store': [
     'The backend said `no-store`.',
-    'Have it send `Cache-Control: max-age=60`, or add `CDN-Cache-Control: max-age=60` to keep `no-store` for browsers.',
+    'If it is the same for everyone, have the backend send `Cache-Control: max-age=60`, or add `CDN-Cache-Control: max-age=60` to keep `no-store` for browsers.',
   ],
   private: [
     'The backend marked the response `private`, meaning that it is for one user.',
@@ -83,7 +83,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   purged: ['A write or purge came while it was being fetched, so the response may be outdated.', BY_DESIGN],
   'upstream-error': [
     'The backend answered with a server error, which does not replace the stored response.',
-    "Look for the error in the backend's log. `cache.staleIfError` lets the stored response cover for it.",
+    "Look for the error in the backend's log. The stored response covers for it only within `cache.staleIfError`, which `s-maxage`, `must-revalidate` and `no-cache` overrule.",
   ],
 
   'answered-by-proxy': ['The OPTIONS or TRACE request was meant for Larder itself.', BY_DESIGN],
@@ -94,7 +94,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
     "Compare the backend's latency with the client's timeout.",
   ],
 
-  'bad-request': ['The request was malformed.', 'Mend the client. The log says what was wrong.'],
+  'bad-request': ['The request was malformed.', 'Mend the client. The answer and the access log say what was wrong.'],
   'no-route': ['No route matches it.', 'Add a route for it, or set `upstream` at the top level.'],
   'request-timeout': [
     'The request took too long to arrive.',

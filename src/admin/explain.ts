@@ -29,16 +29,22 @@ export function explanationOf(all: readonly Findings[], now: number): Explanatio
 
 function verdictOn({ variants, withheld }: Findings, last: Incident | null): Pick<Explanation, 'state' | 'summary'> {
   const selected = variants.find(isSelected)
-  const obstacle = last && last.request?.method !== null && isObstacle(last.reason) ? last : undefined
+  const otherMethod = last?.reason === 'method' || last?.reason === 'answered-by-proxy'
+  const obstacle = last && last.request?.method !== null && !otherMethod && isObstacle(last.reason) ? last : undefined
   if (selected && selected.ttl > 0) return { state: 'fresh', summary: `Cached, and fresh for ${span(selected.ttl)}.` }
   if (selected)
     return { state: 'stale', summary: obstacle?.reason === 'never-fresh' ? obstacle.sentence : stale(selected) }
   if (obstacle) return { state: 'uncached', summary: `Not cached. ${obstacle.sentence}` }
   const absent = (summary: string): Pick<Explanation, 'state' | 'summary'> => ({ state: 'absent', summary })
-  if (withheld) return absent('Cached for anonymous requests only, because the backend gave it no lifetime of its own.')
+  if (withheld) return absent("Cached for anonymous requests only, because its lifetime is not the backend's own.")
   if (variants[0])
     return absent(`Cached, but for other values of ${variants[0].vary.join(', ')} than this request has.`)
   if (!last?.request?.method) return absent('Not seen lately under this scheme, host and path.')
+  if (otherMethod) {
+    return absent(
+      `Not in the cache now. The last request's method was ${last.request.method}; only GET and HEAD use the cache, and a write removes what was stored.`,
+    )
+  }
   return absent('Not in the cache now. Whatever was stored has expired, or been purged or evicted.')
 }
 

@@ -1,6 +1,6 @@
 import type { Entry } from '../cache/entry.ts'
 import { ageOf, errorWindow, revalidateWindow, ttlOf } from '../cache/lifetime.ts'
-import { isPrivate, suits } from '../cache/reuse.ts'
+import { isPrivate, passReason, suits } from '../cache/reuse.ts'
 import { matches } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
@@ -42,17 +42,22 @@ export async function investigate(
 
 function findingsOf(inspection: Inspection, incidents: Incidents, now: number): Findings {
   const { request, route, key, variants = [], precedent } = inspection
-  const selected = variants.find((entry) => suits(entry, request))
+  const passing = passReason(request.incoming)
+  const selected = passing ? undefined : variants.find((entry) => suits(entry, request))
   // A chunked body proves too large only after its request has been told that it is stored.
   const outgrown = precedent === 'too-large' ? precedent : undefined
+  const noted = incidents.last(urlOf(request))
+  const standing = route ? (passing ?? (route.cache ? outgrown : 'cache-off')) : 'no-route'
+  // After a reload, or with other headers, this request takes another route than that one did.
+  const rerouted = (noted?.reason === 'cache-off' || noted?.reason === 'no-route') && noted.reason !== standing
   return {
     url: urlOf(request),
     route: route ? { name: route.name, upstream: request.upstream.names, target: route.upstreamTarget(request) } : null,
     key: key?.id ?? null,
     variants: variants.map((entry) => variantOf(entry, entry === selected, request, now)),
-    standing: route ? (route.cache ? outgrown : 'cache-off') : 'no-route',
+    standing,
     withheld: variants.some((entry) => matches(entry, request) && entry.lifetime.guessed && isPrivate(request)),
-    noted: incidents.last(urlOf(request)),
+    noted: rerouted ? undefined : noted,
     unreadable: incidents.last(UNREADABLE),
   }
 }

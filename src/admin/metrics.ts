@@ -50,7 +50,7 @@ function familiesOf(reading: Reading): Family[] {
     family('requests_total', 'Requests, by how they were answered and why.', requests),
     family('responses_total', 'Requests, by the class of their status.', statuses),
     family('response_bytes_total', 'Body bytes sent to clients.', bytes),
-    family('cached_requests_total', 'Requests answered without a backend request of their own.', stats.requests.cached),
+    family('cached_requests_total', 'Hits, stale answers and collapsed requests.', stats.requests.cached),
     family('cached_bytes_total', 'Body bytes sent that were not fetched for that request.', stats.bytes.cached),
     family('collapsed_requests_total', "Requests that shared another's fetch.", counts.collapsed),
     family('saved_backend_seconds_total', 'Backend time that reused responses have spared.', counts.savedSeconds),

@@ -8,6 +8,7 @@ import { asWireText, trimmed } from '../http/text.ts'
 import { canonicalHost, type Locator } from '../http/url.ts'
 import { TOKEN } from '../server/grammar.ts'
 import { locatorOf } from './locator.ts'
+import { LONGEST_METHOD } from './tally/incidents.ts'
 
 /** A request that the operator describes, to have it explained or fetched. It can be sent to a worker. */
 export interface OwnRequest extends Locator {
@@ -19,7 +20,7 @@ export interface OwnRequest extends Locator {
 
 const NOT_GIVEN = new Set([...HOP_BY_HOP, 'content-length', 'expect'])
 const IS_TOKEN = new RegExp(`^${TOKEN}$`)
-const LONGEST_TEXT = 64 * 1024
+export const LONGEST_TEXT = 64 * 1024
 
 /** A path is taken to be on `origin`. */
 export function urlOrPath(origin: string): z.ZodType<Locator, string> {
@@ -31,7 +32,9 @@ export function urlOrPath(origin: string): z.ZodType<Locator, string> {
 }
 
 export const method = value<string, string>("a method such as 'GET'", (input) =>
-  typeof input === 'string' && IS_TOKEN.test(input) && !/^connect$/i.test(input) ? input.toUpperCase() : undefined,
+  typeof input === 'string' && input.length <= LONGEST_METHOD && IS_TOKEN.test(input) && !/^connect$/i.test(input)
+    ? input.toUpperCase()
+    : undefined,
 )
 
 /** Alternating names and values. Throws a Complaint, which never shows a value. */

@@ -71,7 +71,7 @@ export interface StoredVariant {
 }
 
 export interface Incident extends Advice {
-  /** Null if it follows from the configuration, and no request is needed to tell. */
+  /** Null if no request is needed to tell, as when it follows from the configuration or the given headers. */
   readonly request: {
     /** Null if a request was refused before its URL could be read. It may have been for any URL. */
     readonly method: string | null

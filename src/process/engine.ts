@@ -49,10 +49,13 @@ export class Engine {
   static async start(settings: Settings, surroundings: Surroundings): Promise<Engine> {
     const { logger, now, deliver, held } = surroundings
     const tally = new Tally(deliver, now)
+    let engine: Engine | undefined
     try {
-      return new Engine(settings, await openStores(settings, logger, now, tally, held), tally, surroundings)
+      engine = new Engine(settings, await openStores(settings, logger, now, tally, held), tally, surroundings)
+      engine.reload(settings)
+      return engine
     } catch (error) {
-      await tally.close()
+      await (engine ?? tally).close()
       throw error
     }
   }
@@ -76,7 +79,6 @@ export class Engine {
     this.#gateway = new Gateway(this.#cache, space, name)
     this.#server = new Server(this.#gateway, settings.limits)
     this.#fetcher = new Fetcher(this.#gateway)
-    this.reload(settings)
   }
 
   get invalidation(): Invalidation {
@@ -90,8 +92,9 @@ export class Engine {
     if (maxConnections < settings.limits.maxConnections) {
       logger.warn({ maxConnections }, 'the limit on open files lowers limits.maxConnections')
     }
-    this.#gateway.configure(settings, reporterFor(logger, settings.log.access, this.#tally, observer))
+    // First, because OpenSSL may refuse a certificate, and the routes must then stay as they are.
     this.#server.configure(settings.listen, { ...settings.limits, maxConnections })
+    this.#gateway.configure(settings, reporterFor(logger, settings.log.access, this.#tally, observer))
   }
 
   accept(listener: number, socket: Socket, more = false): void {

@@ -128,7 +128,9 @@ class Embedded extends EventEmitter<ProxyEvents> implements Larder {
 
 function settingsOf(config: Config): Settings {
   const settings = resolveSettings(config, { baseDir: process.cwd(), sourceOf: () => '' })
-  const key = settings.workers > 1 ? 'workers' : (['pidFile', 'user'] as const).find((name) => settings[name])
+  // Were 'auto' judged by its count, a program that works on one machine would fail on a larger one.
+  const hasWorkers = settings.workers > 1 || config.workers === 'auto'
+  const key = hasWorkers ? 'workers' : (['pidFile', 'user'] as const).find((name) => settings[name] !== undefined)
   if (key) throw new SetupError(`${key}: only the larder command can apply this, since it concerns the whole process`)
   return settings
 }

@@ -1,3 +1,4 @@
+import { settingsOf } from '../support/fixtures.ts'
 import { expect, test } from './operator.ts'
 
 const SITE = { Host: 'site.test' }
@@ -97,6 +98,54 @@ test('what the configuration decides needs no request', async ({ backend, watche
   })
   expect(await proxy.explain('/b')).toMatchObject({ route: null, last: { reason: 'no-route' } })
 })
+
+test('a route is not blamed once a reload has mended it', async ({ backend, watched }) => {
+  const proxy = await watched({ upstream: undefined, routes: [{ path: '/a', upstream: backend.url, cache: false }] })
+  for (const path of ['/a', '/b']) await proxy.get(path, SITE)
+  proxy.instance.reload({ settings: settingsOf({ upstream: backend.url }) })
+  for (const path of ['/a', '/b'])
+    expect(await proxy.explain(`http://site.test${path}`)).toMatchObject({ state: 'absent', last: null })
+})
+
+test('a write is nothing against caching a GET', async ({ backend, watched }) => {
+  const proxy = await watched()
+  backend.serve('/a')
+  await proxy.get('/a', SITE)
+  await proxy.send('PUT', '/a', { headers: SITE })
+  expect(await proxy.explain(URL)).toMatchObject({
+    state: 'absent',
+    summary: expect.stringContaining('method was PUT'),
+    last: { reason: 'method' },
+  })
+})
+
+test.for([
+  ['Accept: text/event-stream', 'event-stream'],
+  ['If-Match: "1"', 'precondition'],
+])('a request with %s would pass the stored response by', async ([header, reason], { backend, watched }) => {
+  const proxy = await watched()
+  backend.serve('/a')
+  await proxy.get('/a', SITE)
+  expect(await proxy.explain(URL, header)).toMatchObject({
+    state: 'uncached',
+    variants: [{ selected: false }],
+    last: { reason },
+  })
+})
+
+test.for([
+  ['private-request', {}, 'private-request'],
+  ['failure', { status: 500, maxAge: null }, 'uri-miss'],
+])(
+  "an anonymous visitor's miss outdates a signed-in one's trouble, unless it was about privacy: %s",
+  async ([, first, reason], { backend, watched }) => {
+    const proxy = await watched()
+    backend.serve('/a', (_, count) => (count === 1 ? first : {}))
+    await proxy.get('/a', { ...SITE, Cookie: 'u=1' })
+    await proxy.get('/a', SITE)
+    expect((await proxy.explain(URL)).last.reason).toBe(reason)
+  },
+)
 
 test.for(['disk', 'redis'])('it sees what another instance put in %s', async (kind, { backend, watched, storeUri }) => {
   const uri = await storeUri(kind)

@@ -1,3 +1,7 @@
+import { onTestFinished } from 'vitest'
+import { Collector } from '../../src/admin/fetches/collector.ts'
+import { Fetches } from '../../src/admin/fetches/fetches.ts'
+import { signal } from '../support/backend.ts'
 import { patterned } from '../support/fixtures.ts'
 import { expect, test } from './operator.ts'
 
@@ -95,6 +99,8 @@ test.for([
   [{ url: '/a', headers: { Upgrade: 'websocket' } }, 'requests[1].headers'],
   [{ url: '/a', headers: { Host: 'a/b' } }, 'requests[1].headers'],
   [{ url: '/a', query: { a: {} } }, 'requests[1].query'],
+  [{ url: '/a', query: { a: 'x'.repeat(70_000) } }, 'requests[1].query'],
+  [{ url: '/a', method: 'M'.repeat(33) }, 'requests[1].method'],
   [{ url: '/a', custom: 'x'.repeat(70_000) }, 'requests[1].custom'],
   ['/a', 'requests[1]'],
 ])('a batch with bad request %# gets a 400, and none of it runs', async ([bad, field], { backend, watched }) => {
@@ -139,6 +145,35 @@ test('kept bodies are bounded: the oldest goes, and says so', async ({ backend, 
   const answers = await Promise.all(ids.map((id) => proxy.admin.send('HEAD', `/fetches/${id}/body`)))
   expect(answers.map(({ status }) => status)).toEqual([410, 200, 410, 200])
   expect(await proxy.result(ids[0])).toMatchObject({ state: 'done', size: body.length })
+})
+
+/** A queue with one fetch in it, which `run` does. */
+function queueOf(run) {
+  const fetches = new Fetches(run, Date.now)
+  onTestFinished(() => fetches.stop())
+  const request = { method: 'GET', scheme: 'http', host: 'site.test', target: '/a', fields: [] }
+  return [fetches, fetches.submit([{ request, keepBody: true }])[0].id]
+}
+
+test('a kept body holds no memory but its own', async () => {
+  const [fetches, id] = queueOf(async () => ({ result: { state: 'done' }, body: Buffer.alloc(8192).subarray(0, 2) }))
+  expect((await fetches.body(id, 30_000)).buffer.byteLength).toBe(2)
+})
+
+test('those who wait are bounded, since they may have hung up', async () => {
+  const ended = signal()
+  const [fetches, id] = queueOf(() => ended)
+  const waiting = numbers(2000).map(() => fetches.result(id, 30_000))
+  await expect(fetches.result(id, 1)).rejects.toMatchObject({ status: 429 })
+  expect((await fetches.result(id, 0)).state).toBe('pending')
+  ended.fire({ result: { state: 'done' } })
+  expect((await Promise.all(waiting)).at(-1).state).toBe('done')
+})
+
+test.for([3, 5])('four bytes under a head that promised %i are not a whole body', async (length) => {
+  const collector = new Collector('GET', true, { left: 1e6 })
+  collector.send({ status: 200, length }, [Buffer.from('part')])
+  expect(await collector.collected).toMatchObject({ complete: false, body: undefined })
 })
 
 test('a stop lets a running fetch finish', async ({ backend, watched }) => {

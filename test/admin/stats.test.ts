@@ -76,6 +76,29 @@ test('the uncached URLs come by cost, without secrets, and drop out in time', as
   expect((await proxy.stats()).uncached).toEqual([])
 })
 
+test('only the start of a long method is kept', async ({ watched }) => {
+  const proxy = await watched()
+  await proxy.send('M'.repeat(60_000), '/a')
+  expect((await proxy.stats()).uncached[0].method.length).toBe(32)
+  expect((await proxy.explain('/a')).last.request.method.length).toBe(32)
+})
+
+test('a shared fetch that breaks off has saved nothing', async ({ backend, watched, clock }) => {
+  const proxy = await watched()
+  const held = backend.hold('/a')
+  const { fetches } = await proxy.submit({ url: '/a' }, { url: '/a' })
+  const response = await held.received
+  clock.advance(2)
+  response
+    .writeHead(200, { 'Cache-Control': 'max-age=60', 'Content-Length': 10 })
+    .write('part', () => response.socket.end())
+  for (const { id } of fetches) await proxy.result(id)
+  expect(await proxy.stats()).toMatchObject({
+    requests: { total: 2, cached: 0, collapsed: 1, outcomes: { error: 2 } },
+    saved: { backendSeconds: 0 },
+  })
+})
+
 test('among any number of one-off names, a steady one is found, in bounded memory', () => {
   fc.assert(
     fc.property(fc.integer({ min: 0, max: 5000 }), fc.integer({ min: 1, max: 5 }), (late, oneOffCost) => {

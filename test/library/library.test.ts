@@ -1,8 +1,12 @@
 import { execFile } from 'node:child_process'
 import { once } from 'node:events'
+import { syncBuiltinESMExports } from 'node:module'
+import os from 'node:os'
 import { promisify } from 'node:util'
-import { onTestFinished } from 'vitest'
+import { onTestFinished, vi } from 'vitest'
 import * as library from '../../src/index.ts'
+import { Server } from '../../src/server/server.ts'
+import { HeapStore } from '../../stores/heap.ts'
 import { Client } from '../support/client.ts'
 import { expect, test } from '../support/fixtures.ts'
 
@@ -85,6 +89,30 @@ test('mistakes are named, and a failed listen can be tried again', async ({ back
   await proxy.listen()
   await expect(proxy.listen()).rejects.toThrow('already listening')
   await expect(proxy.purge({ url: ['http://a/'] })).rejects.toThrow('Did you mean "urls"')
+})
+
+test('a listen that fails late closes the store again', async ({ backend }) => {
+  const store = new HeapStore(1e6, { now: Date.now })
+  const closed = vi.spyOn(store, 'close')
+  library.registerStore('closing', () => store)
+  const stores = { meta: 'closing:', entity: 'closing:' }
+  const proxy = proxyFor(backend, { stores })
+  const refusing = vi.spyOn(Server.prototype, 'configure').mockImplementation(() => {
+    throw new Error('ee key too small')
+  })
+  onTestFinished(() => refusing.mockRestore())
+  await expect(proxy.listen()).rejects.toThrow('too small')
+  expect(closed).toHaveBeenCalledOnce()
+})
+
+test("workers: 'auto' is refused on any machine, also one with a single CPU", ({ backend }) => {
+  const counted = vi.spyOn(os, 'availableParallelism').mockReturnValue(1)
+  syncBuiltinESMExports()
+  onTestFinished(() => {
+    counted.mockRestore()
+    syncBuiltinESMExports()
+  })
+  expect(() => proxyFor(backend, { workers: 'auto' })).toThrow('workers: only the larder command')
 })
 
 test('the client reaches every part of the admin API', async ({ backend }) => {

@@ -3,7 +3,7 @@ import { isSection, section } from '../../config/shapes.ts'
 import { Complaint, flag, shown, value } from '../../config/values.ts'
 import { Fields } from '../../http/fields.ts'
 import { accepted } from '../api-error.ts'
-import { fieldsOf, method, type OwnRequest, ownRequest, urlOrPath } from '../own-request.ts'
+import { fieldsOf, LONGEST_TEXT, method, type OwnRequest, ownRequest, urlOrPath } from '../own-request.ts'
 
 export interface FetchOrder {
   readonly request: OwnRequest
@@ -34,7 +34,9 @@ const query = value<object, string>('an object of parameter names and values', (
       throw new Complaint(`expected text, a number or a boolean for ${shown(name)}, but got ${shown(given)}`)
     parameters.append(name, String(given))
   }
-  return parameters.toString()
+  const text = parameters.toString()
+  if (text.length > LONGEST_TEXT) throw new Complaint(`expected at most ${LONGEST_TEXT} characters`)
+  return text
 })
 
 function jsonOf(input: unknown): string {

@@ -54,7 +54,7 @@ export class Collector implements Reply {
   }
 
   write(chunk: Buffer): boolean {
-    if (this.closed || this.#headOnly || !statusAllowsBody(this.#head?.status ?? 0)) return true
+    if (this.closed || !this.#hasBody) return true
     this.#size += chunk.length
     if (!this.#chunks) return true
     const weight = chunk.length + CHUNK_OVERHEAD
@@ -68,11 +68,15 @@ export class Collector implements Reply {
   async drained(): Promise<void> {}
 
   end(): void {
-    this.#close(true)
+    this.#close(!this.#hasBody || this.#size === (this.#head?.length ?? this.#size))
   }
 
   abort(): void {
     this.#close(false)
+  }
+
+  get #hasBody(): boolean {
+    return !this.#headOnly && statusAllowsBody(this.#head?.status ?? 0)
   }
 
   #close(complete: boolean): void {

@@ -39,7 +39,8 @@ export class Fetcher {
     const { outcome, reason } = transaction.verdict(complete)
     const known = { ...(head && { status: head.status, headers: headersOf(head) }), size, outcome, reason }
     if (complete && outcome !== 'error') return { result: { state: 'done', ...known }, body }
-    const error = transaction.error?.message ?? (complete ? reason : 'it took too long, or Larder stopped')
+    const error =
+      transaction.error?.message ?? (complete ? reason : 'the body was cut off, it took too long, or Larder stopped')
     return { result: { state: 'failed', ...known, error }, body: undefined }
   }
 

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
+import { owned } from '../../../stores/owned.ts'
 import { within } from '../../cache/deadline.ts'
 import { urlOf } from '../../http/url.ts'
 import { ApiError } from '../api-error.ts'
@@ -25,6 +26,8 @@ const AT_ONCE = 32
 const MOST_PENDING = 10_000
 /** For the requests that wait, and again for the results. */
 const MOST_BYTES = 32 * 1024 * 1024
+/** A wait goes on when its client hangs up, so the limit on connections does not bound them. */
+const MOST_WAITERS = 2000
 const OVERHEAD = 1000
 const KEPT_FOR = 10 * 60_000
 
@@ -46,6 +49,7 @@ export class Fetches {
   })
   readonly #sweeper = setInterval(() => this.#expire(), KEPT_FOR / 10).unref()
   #pendingBytes = 0
+  #waiters = 0
   #closed = false
 
   constructor(run: (order: FetchOrder) => Promise<Fetched>, now: () => number) {
@@ -77,12 +81,15 @@ export class Fetches {
   async result(id: string, wait: number): Promise<FetchResult> {
     const job = this.#pending.get(id)
     if (job && wait > 0 && !this.#closed) {
+      if (this.#waiters >= MOST_WAITERS) throw new ApiError(429, 'too many requests are waiting for results', 'wait')
       let wake!: () => void
       const woken = new Promise<void>((resolve) => {
         wake = resolve
       })
       job.waiters.add(wake)
+      this.#waiters++
       await within(woken, wait, undefined)
+      this.#waiters--
       job.waiters.delete(wake)
     }
     if (job && this.#pending.has(id)) return { ...ticketOf(id, job), url: job.url, state: 'pending' }
@@ -120,7 +127,7 @@ export class Fetches {
     const json = JSON.stringify({ ...ticketOf(id, job), url: job.url, ...result })
     this.#pending.delete(id)
     this.#finished.set(id, { json, until: this.#now() + KEPT_FOR })
-    if (body) this.#bodies.set(id, body)
+    if (body) this.#bodies.set(id, owned(body))
     for (const wake of job.waiters) wake()
   }
 

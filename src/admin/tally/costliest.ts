@@ -1,3 +1,5 @@
+import { detached } from '../../http/text.ts'
+
 export interface Cost {
   readonly name: string
   requests: number
@@ -28,7 +30,8 @@ export class Costliest {
       return
     }
     if (this.#costs.size >= 2 * KEPT) this.#evict()
-    this.#costs.set(name, { name, requests, milliseconds, credit: this.#evicted })
+    const kept = detached(name)
+    this.#costs.set(kept, { name: kept, requests, milliseconds, credit: this.#evicted })
   }
 
   /** In no order. */

@@ -21,6 +21,13 @@ export interface Noted {
 /** Stands for the URL of a request that could not be parsed. */
 export const UNREADABLE = '?'
 
+export const LONGEST_METHOD = 32
+
+/** A client may send a method as long as a whole head. */
+export function methodOf({ method }: { readonly method: string }): string {
+  return method.slice(0, LONGEST_METHOD)
+}
+
 const MAX_SIZE = 4 * 1024 * 1024
 const OVERHEAD = 300
 const LONGEST_LINE = 200
@@ -35,13 +42,14 @@ export class Incidents {
   })
 
   note(url: string, { request, reason, status, responseFields }: RequestRecord, at: number): void {
-    const method = request?.method ?? null
+    const method = request ? methodOf(request) : null
     const personal = request?.settings !== undefined && isPrivate(request)
     const old = this.#byUrl.get(url)
     if (old && isObstacle(old.reason)) {
-      // Neither a form's POST nor an anonymous visitor's good luck says anything of what stood in the way.
+      // Neither a form's POST nor an anonymous visitor's good luck says anything of what stood in the way, unless
+      // that was a failure.
       if (isRead(old.method) && !isRead(method)) return
-      if (old.private && !personal && !isObstacle(reason)) return
+      if (old.private && old.status < 500 && !personal && !isObstacle(reason)) return
     }
     const same = old?.reason === reason && old.status === status && old.method === method && old.private === personal
     if (same && at - old.readAt < SAME_FOR) {

@@ -4,7 +4,7 @@ import type { RequestRecord } from '../../proxy/reporter.ts'
 import { isObstacle } from '../advice.ts'
 import { type Cost, Costliest } from './costliest.ts'
 import { type Calls, type Counts, countCall, noCalls, noCounts } from './counts.ts'
-import { Incidents, UNREADABLE } from './incidents.ts'
+import { Incidents, methodOf, UNREADABLE } from './incidents.ts'
 
 /** What one process has counted since its last report. */
 export interface Report {
@@ -44,14 +44,15 @@ export class Tally {
 
   request(record: RequestRecord): void {
     const { request, outcome, reason, status, bytes, collapsed, saved } = record
-    this.#count(outcome, reason, 1, bytes, collapsed)
-    this.#answered(status, saved)
+    const failed = outcome === 'error'
+    this.#count(outcome, reason, 1, bytes, collapsed && !failed)
+    this.#answered(status, failed ? 0 : saved)
     if (collapsed) this.#counts.collapsed++
     if (outcome === 'hit') return
     const url = request ? urlOf(request) : UNREADABLE
     this.incidents.note(url, record, this.#now())
     if (request?.backendTime && (isObstacle(reason) || reason === 'client-left')) {
-      this.#uncached.add(`${reason} ${request.method} ${url.slice(0, LONGEST_URL)}`, 1, request.backendTime)
+      this.#uncached.add(`${reason} ${methodOf(request)} ${url.slice(0, LONGEST_URL)}`, 1, request.backendTime)
     }
   }
 
