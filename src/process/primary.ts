@@ -31,6 +31,8 @@ export class Primary {
   readonly #logger: Logger
   readonly #invalidation: Invalidation
   readonly #ledger = new Ledger(Date.now)
+  /** The parts so far of each background fetch's body. */
+  readonly #arriving = new Map<number, Buffer[]>()
   #fetches = 0
   #latest: Loaded
   /** The last configuration whose certificates were applied. */
@@ -79,6 +81,7 @@ export class Primary {
         }),
         join: () => this.#invalidation.pending,
         report: (report) => this.#ledger.enter(report),
+        fetchedPart: ({ id, bytes }) => void this.#arriving.get(id)?.push(bytes),
         store: ({ store, method, args }) =>
           Reflect.apply((held.get(store) as MetaStore)[method], held.get(store), args),
         spread: async (spread, from) => {
@@ -127,10 +130,15 @@ export class Primary {
     return this.#ledger.read({ stores, workers, primaryMemory: process.memoryUsage.rss() })
   }
 
-  #fetch(order: FetchOrder): Promise<Fetched> {
+  async #fetch(order: FetchOrder): Promise<Fetched> {
     const { serving } = this.supervisor
-    const worker = serving[this.#fetches++ % serving.length]
-    return worker ? worker.channel.call('fetch', order) : Promise.reject(new Error('no worker is serving'))
+    const id = this.#fetches++
+    const worker = serving[id % serving.length]
+    if (!worker) throw new Error('no worker is serving')
+    const parts: Buffer[] = []
+    this.#arriving.set(id, parts)
+    const { result, kept } = await worker.channel.call('fetch', { id, order }).finally(() => this.#arriving.delete(id))
+    return { result, body: kept ? Buffer.concat(parts) : undefined }
   }
 
   /** The answers of the serving workers, less those that die or are slow. */

@@ -44,6 +44,8 @@ export interface PrimaryMethods {
   /** Nothing is handed to the worker after the answer. */
   leave(): void
   report(report: Report): void
+  /** In parts, so that store calls and purges do not queue behind a large body. */
+  fetchedPart(part: { readonly id: number; readonly bytes: Buffer }): void
   store(call: StoreCall): Promise<unknown>
   /** Resolves once every other worker has applied the marks. */
   spread(spread: Spread): Promise<void>
@@ -57,7 +59,8 @@ export interface WorkerMethods {
   investigate(request: OwnRequest): Promise<Findings>
   /** Reports first. */
   measure(): Promise<Gauges>
-  fetch(order: FetchOrder): Promise<Fetched>
+  /** A body that is kept comes first, through `fetchedPart`. */
+  fetch(job: { readonly id: number; readonly order: FetchOrder }): Promise<{ result: Fetched['result']; kept: boolean }>
   reopenLog(): void
   stop(): void
 }

@@ -4,7 +4,7 @@ import { within } from '../cache/deadline.ts'
 import { Channel, type Port } from './channel.ts'
 import type { PrimaryMethods, WorkerMethods } from './protocol.ts'
 
-export type Services = Pick<PrimaryMethods, 'brief' | 'join' | 'store' | 'report'> & {
+export type Services = Pick<PrimaryMethods, 'brief' | 'join' | 'store' | 'report' | 'fetchedPart'> & {
   spread(spread: Parameters<PrimaryMethods['spread']>[0], from: WorkerHandle): Promise<void>
 }
 

@@ -1,4 +1,5 @@
 import type { MetaStore } from '../../stores/contract.ts'
+import { PART_SIZE } from '../cache/fingerprint.ts'
 import type { Invalidation } from '../cache/invalidation.ts'
 import { loadSettings, type Source } from '../config/load.ts'
 import { reloaded } from '../config/reload.ts'
@@ -16,6 +17,7 @@ export async function runWorker(library: object): Promise<void> {
   tuneRuntime()
   let running: { engine: Engine; log: Log; settings: Settings } | undefined
   let invalidation: Invalidation | undefined
+  const fetches = new Set<Promise<unknown>>()
   let stop!: () => void
   const stopped = new Promise<void>((resolve) => {
     stop = resolve
@@ -42,7 +44,17 @@ export async function runWorker(library: object): Promise<void> {
     },
     investigate: (request) => serving().investigate(request),
     measure: () => serving().measure(),
-    fetch: (order) => serving().fetch(order),
+    fetch({ id, order }) {
+      const fetching = serving()
+        .fetch(order)
+        .then(async ({ result, body }) => {
+          for (let start = 0; body && start < body.length; start += PART_SIZE)
+            await primary.call('fetchedPart', { id, bytes: body.subarray(start, start + PART_SIZE) })
+          return { result, kept: body !== undefined }
+        })
+      fetches.add(fetching)
+      return fetching.finally(() => fetches.delete(fetching))
+    },
     reopenLog: () => running?.log.reopen(),
     stop,
   }
@@ -77,6 +89,7 @@ export async function runWorker(library: object): Promise<void> {
   await primary.call('ready', undefined)
   await stopped
   await running.engine.drain()
+  await Promise.allSettled(fetches)
   await running.engine.close()
   await running.log.close()
   process.exit(0)

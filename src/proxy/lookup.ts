@@ -191,7 +191,10 @@ export class Lookup {
     transaction.hold(undefined)
     // The upstream has ignored any range. Cutting it here could mean waiting for a body that proves too large again.
     const body = content.in === 'spool' && head.length === undefined ? content.spool.open() : undefined
-    if (body) return transaction.stream(forClient(head), body, decision)
+    // Only its end will tell, so it counts as too large until a body has fitted.
+    const expected: Decision =
+      precedent === 'too-large' ? { ...decision, outcome: 'pass', reason: precedent } : decision
+    if (body) return transaction.stream(forClient(head), body, expected)
     if (!(await delivery.deliver(transaction, this.#key, forClient(head), content, decision)))
       await this.pass('too-large')
   }

@@ -86,6 +86,7 @@ test('a chunked body that outgrew the limit is too large, though its head said s
   expect((await proxy.get('/a', SITE)).cache).toMatch(/stored/)
   await proxy.instance.flush()
   expect(await proxy.explain(URL)).toMatchObject({ state: 'uncached', last: { reason: 'too-large' } })
+  expect((await proxy.get('/a', SITE)).cache).toBe('larder; fwd=uri-miss; detail=too-large')
 })
 
 test('what the configuration decides needs no request', async ({ backend, watched }) => {

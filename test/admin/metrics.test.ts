@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { expect } from 'vitest'
 import { test } from '../fleet/site.ts'
+import { patterned } from '../support/fixtures.ts'
 import { PROMTOOL } from '../support/programs.ts'
 import { operator } from './operator.ts'
 
@@ -48,3 +49,11 @@ test.for([1, 2])(
     expect((await asked.stats()).uncached).toHaveLength(10)
   },
 )
+
+test('a body of several parts comes whole from a worker', async ({ site, backend }) => {
+  const { admin } = await site({ workers: 2 })
+  const body = patterned(1_300_000)
+  backend.serve('/a', { body })
+  const { id } = await operator(admin).fetch({ url: '/a' })
+  expect((await admin.get(`/fetches/${id}/body`)).bytes.equals(body)).toBe(true)
+})

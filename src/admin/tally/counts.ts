@@ -2,7 +2,7 @@ import type { Cause, Outcome } from '../../proxy/decision.ts'
 
 /** The upper bounds of the latency histograms, in seconds. One more bucket holds the rest. */
 export const BOUNDS: readonly number[] = [
-  0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60,
+  0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 0.75, 1, 1.5, 2.5, 5, 10, 30, 60,
 ]
 
 /** The calls to one backend server or store. */
