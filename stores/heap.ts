@@ -9,19 +9,22 @@ interface Item {
 
 /** What an item costs beyond its bytes: the key, the Buffer's bookkeeping, the LRU's, and the collector's slack. */
 const ITEM_OVERHEAD = 700
-const MOST_STATE_KEYS = 100_000
+/** Beside `maxSize`. Leases that have ended are never read again, and leave only by being pushed out. */
+const STATE_SIZE = 16 * 1024 * 1024
+
+const weigh = ({ value }: Item): number => value.length + ITEM_OVERHEAD
 
 /** Values in this process's memory, least recently used out first. */
 export class HeapStore implements MetaStore {
   readonly capacity: number
   readonly inProcess = true
   readonly #items: LRUCache<string, Item>
-  readonly #state = new LRUCache<string, Item>({ maxSize: MOST_STATE_KEYS, sizeCalculation: () => 1 })
+  readonly #state = new LRUCache<string, Item>({ maxSize: STATE_SIZE, sizeCalculation: weigh })
   readonly #context: Pick<StoreContext, 'now'>
 
   constructor(maxSize: number, context: Pick<StoreContext, 'now'>) {
     this.capacity = maxSize
-    this.#items = new LRUCache({ maxSize: this.capacity, sizeCalculation: ({ value }) => value.length + ITEM_OVERHEAD })
+    this.#items = new LRUCache({ maxSize: this.capacity, sizeCalculation: weigh })
     this.#context = context
   }
 

@@ -1,15 +1,17 @@
 import type { EntityStore, MetaStore } from '../../stores/contract.ts'
 import type { Body, Span } from '../http/body.ts'
 import { Bodies, type Parts, SMALL_BODY } from './bodies.ts'
+import { DatedInvalidation } from './dated-invalidation.ts'
 import { type Entry, entryOf } from './entry.ts'
 import { HotTier } from './hot-tier.ts'
 import { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
 import type { Rescue } from './large-body.ts'
-import { Leases } from './leases.ts'
+import { Leases, sharersOfLog } from './leases.ts'
 import { Records } from './records.ts'
 import type { CacheRequest } from './request.ts'
 import { suits } from './reuse.ts'
+import { Standby } from './standby.ts'
 import { matches, sameSelector } from './vary.ts'
 import { type Change, WriteBehind } from './write-behind.ts'
 
@@ -37,6 +39,7 @@ export interface Lookup {
 export class Cache {
   readonly invalidation: Invalidation
   readonly leases: Leases | undefined
+  readonly standby: Standby | undefined
   readonly now: () => number
   /** False with `noop:`, where only heads are kept. */
   readonly keepsBodies: boolean
@@ -47,13 +50,15 @@ export class Cache {
   readonly #bodies: Bodies
   readonly #behind = new WriteBehind()
 
-  constructor({ meta, entity, leases, hotSize, timeout, now, onError, onShared }: CacheOptions) {
+  constructor({ meta, entity, leases, standby, hotSize, timeout, now, onError, onShared }: CacheOptions) {
     this.now = now
     this.keepsBodies = entity.capacity !== 0
     this.largestBody = (entity.capacity || Number.POSITIVE_INFINITY) / 2
-    this.invalidation = new Invalidation(meta, timeout, now, onError)
+    const dated = standby && new DatedInvalidation(meta, timeout, now, onError)
+    this.invalidation = dated ?? new Invalidation(meta, timeout, now, onError)
+    this.standby = dated && new Standby(standby, dated)
     // Without bodies in the store, nobody could have what another process has fetched.
-    this.leases = leases && this.keepsBodies ? new Leases(leases, this.invalidation) : undefined
+    this.leases = leases && this.keepsBodies ? new Leases(leases, sharersOfLog(this.invalidation)) : undefined
     this.#hot = new HotTier(hotSize)
     this.#records = new Records(meta, this.invalidation, now)
     this.#bodies = new Bodies(entity, onShared)
@@ -78,7 +83,7 @@ export class Cache {
     if (!found || (hot && hot.requested >= found.requested))
       return { entry: hot, sibling: hot ?? stored[0] ?? this.#hot.get(key)[0] }
     if (hot?.body.digest === found.body.digest) found.parts ??= hot.parts
-    this.#warm(key, found, request)
+    this.warm(key, found, request)
     return { entry: found, sibling: found }
   }
 
@@ -118,20 +123,37 @@ export class Cache {
 
   /** The entry counts at once, and is in the stores when this resolves. Its body is in it, or in the store already. */
   async store(key: CacheKey, entry: Entry, request: CacheRequest): Promise<void> {
+    await this.tryStore(key, entry, request)
+  }
+
+  /** As `store`, and resolves with whether the stores took it. */
+  async tryStore(key: CacheKey, entry: Entry, request: CacheRequest): Promise<boolean> {
     const kept = this.keepsBodies ? entry : entryOf(entry, entry.body, undefined, entry.tick)
     const bytes = kept.parts ? kept.body.size : 0
-    this.#warm(key, kept, request)
-    if (!this.#behind.hasRoomFor(bytes)) return
+    this.warm(key, kept, request)
+    if (!this.#behind.hasRoomFor(bytes)) return false
     const change: Change = (live) => (this.invalidation.confirm(key, kept) ? placed(kept, live, request) : live)
+    let taken = false
     await this.#behind.add(key, change, bytes, async () => {
-      if (await this.#storeBody(key, kept, kept.parts)) await this.#update(key, change)
+      if (!(await this.#storeBody(key, kept, kept.parts))) return
+      await this.#update(key, change)
+      taken = true
     })
+    return taken
   }
 
   /** For a body that is too large for memory. The entry counts only once the store has all of it. */
   storeLarge(key: CacheKey, entry: Entry, request: CacheRequest, parts: Parts): Promise<void> {
     const writing = this.#storeBody(key, entry, parts)
     return this.#behind.track(writing.then((written) => (written ? this.store(key, entry, request) : undefined)))
+  }
+
+  /** Puts the entry in the hot tier alone. */
+  warm(key: CacheKey, entry: Entry, request: CacheRequest): void {
+    const fits = !entry.parts || entry.body.size <= this.#hot.largestBody
+    const hot = fits ? entry : entryOf(entry, entry.body, undefined, entry.tick)
+    const live = this.#hot.get(key).filter((other) => this.invalidation.confirm(key, other))
+    this.#hot.set(key, placed(hot, live, request))
   }
 
   /** Removes one variant, unless a newer response has taken its place. */
@@ -160,13 +182,6 @@ export class Cache {
     } catch {
       return undefined
     }
-  }
-
-  #warm(key: CacheKey, entry: Entry, request: CacheRequest): void {
-    const fits = !entry.parts || entry.body.size <= this.#hot.largestBody
-    const hot = fits ? entry : entryOf(entry, entry.body, undefined, entry.tick)
-    const live = this.#hot.get(key).filter((other) => this.invalidation.confirm(key, other))
-    this.#hot.set(key, placed(hot, live, request))
   }
 
   async #storeBody(key: CacheKey, entry: Entry, parts: Parts | undefined): Promise<boolean> {

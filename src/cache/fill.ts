@@ -9,6 +9,7 @@ import type { SpoolSpace } from '../spool/spool-space.ts'
 import { type Admission, admit, declaresShared, isServerFailure } from './admission.ts'
 import { SMALL_BODY } from './bodies.ts'
 import type { Cache } from './cache.ts'
+import { machineTime } from './dated-invalidation.ts'
 import { cachingFields, type Description, describe, type Entry, entryOf, freshened, sharedHead } from './entry.ts'
 import { Fingerprint, partsOf } from './fingerprint.ts'
 import type { CacheKey } from './key.ts'
@@ -17,6 +18,7 @@ import { instructionsOf, type Timing } from './lifetime.ts'
 import type { BypassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'
 import { isPrivate } from './reuse.ts'
+import type { Provenance } from './standby.ts'
 import { type Labels, labelsOf, NO_LABELS } from './tags.ts'
 import { turnToFetch } from './turn-to-fetch.ts'
 import type { Selector } from './vary.ts'
@@ -76,6 +78,8 @@ export class Fill {
   /** Undefined while it waits for its turn, when no purge can be too late for it. */
   #tick: number | undefined
   #stored: Promise<void> | undefined
+  /** Known once it has its turn. */
+  #provenance: Omit<Provenance, 'validated'> | undefined
 
   /** With `shared`, the variant that it expects, it takes turns with other processes. */
   constructor(order: FillOrder, cache: Cache, space: SpoolSpace, shared: Selector | undefined) {
@@ -122,6 +126,7 @@ export class Fill {
       return { kind: 'admitted', description: entry, upstreamStatus: undefined, head, content: { in: 'cache', entry } }
     }
     this.lease = turn.lease
+    this.#provenance = { expected: selector, began: machineTime() }
     return this.#run()
   }
 
@@ -139,7 +144,7 @@ export class Fill {
   }
 
   #validated(previous: Entry, head: ResponseHead, notModified: Fields, timing: Timing): FillResult {
-    const { key, request } = this.order
+    const { request } = this.order
     const labels = labelsOf(head.fields)
     // Tags are kept beside the fields, so a 304 without any leaves them as they were.
     const tags = labels.tags.length > 0 ? labels.tags : previous.tags
@@ -159,7 +164,7 @@ export class Fill {
     const description = { ...describe(request, shared, admission.lifetime, timing), tags, cost: previous.cost }
     const entry = entryOf(description, previous.body, previous.parts, this.#cache.invalidation.marks.tick)
     this.arriving = false
-    this.#stored = this.#cache.store(key, entry, request)
+    this.#stored = this.#share(entry, true)
     return { kind: 'admitted', description, upstreamStatus: 304, head, content: { in: 'cache', entry } }
   }
 
@@ -216,6 +221,14 @@ export class Fill {
     const cost = this.#cache.now() - description.requested
     const entry = entryOf({ ...description, cost }, body, inMemory, this.#cache.invalidation.marks.tick)
     this.arriving = !inMemory
-    await (inMemory ? this.#cache.store(key, entry, request) : this.#cache.storeLarge(key, entry, request, parts))
+    await (inMemory ? this.#share(entry, false) : this.#cache.storeLarge(key, entry, request, parts))
+  }
+
+  /** Stores the entry, and hands it to the other workers if they may not find it in the stores. */
+  async #share(entry: Entry, validated: boolean): Promise<void> {
+    const { key, request } = this.order
+    const taken = await this.#cache.tryStore(key, entry, request)
+    if (!this.lease || !this.#provenance || (taken && this.lease.circle.usesStores)) return
+    await this.#cache.standby?.give(key, entry, { ...this.#provenance, validated })
   }
 }

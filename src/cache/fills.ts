@@ -7,6 +7,7 @@ import type { CacheKey } from './key.ts'
 import type { Ending } from './leases.ts'
 import type { CacheRequest } from './request.ts'
 import { forbidsStoring, freshness, isPrivate, isServable, servesWaiter, suits } from './reuse.ts'
+import { giveUpOnSlowBody } from './slow-body.ts'
 import { type Precedent, Unshareable } from './unshareable.ts'
 import { matches, selectorOf, type Variant } from './vary.ts'
 
@@ -16,8 +17,6 @@ interface Running {
   readonly expected: Variant
   description?: Description
 }
-
-const LONGEST_BODY_LEASE = 10_000
 
 /** The fills under way, so that requests for the same response share one. */
 export class Fills {
@@ -92,18 +91,17 @@ export class Fills {
       const ending = this.#learn(key, request, result)
       if (ending) void fill.lease?.end(ending)
       if (result.kind !== 'admitted') return update?.()
-      // Other processes cannot read a body while it arrives, so their clients get nothing until they fetch too.
-      const impatience = fill.lease
-        ? setTimeout(() => fill.lease?.end({ kind: 'given-up' }), LONGEST_BODY_LEASE)
-        : undefined
-      update?.(result.description)
+      const { description, content, head } = result
+      if (fill.lease && content.in === 'spool')
+        giveUpOnSlowBody(fill.lease, content.spool, head.length, this.#cache.now)
+      update?.(description)
       const finished = (fill.stored ?? Promise.resolve()).then(() => {
         update?.()
-        clearTimeout(impatience)
-        const ended = fill.lease?.end({ kind: fill.isPurged(result.description) ? 'void' : 'stored' })
+        const { requested } = description
+        const ended = fill.lease?.end(fill.isPurged(description) ? { kind: 'void' } : { kind: 'stored', requested })
         void Promise.resolve(ended).then(() => this.#unfinished.delete(finished))
-        if (result.content.in !== 'spool') return
-        const { spool } = result.content
+        if (content.in !== 'spool') return
+        const { spool } = content
         if (fill.overflowed(spool)) this.unshareable.note(key, request, 'too-large', LASTING)
         else if (this.unshareable.recall(key, request) === 'too-large') this.unshareable.forget(key, request)
         // Not before the readers that were waiting for the head have opened it.

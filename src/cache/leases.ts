@@ -11,8 +11,8 @@ import type { Selector } from './vary.ts'
 
 /** How a fill ended, for those in other processes who waited for it. */
 export type Ending =
-  /** Look in the store. */
-  | { readonly kind: 'stored' }
+  /** Look for the response whose fetch began at `requested`. */
+  | { readonly kind: 'stored'; readonly requested?: number | undefined }
   /** It was purged. Someone should fetch again. */
   | { readonly kind: 'void' }
   /** It failed, or goes on too long. Each process should fetch for itself. */
@@ -22,8 +22,42 @@ export type Ending =
 
 export type Claim = { readonly lease: Lease } | { readonly ending: Ending }
 
+/** A point in the order of purges. */
+interface Moment {
+  readonly log: string
+  readonly position: number
+}
+
+/** The processes that take turns: how they order a lease against purges, and what they can pass to each other. */
+export interface Circle {
+  /** Keeps its leases apart from those of another circle in the same store. */
+  readonly prefix: string
+  readonly largestBody: number
+  /** Whether its members count on finding a response in the stores. If not, each one is handed over. */
+  readonly usesStores: boolean
+  /** Undefined if the others could not tell a fetch that begins now from one that has been purged. */
+  moment(key: CacheKey): Moment | undefined
+  /** Whether no purge has hit the key since that moment. */
+  isCurrent(key: CacheKey, since: Moment): boolean
+}
+
+/** All that share a meta store, and so a purge log. */
+export function sharersOfLog(invalidation: Invalidation): Circle {
+  const isCurrent = (key: CacheKey, { log, position }: Moment): boolean =>
+    log === invalidation.place?.log && invalidation.marks.judge(key, NO_LABELS, 'position', position) === 'valid'
+  return {
+    prefix: 'l',
+    largestBody: Number.POSITIVE_INFINITY,
+    usesStores: true,
+    // A mark that still waits for the log is newer than every position.
+    moment: (key) => (invalidation.place && isCurrent(key, invalidation.place) ? invalidation.place : undefined),
+    isCurrent,
+  }
+}
+
 const endingShape = z.discriminatedUnion('kind', [
-  z.object({ kind: z.enum(['stored', 'void', 'given-up']) }),
+  z.object({ kind: z.literal('stored'), requested: z.number().optional() }),
+  z.object({ kind: z.enum(['void', 'given-up']) }),
   z.object({ kind: z.literal('unshared'), precedent: z.string(), duration: z.number(), private: z.boolean() }),
 ])
 
@@ -32,7 +66,7 @@ const leaseShape = z.object({
   fill: z.number(),
   /** Changes with each renewal. */
   beat: z.number(),
-  /** Where the holder stood in the purge log when it began. */
+  /** The moment at which the holder began. */
   log: z.string(),
   position: z.number(),
   ending: endingShape.optional(),
@@ -43,39 +77,46 @@ type LeaseState = Omit<z.infer<typeof leaseShape>, 'ending'> & { ending?: Ending
 const RENEW_EVERY = 400
 /** A waiter takes over once it has seen no renewal for this long on its own clock, so no two clocks need agree. */
 const DEAD_AFTER = 2000
+/** And in this many looks: when a whole machine stalls, the holder has had no chance to renew either. */
+const FEWEST_LOOKS = 10
 const LEASE_TTL = 10_000
 const ENDING_TTL = 1000
 const LONGEST_WAIT = 120_000
 const MOST_HOLDERS = 2
 const GIVEN_UP: Claim = { ending: { kind: 'given-up' } }
 
+export function variantName(key: CacheKey, selector: Selector): string {
+  return hash('sha256', JSON.stringify([key.id, selector]))
+}
+
 /** Lets one process at a time fetch a response. The others wait, and then find it in the store. */
 export class Leases {
   readonly #store: MetaStore
-  readonly #invalidation: Invalidation
+  readonly #circle: Circle
   readonly #process = randomBytes(9).toString('base64url')
   #fills = 0
 
-  constructor(store: MetaStore, invalidation: Invalidation) {
+  constructor(store: MetaStore, circle: Circle) {
     this.#store = store
-    this.#invalidation = invalidation
+    this.#circle = circle
   }
 
-  /** Resolves with the lease, or with how its holder's fill ended. A store that fails holds nobody up. */
-  claim(key: CacheKey, selector: Selector, isPrivate: boolean): Promise<Claim> {
-    return this.#claim(key, `l-${hash('sha256', JSON.stringify([key.id, selector]))}`, isPrivate).catch(() => GIVEN_UP)
+  /** Resolves with the lease, or with how its holder's fill ended; or with undefined, if no lease can be had here. */
+  claim(key: CacheKey, selector: Selector, isPrivate: boolean): Promise<Claim | undefined> {
+    const name = `${this.#circle.prefix}-${variantName(key, selector)}`
+    return this.#claim(key, name, isPrivate).catch(() => undefined)
   }
 
-  async #claim(key: CacheKey, name: string, isPrivate: boolean): Promise<Claim> {
+  async #claim(key: CacheKey, name: string, isPrivate: boolean): Promise<Claim | undefined> {
     const began = performance.now()
-    let seen: { bytes: Buffer; since: number } | undefined
+    let seen: { bytes: Buffer; since: number; looks: number } | undefined
     const holders = new Set<string>()
     for (let pause = 5; performance.now() - began < LONGEST_WAIT; pause = Math.min(pause * 1.5, 100)) {
       const bytes = await this.#store.readState(name)
       const state = unseal(bytes, leaseShape) as LeaseState | undefined
-      const { place, marks } = this.#invalidation
-      if (!place) return GIVEN_UP
-      const current = state?.log === place.log && marks.judge(key, NO_LABELS, 'position', state.position) === 'valid'
+      const moment = this.#circle.moment(key)
+      if (!moment) return undefined
+      const current = state && this.#circle.isCurrent(key, state)
       if (bytes && current && state.ending) {
         const { ending } = state
         const concernsUs = ending.kind !== 'unshared' || isPrivate || !ending.private
@@ -86,17 +127,17 @@ export class Leases {
         if (state.process === this.#process) return GIVEN_UP
         // A busy process can take the lease again before anyone has seen how its last fill ended.
         if (holders.add(`${state.process} ${state.fill}`).size > MOST_HOLDERS) return { ending: { kind: 'stored' } }
-        if (!seen?.bytes.equals(bytes)) seen = { bytes, since: performance.now() }
-        if (performance.now() - seen.since < DEAD_AFTER) {
+        if (!seen?.bytes.equals(bytes)) seen = { bytes, since: performance.now(), looks: 0 }
+        if (++seen.looks < FEWEST_LOOKS || performance.now() - seen.since < DEAD_AFTER) {
           await delay(pause)
           continue
         }
       }
-      const mine = { process: this.#process, fill: this.#fills++, beat: 0, log: place.log, position: place.position }
+      const mine = { process: this.#process, fill: this.#fills++, beat: 0, log: moment.log, position: moment.position }
       if (await this.#store.swap(name, bytes, seal(mine), LEASE_TTL))
-        return { lease: new Lease(this.#store, name, mine) }
+        return { lease: new Lease(this.#store, name, mine, this.#circle) }
       // Whoever won may be done before the next look, and then its ending counts.
-      seen ??= { bytes: Buffer.alloc(0), since: performance.now() }
+      seen ??= { bytes: Buffer.alloc(0), since: performance.now(), looks: 0 }
     }
     return GIVEN_UP
   }
@@ -104,6 +145,7 @@ export class Leases {
 
 /** The right to fetch, renewed until it is ended or taken over. */
 export class Lease {
+  readonly circle: Circle
   readonly #store: MetaStore
   readonly #name: string
   #state: LeaseState
@@ -111,7 +153,8 @@ export class Lease {
   #written = Promise.resolve()
   #over = false
 
-  constructor(store: MetaStore, name: string, state: LeaseState) {
+  constructor(store: MetaStore, name: string, state: LeaseState, circle: Circle) {
+    this.circle = circle
     this.#store = store
     this.#name = name
     this.#state = state

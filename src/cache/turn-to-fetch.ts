@@ -1,8 +1,8 @@
-import type { Cache } from './cache.ts'
+import type { Cache, Lookup } from './cache.ts'
 import type { Entry } from './entry.ts'
 import type { FillOrder } from './fill.ts'
 import type { Ending, Lease, Leases } from './leases.ts'
-import { freshness, isPrivate, servesWaiter } from './reuse.ts'
+import { freshness, isPrivate, servesWaiter, suits } from './reuse.ts'
 import type { Selector } from './vary.ts'
 
 export type Turn =
@@ -12,35 +12,56 @@ export type Turn =
   /** Another process's response does not serve this request, which should look again or go alone. */
   | { readonly kind: 'elsewhere'; readonly ending: Ending }
 
-/** Waits until this process should fetch, or another has. */
+const ALONE: Turn = { kind: 'fetch', lease: undefined }
+
+/** Waits until this process should fetch, or another has: among all that share the stores, or else among the workers. */
 export async function turnToFetch(order: FillOrder, selector: Selector, leases: Leases, cache: Cache): Promise<Turn> {
+  const turn = await turnAt(leases, order, selector, cache)
+  if (turn || !cache.standby || order.withoutStore) return turn ?? ALONE
+  return (await turnAt(cache.standby.leases, order, selector, cache)) ?? ALONE
+}
+
+/** Undefined if these leases are of no use: they cannot be had, or what their holder fetched has not come through. */
+async function turnAt(leases: Leases, order: FillOrder, selector: Selector, cache: Cache): Promise<Turn | undefined> {
   const { key, request, previous } = order
   const { tick } = cache.invalidation.marks
+  const began = cache.now()
   const claim = await leases.claim(key, selector, isPrivate(request))
-  if ('ending' in claim && claim.ending.kind === 'unshared') return { kind: 'elsewhere', ending: claim.ending }
-  if ('ending' in claim && claim.ending.kind === 'given-up') return { kind: 'fetch', lease: undefined }
+  if (!claim) return undefined
+  const ending = 'ending' in claim ? claim.ending : undefined
+  if (ending?.kind === 'unshared') return { kind: 'elsewhere', ending }
+  if (ending?.kind === 'given-up') return ALONE
 
   // Also with the lease: its last holder may have finished just after this request's look at the store.
-  const { entry, sibling } = await cache.find(key, request)
+  const { entry, sibling } = await lookAgain(order, selector, cache)
   const now = cache.now()
   // What this request has waited for may have expired on its way. Nothing else that is stale will do.
   const awaited =
-    'ending' in claim &&
+    ending?.kind === 'stored' &&
     cache.invalidation.marks.tick === tick &&
     entry &&
-    entry.requested > (previous?.requested ?? -1)
+    entry.requested > (previous?.requested ?? -1) &&
+    entry.requested >= Math.min(ending.requested ?? began, began)
   const usable =
     entry &&
     !order.withoutStore &&
     (awaited ? servesWaiter(entry, request, now) : freshness(entry.lifetime, request, now) === 'fresh')
   const loaded = usable ? (entry.parts ? entry : await cache.load(key, entry)) : undefined
   if (loaded && cache.invalidation.confirm(key, loaded)) {
-    if ('lease' in claim) void claim.lease.end({ kind: 'stored' })
+    if ('lease' in claim) void claim.lease.end({ kind: 'stored', requested: loaded.requested })
     return { kind: 'found', entry: loaded }
   }
   if ('lease' in claim) return { kind: 'fetch', lease: claim.lease }
-  // Another variant was stored, and now tells what the key varies on. If nothing was, waiting again would not help.
-  return !entry && sibling?.selector.length
-    ? { kind: 'elsewhere', ending: claim.ending }
-    : { kind: 'fetch', lease: undefined }
+  // Another variant was stored, and now tells what the key varies on.
+  return !entry && sibling?.selector.length ? { kind: 'elsewhere', ending: claim.ending } : undefined
+}
+
+/** Looks in the stores, and at what another worker may have handed over. */
+async function lookAgain({ key, request, previous }: FillOrder, selector: Selector, cache: Cache): Promise<Lookup> {
+  const [found, handed] = await Promise.all([cache.find(key, request), cache.standby?.take(key, selector, previous)])
+  if (!handed) return found
+  const entry = suits(handed, request) ? handed : undefined
+  if (found.entry && !(entry && entry.requested >= found.entry.requested)) return found
+  cache.warm(key, handed, request)
+  return { entry, sibling: handed }
 }

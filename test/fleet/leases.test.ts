@@ -143,7 +143,7 @@ describe.for(['redis', 'memcached'])('three instances on %s', (kind) => {
     const doomed = larder(['--upstream', backend.url, '--listen', '127.0.0.1:0', '--admin', 'off', '--store', uri])
     const waiter = await start({ stores: { meta: uri, entity: uri } })
     backend.serve('*', { body: 'taken over' })
-    const [alive, dead] = [backend.hold('/a', { body: 'held' }), backend.hold('/b')]
+    const [alive, dead] = [backend.hold('/a', { body: 'held', maxAge: 3600 }), backend.hold('/b')]
     const first = (await holder.client()).get('/a', SITE)
     ;(await doomed.client()).get('/b', SITE).catch(() => {})
     await Promise.all([alive.received, dead.received])

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs'
-import { Agent, get } from 'node:http'
+import http from 'node:http'
+import https from 'node:https'
 import { join } from 'node:path'
 import { Client } from '../support/client.ts'
 import { test as base } from '../support/command.ts'
@@ -13,6 +14,9 @@ export const isAlive = (pid) => {
 }
 
 export const test = base.extend({
+  /** The command runs on the real clock. With one that stands still, the backend's responses would soon arrive stale. */
+  clock: ({}, use) => use({ now: Date.now }),
+
   /** Runs the built command on a config file that the test can rewrite. */
   site: ({ larder, backend, folder }, use) =>
     use(async (config = {}) => {
@@ -41,7 +45,8 @@ export const test = base.extend({
 
 /** Keeps some keep-alive connections busy until `stop`, which resolves with the number of answers and the failures. */
 export function keepBusy({ url }, path) {
-  const agent = new Agent({ keepAlive: true })
+  const { Agent, get } = url.startsWith('https') ? https : http
+  const agent = new Agent({ keepAlive: true, rejectUnauthorized: false })
   const result = { answers: 0, failures: [] }
   let going = true
   const ask = () =>

@@ -1,0 +1,90 @@
+import { seal } from '../../src/cache/envelope.ts'
+import { describe, expect, test } from '../support/fixtures.ts'
+
+const SITE = { Host: 'site.test' }
+
+/** Resolves once the store has had this many further calls of the method for a lease. */
+const leaseCalls = (tap, method, count) =>
+  new Promise((resolve) => {
+    tap.before = (called, key) => called === method && key.startsWith('l-') && --count === 0 && resolve()
+  })
+
+/** Asks for the page, and resolves once the request has found the lease taken. */
+async function waitIn(proxy, tap) {
+  const polled = leaseCalls(tap, 'readState', 2)
+  const answer = proxy.get('/a', SITE)
+  await polled
+  return { answer }
+}
+
+describe('while the holder gets a body slowly', () => {
+  /** The holder has the first bytes, and a second instance waits. */
+  async function arrange({ backend, tapped }, headers, body) {
+    const { proxy, tap, restart } = await tapped('heap')
+    backend.serve('/a', { body: 'its own' })
+    const streaming = backend.stream('/a', { headers, body, maxAge: 600 })
+    const download = await proxy.open('/a', { headers: SITE })
+    await download.next()
+    return { tap, stream: await streaming, ...(await waitIn(await restart(), tap)) }
+  }
+
+  test('a waiter stays for one that will end within a minute', async ({ backend, tapped, clock }) => {
+    const { tap, stream, answer } = await arrange({ backend, tapped }, { 'Content-Length': 10 }, '12345')
+    clock.advance(29)
+    // The holder looks at the pace more often than it renews.
+    await Promise.race([leaseCalls(tap, 'swap', 2), answer])
+    stream.end('67890')
+    expect([(await answer).body, backend.count('/a')]).toEqual(['1234567890', 1])
+  })
+
+  test.for([
+    ['will take longer', { 'Content-Length': 10 }, '12345', 31],
+    ['has hardly begun after 10 s', { 'Content-Length': 10 }, '1', 11],
+    ['has no length, after 10 s', {}, '12345', 11],
+  ])('a waiter leaves one that %s', async ([, headers, body, seconds], { backend, tapped, clock }) => {
+    const { answer } = await arrange({ backend, tapped }, headers, body)
+    clock.advance(seconds)
+    expect((await answer).body).toBe('its own')
+  })
+
+  test('a waiter leaves one that breaks off', async ({ backend, tapped }) => {
+    const { stream, answer } = await arrange({ backend, tapped }, { 'Content-Length': 10 }, '12345')
+    stream.destroy()
+    expect((await answer).body).toBe('its own')
+  })
+})
+
+test('after two holders whose endings it has missed, a waiter fetches for itself', async ({ backend, tapped }) => {
+  const { proxy, tap } = await tapped('heap')
+  const { log } = JSON.parse((await tap.inner.readState('purges')).toString().split('\n')[1])
+  let holders = 0
+  // Each time that the waiter looks, a busy process has just taken the lease again.
+  tap.before = async (method, key) => {
+    if (method !== 'readState' || !key.startsWith('l-')) return
+    const lease = seal({ process: 'busy', fill: holders++, beat: 0, log, position: 0 })
+    await tap.inner.swap(key, await tap.inner.readState(key), lease, 10_000)
+  }
+  backend.serve('/a')
+  expect([(await proxy.get('/a')).cache, holders]).toEqual(['larder; fwd=uri-miss; stored', 3])
+})
+
+test.for(['had seen', 'had not seen'])(
+  "if the holder's response is not stored, a waiter does not take the stale one that it %s",
+  async (past, { backend, tapped, clock }) => {
+    const { proxy, tap, restart } = await tapped('heap')
+    backend.serve('/a', { body: 'stale' })
+    await proxy.get('/a', SITE)
+    const [[name, record]] = await tap.contents('r-')
+    clock.advance(61)
+    backend.serve('/a', { body: 'its own' })
+    const held = backend.hold('/a', { body: 'lost' })
+    const first = proxy.get('/a', SITE)
+    await held.received
+    if (past === 'had not seen') await tap.inner.remove(name)
+    const { answer } = await waitIn(await restart(), tap)
+    await tap.inner.write(name, record, 3_600_000)
+    tap.before = (method) => method === 'write' && Promise.reject(new Error('full'))
+    await held.release()
+    expect([(await first).body, (await answer).body]).toEqual(['lost', 'its own'])
+  },
+)
