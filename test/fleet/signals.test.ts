@@ -1,3 +1,4 @@
+import { execFile } from 'node:child_process'
 import { once } from 'node:events'
 import {
   chmodSync,
@@ -11,21 +12,48 @@ import {
 } from 'node:fs'
 import { join } from 'node:path'
 import { connect } from 'node:tls'
+import { promisify } from 'node:util'
 import { Client } from '../support/client.ts'
+import { MAIN } from '../support/command.ts'
 import { describe, expect } from '../support/fixtures.ts'
 import { certificate, sparePort, until } from '../support/servers.ts'
+import { publicCommand } from './public-command.ts'
 import { isAlive, keepBusy, test } from './site.ts'
 
+async function certificateName({ port }) {
+  const socket = connect({ host: '127.0.0.1', port, rejectUnauthorized: false })
+  await once(socket, 'secureConnect')
+  const { CN } = socket.getPeerCertificate().subject
+  socket.destroy()
+  return CN
+}
+
 describe.for([1, 2])('with %i workers', (workers) => {
-  test('HUP applies a good file, ignores a bad one, names what needs a restart, and fails no request', async ({
+  test('HUP applies a good file and its certificates, ignores a bad one, and fails no request', async ({
     backend,
     site,
+    folder,
   }) => {
-    const { proxy, admin, rewrite, signal, running } = await site({ workers })
-    const reasons = async () => [...new Set((await proxy.crowd(4, '/b')).map(({ cache }) => cache))]
+    const [tls, renewed, unread] = ['old.test', 'new.test', 'unread.test'].map((name) => certificate(folder, name))
+    const install = (files) => ['cert', 'key'].map((part) => copyFileSync(files[part], tls[part]))
+    const started = await site({ workers, listen: { address: '127.0.0.1:0', tls } })
+    const { proxy, admin, rewrite, signal, running } = started
     backend.serve('*')
     await proxy.get('/a')
     const stop = keepBusy(proxy, '/a')
+
+    const held = backend.hold('/slow', { body: 'old upstream' })
+    const inFlight = proxy.get('/slow')
+    await held.received
+    install(renewed)
+    rewrite({ upstream: `${backend.url}/v2` })
+    await signal('SIGHUP', 'reloaded')
+    await held.release()
+    await proxy.get('/c')
+    expect([(await inFlight).body, backend.count('/v2/c')]).toEqual(['old upstream', 1])
+    expect(await certificateName(proxy)).toBe('new.test')
+
+    install(unread)
     rewrite({
       routes: [{ path: '/b', cache: false }],
       listen: '127.0.0.1:1',
@@ -37,45 +65,27 @@ describe.for([1, 2])('with %i workers', (workers) => {
     expect((await admin.send('POST', '/purge')).status).toBe(401)
     rewrite('{ "upstreem": "x" }')
     expect((await signal('SIGHUP', 'signal failed, and nothing has changed')).error).toContain('upstreem')
-    // A worker that starts now gets the last good file too.
-    await signal('SIGTTIN', workers > 1 ? 'worker started' : 'this signal needs workers above 1')
-    expect(await reasons()).toEqual(['larder; fwd=bypass; detail=cache-off'])
     expect(await stop()).toEqual({ answers: expect.toSatisfy((count) => count > 10), failures: [] })
-    expect(backend.count('/a')).toBe(1)
-  })
+    expect(backend.count('/a') + backend.count('/v2/a')).toBe(1)
 
-  test('HUP brings new certificates, and a request in flight finishes on the old upstream', async ({
-    backend,
-    site,
-    folder,
-  }) => {
-    const [tls, renewed] = [certificate(folder, 'old.test'), certificate(folder, 'new.test')]
-    const { proxy, rewrite, signal } = await site({ workers, listen: { address: '127.0.0.1:0', tls } })
-    const held = backend.hold('/a')
-    const answer = proxy.get('/a')
-    await held.received
-    for (const part of ['cert', 'key']) copyFileSync(renewed[part], tls[part])
-    rewrite({ upstream: `${backend.url}/v2` })
-    await signal('SIGHUP', 'reloaded')
-    held.release()
-    expect((await answer).body).toBe('hello')
-    await proxy.get('/b')
-    expect(backend.count('/v2/b')).toBe(1)
-    const socket = connect({ host: '127.0.0.1', port: proxy.port, rejectUnauthorized: false })
-    await once(socket, 'secureConnect')
-    expect(socket.getPeerCertificate().subject.CN).toBe('new.test')
-    socket.destroy()
+    // A worker that starts now gets the last good file too, and the last certificates that were applied.
+    if (workers === 1) await signal('SIGTTIN', 'this signal needs workers above 1')
+    else {
+      process.kill(started.workers[0], 'SIGKILL')
+      await running.logged('worker started')
+    }
+    for (let i = 0; i < 4; i++) expect(await certificateName(proxy)).toBe('new.test')
+    for (let i = 0; i < 4; i++) expect((await proxy.get('/b')).cache).toBe('larder; fwd=bypass; detail=cache-off')
   })
 
   test('USR1 reopens the log and no inspector; user and pidFile apply; TERM finishes requests and exits 0', async ({
     backend,
-    larder,
     folder,
+    onTestFinished,
   }) => {
     const [port, log, pid] = [await sparePort(), join(folder, 'log'), join(folder, 'pid')]
-    // Root can show the change of user only to one who may read the checkout; others can name only themselves.
-    const readable = process.getuid() === 0 && isOpenToAll(import.meta.dirname) && isOpenToAll(process.execPath)
-    const user = readable ? 65534 : process.getuid()
+    // Only root can become another user. Others can name themselves.
+    const user = process.getuid() || 65534
     const config = {
       upstream: backend.url,
       listen: `127.0.0.1:${port}`,
@@ -85,12 +95,14 @@ describe.for([1, 2])('with %i workers', (workers) => {
       pidFile: 'pid',
       log: { file: 'log' },
     }
-    chmodSync(folder, 0o777)
     writeFileSync(join(folder, 'proxy.config.json'), JSON.stringify(config))
-    const running = larder()
+    const [node, main] = process.getuid() === 0 ? publicCommand(folder) : [process.execPath, MAIN]
+    chmodSync(folder, 0o777)
+    const running = promisify(execFile)(node, [main], { cwd: folder, env: {} })
+    onTestFinished(() => void running.child.kill('SIGKILL'))
     const proxy = new Client(`http://127.0.0.1:${port}`)
     const logged = (text) => existsSync(log) && readFileSync(log, 'utf8').includes(text)
-    await until(() => logged('listening'), 'the start')
+    await Promise.race([running, until(() => logged('listening'), 'the start')])
     expect(readFileSync(pid, 'utf8')).toBe(`${running.child.pid}\n`)
     renameSync(log, `${log}.1`)
     running.child.kill('SIGUSR1')
@@ -104,7 +116,7 @@ describe.for([1, 2])('with %i workers', (workers) => {
     await until(() => logged('stopping'), 'the stop')
     held.release()
     expect((await answer).body).toBe('hello')
-    expect([await running.exited, existsSync(pid)]).toEqual([{ code: 0, stdout: '', stderr: '' }, false])
+    expect([await running, existsSync(pid)]).toEqual([{ stdout: '', stderr: '' }, false])
   })
 })
 
@@ -121,12 +133,11 @@ test('with user set, root follows no link at the log file or the pid file', asyn
   expect(readFileSync(join(folder, 'precious'), 'utf8')).toBe('untouched')
 })
 
-function isOpenToAll(path) {
-  return path === '/' || ((statSync(path).mode & 0o005) === 0o005 && isOpenToAll(join(path, '..')))
-}
-
-test('USR2, TTIN and TTOU fail no request and keep the cache warm', async ({ backend, site }) => {
-  const { proxy, workers, signal, running } = await site({ workers: 2 })
+test('USR2, TTIN and TTOU fail no request and keep the cache warm; after WINCH, connections wait for HUP', async ({
+  backend,
+  site,
+}) => {
+  const { proxy, admin, workers, signal, running } = await site({ workers: 2 })
   backend.serve('/a')
   await proxy.get('/a')
   const stop = keepBusy(proxy, '/a')
@@ -138,14 +149,8 @@ test('USR2, TTIN and TTOU fail no request and keep the cache warm', async ({ bac
   for (let i = 0; i < 4; i++) await running.logged('worker stopped')
   expect(await stop()).toEqual({ answers: expect.toSatisfy((count) => count > 10), failures: [] })
   expect(backend.count('/a')).toBe(1)
-})
 
-test('WINCH drains every worker, and connections wait until HUP brings them back', async ({ backend, site }) => {
-  const { proxy, admin, signal, running } = await site({ workers: 2 })
-  backend.serve('/a')
-  await proxy.get('/a')
   await signal('SIGWINCH', 'worker stopped')
-  await running.logged('worker stopped')
   expect([(await admin.get('/healthz')).status, (await admin.get('/readyz')).status]).toEqual([200, 503])
   const answer = proxy.get('/a')
   await signal('SIGHUP', 'reloaded')

@@ -1,10 +1,10 @@
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { onTestFinished } from 'vitest'
 import { usableCpus } from '../../src/config/cpus.ts'
-import { expect, patterned } from '../support/fixtures.ts'
+import { describe, expect } from '../support/fixtures.ts'
 import { Http2Client } from '../support/http2-client.ts'
-import { startRedis } from '../support/servers.ts'
+import { legible } from '../support/legible.ts'
+import { startRedis, until } from '../support/servers.ts'
 import { request, Wire } from '../support/wire.ts'
 import { isAlive, test } from './site.ts'
 
@@ -14,7 +14,7 @@ test.for(['heap', 'disk'])(
   async (kind, { backend, site, storeUri }) => {
     const uri = await storeUri(kind)
     const { proxy, admin } = await site({ workers: 3, stores: { meta: uri, entity: uri } })
-    const body = patterned(700_000)
+    const body = legible(600_000)
     const held = backend.hold('/cold', { body })
     const crowd = proxy.crowd(300, '/cold')
     await proxy.arrived()
@@ -22,35 +22,60 @@ test.for(['heap', 'disk'])(
     expect((await crowd).filter(({ bytes }) => !bytes.equals(body))).toEqual([])
     expect(backend.count('/cold')).toBe(1)
 
-    let version = 0
-    backend.serve('/a', () => ({ body: `${version}` }))
-    // Connections go to the workers in turn, so the two reads are on the two workers that did not take the write.
-    for (; version < (kind === 'heap' ? 1000 : 100); ) {
-      version++
-      await (version % 10
-        ? proxy.send('PUT', '/a')
-        : admin.send('POST', '/purge', { body: JSON.stringify({ urls: [`${proxy.url}/a`] }) }))
-      for (let read = 0; read < 2; read++) expect(Number((await proxy.get('/a')).body)).toBe(version)
-    }
+    // Five pages at a time, because a round is mostly waiting for other processes.
+    const rounds = Array.from({ length: 5 }, async (_, page) => {
+      const path = `/page/${page}`
+      let version = 0
+      backend.handle(path, (_, response) => backend.respond(response, { body: `${version}` }))
+      while (version < (kind === 'heap' ? 200 : 20)) {
+        version++
+        await (version % 10
+          ? proxy.send('PUT', path)
+          : admin.send('POST', '/purge', { body: JSON.stringify({ urls: [proxy.url + path] }) }))
+        // Connections go to the workers in turn, so at least one of the two is not on the worker that took the write.
+        expect((await proxy.crowd(2, path)).map(({ body }) => Number(body))).toEqual([version, version])
+      }
+    })
+    await Promise.all(rounds)
   },
 )
 
-test('a write reaches every worker, and a new one, while the store is frozen', async ({ backend, site }) => {
-  const server = await startRedis()
-  onTestFinished(() => server.close())
-  const uri = `redis://${server.host}`
-  const { proxy, signal, running } = await site({ workers: 2, stores: { meta: uri, entity: uri, timeout: '500ms' } })
-  const read = async () => [...new Set((await proxy.crowd(6, '/a')).map(({ body }) => body))]
-  backend.serve('/a', { body: 'old' })
-  await read()
-  server.freeze()
-  backend.serve('/a', { body: 'new' })
-  await proxy.send('PUT', '/a')
-  expect(await read()).toEqual(['new'])
-  await signal('SIGTTIN', 'worker started')
-  server.thaw()
-  expect(await read()).toEqual(['new'])
-  await running.logged('store is back')
+// These two spend their time waiting for a deadline.
+describe.concurrent('with a frozen', () => {
+  test('store, a write reaches every worker, and a new one', async ({ backend, site, onTestFinished }) => {
+    const server = await startRedis()
+    onTestFinished(() => server.close())
+    const uri = `redis://${server.host}`
+    const { proxy, signal, running } = await site({ workers: 2, stores: { meta: uri, entity: uri, timeout: '500ms' } })
+    const read = async () => [...new Set((await proxy.crowd(6, '/a')).map(({ body }) => body))]
+    backend.serve('/a', { body: 'old' })
+    await read()
+    server.freeze()
+    backend.serve('/a', { body: 'new' })
+    await proxy.send('PUT', '/a')
+    expect(await read()).toEqual(['new'])
+    await signal('SIGTTIN', 'worker started')
+    server.thaw()
+    expect(await read()).toEqual(['new'])
+    await running.logged('store is back')
+  })
+
+  test('worker, connections pass it over, a purge kills it, and the one on its way is not lost', async ({
+    backend,
+    site,
+  }) => {
+    const { proxy, admin, workers, running } = await site({ workers: 2, stores: { timeout: '250ms' } })
+    backend.serve('/a')
+    process.kill(workers[0], 'SIGSTOP')
+    const statuses = []
+    const all = Promise.all(Array.from({ length: 8 }, async () => statuses.push((await proxy.get('/a')).status)))
+    await until(() => statuses.length >= 7, 'the other worker to answer')
+    expect(statuses).toHaveLength(7)
+    expect((await admin.send('POST', '/purge', { body: '{"all":true}' })).status).toBe(200)
+    expect((await running.logged('worker died')).worker).toBe(workers[0])
+    await all
+    expect(statuses).toEqual(Array(8).fill(200))
+  })
 })
 
 test('kill -9 of a worker loses its own connections only, and the cache outlives it', async ({ backend, site }) => {
@@ -73,54 +98,32 @@ test('kill -9 of a worker loses its own connections only, and the cache outlives
   expect(backend.count('/a')).toBe(1)
 })
 
-test('a worker that does not answer a purge is killed before the write is answered', async ({ backend, site }) => {
-  const { proxy, admin, workers, running } = await site({ workers: 2, stores: { timeout: '250ms' } })
-  backend.serve('/a')
-  await proxy.crowd(2, '/a')
-  process.kill(workers[1], 'SIGSTOP')
-  expect((await admin.send('POST', '/purge', { body: '{"all":true}' })).status).toBe(200)
-  expect((await running.logged('worker died')).worker).toBe(workers[1])
-})
-
-test('a frozen worker is passed over, and the one connection on its way there is not lost', async ({
-  backend,
-  site,
-}) => {
-  const { proxy, workers } = await site({ workers: 2 })
-  backend.serve('/a')
-  process.kill(workers[0], 'SIGSTOP')
-  let answered = 0
-  const all = Promise.all(Array.from({ length: 8 }, () => proxy.get('/a').then(() => answered++)))
-  await expect.poll(() => answered).toBe(7)
-  process.kill(workers[0], 'SIGKILL')
-  await all
-})
-
-test('a worker that gets TERM is replaced while it drains', async ({ site }) => {
+test('a worker that gets TERM is replaced while it drains, and the primary takes all with it', async ({ site }) => {
   const { workers, running } = await site({ workers: 2 })
   process.kill(workers[0], 'SIGTERM')
-  await running.logged('worker started')
+  const { worker } = await running.logged('worker started')
   expect((await running.logged('worker stopped')).worker).toBe(workers[0])
-})
-
-test('the primary takes its workers with it', async ({ site }) => {
-  const { running, workers } = await site({ workers: 2 })
-  expect(workers.map(isAlive)).toEqual([true, true])
+  expect([workers[1], worker].map(isAlive)).toEqual([true, true])
   running.child.kill('SIGKILL')
   // The workers hold the other end of its output, which closes only when they have gone.
   expect((await running.exited).code).toBe(null)
 })
 
-test('TLS and HTTP/2 work through workers, and a loop is noticed by any of them', async ({
+test('TLS, HTTP/2 and a log at /dev/stdout work through workers, and any of them notices a loop', async ({
   backend,
   site,
   loopbackTls,
 }) => {
-  const { proxy } = await site({ workers: 2, listen: { address: '127.0.0.1:0', tls: loopbackTls } })
+  const listen = { address: '127.0.0.1:0', tls: loopbackTls }
+  // Their standard output is a socket here, as under systemd, and that cannot be opened by name.
+  const { proxy, running, workers } = await site({ workers: 2, listen, log: { file: '/dev/stdout' } })
   backend.serve('/a')
   for (const client of [proxy, new Http2Client(proxy.url)]) expect((await client.get('/a')).body).toBe('hello')
   const Via = backend.last('/a').headers.via
   expect((await proxy.crowd(2, '/b', () => ({ Via }))).map(({ status }) => status)).toEqual([508, 508])
+  await expect
+    .poll(() => workers.map((pid) => running.stdout.match(`"worker":${pid},.*"status":`) !== null))
+    .toEqual([true, true])
 })
 
 test.for([

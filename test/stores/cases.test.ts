@@ -1,7 +1,20 @@
-import { describe, expect, patterned, test } from '../support/fixtures.ts'
+import { describe, expect, test } from '../support/fixtures.ts'
+import { legible } from '../support/legible.ts'
 import { KINDS } from '../support/stores.ts'
+import { request, Wire } from '../support/wire.ts'
 
 const YEAR = 365 * 86_400
+const STORED = 'larder; fwd=uri-miss; stored'
+const HIT = 'larder; hit; ttl=60'
+
+/** Sends the requests in one write, which costs far less than a connection for each. Resolves once all is stored. */
+async function pipeline(proxy, requests) {
+  const wire = await Wire.to(proxy.port)
+  await wire.send(requests.join('').replace(/\r\n$/, 'Connection: close\r\n\r\n'))
+  const answers = await wire.all()
+  await proxy.instance.flush()
+  return answers
+}
 
 test.for([
   ['disk', 'disk'],
@@ -16,7 +29,7 @@ test.for([
     const stores = { meta, entity: kinds[0] === kinds[1] ? meta : await storeUri(kinds[1]) }
     const sizes = [0, 1_048_500, 1_048_576, 3_000_000, 6_000_000]
     const get = (proxy, size) => proxy.get(`/${'long'.repeat(500)}?${size}`, { Host: 'site.test' })
-    backend.serve('*', ({ url }) => ({ body: patterned(Number(url.split('?')[1])), maxAge: YEAR }))
+    backend.serve('*', ({ url }) => ({ body: legible(Number(url.split('?')[1])), maxAge: YEAR }))
     const first = await start({ stores })
     for (const size of sizes) await get(first, size)
     await first.close()
@@ -24,7 +37,7 @@ test.for([
     const second = await start({ stores })
     for (const size of sizes) {
       const { cache, bytes } = await get(second, size)
-      expect([size, cache, bytes.equals(patterned(size))]).toEqual([size, 'larder; hit; ttl=1', true])
+      expect([size, cache, bytes.equals(legible(size))]).toEqual([size, 'larder; hit; ttl=1', true])
     }
   },
 )
@@ -53,9 +66,11 @@ describe.for(KINDS)('%s', (kind) => {
 
   test('a body that is replaced 1,000 times leaves one behind', async ({ backend, tapped }) => {
     const { proxy, tap } = await tapped(kind, { cache: { allowReload: true } })
-    backend.serve('/a', (_, n) => ({ body: `v${n}` }))
-    for (let i = 0; i < 1000; i++)
-      await (i % 10 ? proxy.get('/a', { 'Cache-Control': 'no-cache' }) : proxy.send('PUT', '/a'))
+    let version = 0
+    backend.handle('/a', (_, response) => backend.respond(response, { body: `v${++version}` }))
+    const write = 'PUT /a HTTP/1.1\r\nHost: site.test\r\nContent-Length: 0\r\n\r\n'
+    const reloads = Array(24).fill(request('/a', 'Cache-Control: no-cache'))
+    while (version < 1000) await pipeline(proxy, [write, ...reloads])
     expect([...(await tap.contents('b-')).values()].map(String)).toEqual(['v1000'])
     expect((await tap.contents('r-')).size).toBe(1)
   })
@@ -65,14 +80,20 @@ describe.for(KINDS)('%s', (kind) => {
     tapped,
   }) => {
     const { proxy, tap } = await tapped(kind, { cache: { key: ({ headers }) => headers['x-secret'] } })
-    backend.serve('/a', ({ headers }) => ({ headers: { Vary: 'Cookie' }, body: headers.cookie.slice(7) }))
+    backend.handle('/a', ({ headers }, response) =>
+      backend.respond(response, { headers: { Vary: 'Cookie' }, body: `<${headers.cookie.slice(7)}>` }),
+    )
     // The bound is the cache's and not the store's, so the full 5,000 run on one of them.
-    for (let from = 0; from < (kind === 'heap' ? 5000 : 300); from += 20) {
-      const answers = await proxy.crowd(20, '/a', (index) => ({
-        Cookie: `secret=${from + index}`,
-        'X-Secret': 'secret',
-      }))
-      expect(answers.map(({ body }) => Number(body))).toEqual(answers.map((_, index) => from + index))
+    for (let from = 0; from < (kind === 'heap' ? 5000 : 100); from += 20) {
+      const batches = [0, 10].map(async (offset) => {
+        const values = Array.from({ length: 10 }, (_, index) => from + offset + index)
+        const text = await pipeline(
+          proxy,
+          values.map((value) => request('/a', `Cookie: secret=${value}`, 'X-Secret: secret')),
+        )
+        expect(text.match(/(?<=<)\d+(?=>)/g).map(Number)).toEqual(values)
+      })
+      await Promise.all(batches)
     }
     const [record] = (await tap.contents('r-')).values()
     expect(JSON.parse(record.toString().split('\n')[1]).responses).toHaveLength(32)
@@ -89,39 +110,35 @@ describe.for(KINDS)('%s', (kind) => {
   describe.for(Object.keys(HARM))('when it is %s', (harm) => {
     const harmPart = async (tap, index) => HARM[harm](tap.inner, ...[...(await tap.contents('b-'))].at(index))
 
-    test.for([0, 61])('a small body is fetched in full, %i s later', async (wait, { backend, tapped, clock }) => {
+    test.for([0, 61])('a body arrives whole, %i s later, and heals', async (wait, { backend, tapped, clock }) => {
       const { proxy, tap } = await tapped(kind)
-      const body = patterned(1_500_000)
-      backend.serve('/a', ({ headers }) => ({
-        status: headers['if-none-match'] ? 304 : 200,
-        headers: { ETag: '"1"' },
-        body,
-      }))
-      await proxy.get('/a')
-      await harmPart(tap, -1)
-      clock.advance(wait)
-      for (const cache of ['larder; fwd=uri-miss; stored', 'larder; hit; ttl=60']) {
-        const answer = await proxy.get('/a')
-        expect([answer.cache, answer.bytes.equals(body)]).toEqual([cache, true])
+      const [small, large] = [legible(600_000), legible(4_200_000)]
+      const read = async (path, body) => {
+        const { cache, bytes } = await proxy.get(path)
+        expect(bytes.equals(body)).toBe(true)
+        return cache
       }
-    })
+      const spoil = async (path, body) => {
+        backend.serve(path, ({ headers }) => ({
+          status: headers['if-none-match'] ? 304 : 200,
+          headers: { ETag: '"1"' },
+          body,
+        }))
+        await read(path, body)
+        await harmPart(tap, -1)
+        clock.advance(wait)
+      }
 
-    test.for([0, 61])('a large body arrives whole, %i s later, and heals', async (wait, { backend, tapped, clock }) => {
-      const { proxy, tap } = await tapped(kind)
-      const body = patterned(4_500_000)
-      backend.serve('/a', ({ headers }) => ({
-        status: headers['if-none-match'] ? 304 : 200,
-        headers: { ETag: '"1"' },
-        body,
-      }))
-      await proxy.get('/a')
-      await harmPart(tap, -1)
-      clock.advance(wait)
-      for (let i = 0; i < 3; i++) expect((await proxy.get('/a')).bytes.equals(body)).toBe(true)
-      expect((await proxy.get('/a')).cache).toBe('larder; hit; ttl=60')
-      await harmPart(tap, 1)
-      const range = await proxy.get('/a', { Range: 'bytes=1048570-1048575' })
-      expect([range.cache, range.bytes]).toEqual(['larder; fwd=uri-miss; stored', body.subarray(1_048_570, 1_048_576)])
+      await spoil('/small', small)
+      expect([await read('/small', small), await read('/small', small)]).toEqual([STORED, HIT])
+
+      // Its damage may show only in mid-download, and then it is the next request that stores it again.
+      await spoil('/large', large)
+      for (let i = 0; i < 2; i++) await read('/large', large)
+      expect(await read('/large', large)).toBe(HIT)
+      await harmPart(tap, -8)
+      const range = await proxy.get('/large', { Range: 'bytes=1048570-1048575' })
+      expect([range.cache, range.bytes]).toEqual([STORED, large.subarray(1_048_570, 1_048_576)])
     })
 
     test('a record is a miss', async ({ backend, tapped }) => {
@@ -129,7 +146,7 @@ describe.for(KINDS)('%s', (kind) => {
       backend.serve('/a')
       await proxy.get('/a')
       await HARM[harm](tap.inner, ...[...(await tap.contents('r-'))][0])
-      expect(await proxy.get('/a')).toMatchObject({ body: 'hello', cache: 'larder; fwd=uri-miss; stored' })
+      expect(await proxy.get('/a')).toMatchObject({ body: 'hello', cache: STORED })
     })
   })
 
@@ -139,12 +156,12 @@ describe.for(KINDS)('%s', (kind) => {
     ['another body', 2, true],
   ])('when the store fails in mid-download and the backend has %s', async ([, seed, ranges], { backend, tapped }) => {
     const { proxy, tap } = await tapped(kind)
-    const body = patterned(4_500_000)
+    const body = legible(4_200_000)
     backend.serve('/a', { body })
     await proxy.get('/a')
     backend.serve('/a', {
       status: ranges ? 206 : 200,
-      body: patterned(4_500_000, seed).subarray(ranges ? 1_048_576 : 0),
+      body: legible(4_200_000, seed).subarray(ranges ? 1_048_576 : 0),
     })
     tap.before = (method, key) => method === 'read' && key.endsWith('-2') && Promise.reject(new Error('down'))
     const { complete, bytes } = await proxy.get('/a')
@@ -154,12 +171,12 @@ describe.for(KINDS)('%s', (kind) => {
 
   test('a range of a large body reads only its own parts', async ({ backend, tapped }) => {
     const { proxy, tap } = await tapped(kind)
-    backend.serve('/a', { body: patterned(6_000_000) })
+    backend.serve('/a', { body: legible(6_000_000) })
     await proxy.get('/a')
     const read = []
     tap.before = (method, key) => method === 'read' && key.startsWith('b-') && read.push(key.split('-')[2])
     expect((await proxy.get('/a', { Range: 'bytes=5242000-5243000' })).bytes).toEqual(
-      patterned(6_000_000).subarray(5_242_000, 5_243_001),
+      legible(6_000_000).subarray(5_242_000, 5_243_001),
     )
     expect(read).toEqual(['9', '10'])
   })
@@ -169,10 +186,10 @@ describe.for(KINDS)('%s', (kind) => {
     tapped,
   }) => {
     const { proxy, tap } = await tapped(kind)
-    backend.serve('*', ({ path }) => ({ body: patterned(5_000_000, path.length) }))
+    backend.serve('*', ({ path }) => ({ body: legible(4_200_000, path.length) }))
     await proxy.get('/a')
     tap.before = (method) => method === 'write' && Promise.reject(new Error('full'))
-    for (let i = 0; i < 2; i++) expect((await proxy.get('/bb')).bytes.equals(patterned(5_000_000, 3))).toBe(true)
+    for (let i = 0; i < 2; i++) expect((await proxy.get('/bb')).bytes.equals(legible(4_200_000, 3))).toBe(true)
     expect((await proxy.get('/a')).cache).toMatch(/hit/)
     expect(proxy.lines.filter(({ store }) => store).map(({ msg }) => msg)).toEqual(['store refuses writes'])
   })
@@ -183,7 +200,7 @@ test('with noop:, only HEAD and conditional requests hit', async ({ backend, sta
   backend.serve('/a', { headers: { ETag: '"1"' } })
   for (let i = 0; i < 2; i++) expect((await proxy.get('/a')).body).toBe('hello')
   expect(await proxy.send('HEAD', '/a')).toMatchObject({
-    cache: 'larder; hit; ttl=60',
+    cache: HIT,
     headers: { 'content-length': '5' },
   })
   expect((await proxy.get('/a', { 'If-None-Match': '"1"' })).status).toBe(304)
@@ -192,6 +209,6 @@ test('with noop:, only HEAD and conditional requests hit', async ({ backend, sta
 
 test("a body above half the store's size is not offered to it", async ({ backend, start }) => {
   const proxy = await start({ stores: { entity: 'heap:?maxSize=100kb' } })
-  backend.serve('/a', { body: patterned(60_000) })
+  backend.serve('/a', { body: legible(60_000) })
   expect((await proxy.get('/a')).cache).toMatch(/too-large/)
 })

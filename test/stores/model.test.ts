@@ -1,5 +1,7 @@
 import fc from 'fast-check'
+import { signal } from '../support/backend.ts'
 import { describe, expect, test } from '../support/fixtures.ts'
+import { until } from '../support/servers.ts'
 import { KINDS } from '../support/stores.ts'
 
 const PATHS = ['/x/1', '/x/2', '/y/1', '/y/2']
@@ -39,6 +41,8 @@ class Model {
   version = new Map(PATHS.map((path) => [path, 0]))
   acknowledged = new Map(this.version)
   held = []
+  /** Fired for as long as anything is held. */
+  #holding = signal()
   reads = []
   violations = []
   hits = 0
@@ -55,7 +59,7 @@ class Model {
   async #answer({ method, path, headers }) {
     if (method !== 'GET') return { maxAge: null }
     const etag = `"${this.version.get(path)}"`
-    if (headers['x-slow']) await new Promise((resolve) => this.held.push(resolve))
+    if (headers['x-slow']) await new Promise((resolve) => this.#hold(resolve))
     const control = 'max-age=60, stale-while-revalidate=30'
     const fields = { ETag: etag, Vary: 'X-Side', 'Surrogate-Key': tagOf(path), 'Cache-Control': control }
     return {
@@ -65,13 +69,18 @@ class Model {
     }
   }
 
+  #hold(release) {
+    this.held.push(release)
+    this.#holding.fire()
+  }
+
   async #change(paths, announce) {
     for (const path of paths) this.version.set(path, this.version.get(path) + 1)
     await announce()
     for (const path of paths) this.acknowledged.set(path, this.version.get(path))
   }
 
-  read({ path, choice }, more = {}) {
+  async read({ path, choice }, more = {}) {
     const [proxy, floor] = this.other && choice % 4 > 1 ? [this.other, this.followed] : [this.proxy, this.acknowledged]
     const [least, side] = [floor.get(path), choice % 2]
     const reading = proxy.get(path, { ...SITE, 'X-Side': side, ...more }).then(({ body, cache }) => {
@@ -81,7 +90,10 @@ class Model {
     })
     this.reads.push(reading)
     // It may have joined a fill that is being held.
-    return Promise.race([reading, proxy.arrived()])
+    let over = false
+    const parked = this.#holding.then(() => over || proxy.arrived())
+    await Promise.race([reading, parked])
+    over = true
   }
 
   slowRead(step) {
@@ -93,15 +105,16 @@ class Model {
     if (!this.other) return
     await this.settle()
     const probe = async () => (await this.other.get('/probe', SITE)).cache.includes('hit')
-    await expect.poll(probe).toBe(true)
+    await until(probe, 'the probe to be stored')
     await this.proxy.purge({ urls: ['http://site.test/probe'] })
-    await expect.poll(probe).toBe(false)
+    await until(async () => !(await probe()), 'the second instance to follow')
     this.followed = new Map(this.acknowledged)
     ;[this.proxy, this.other] = [this.other, this.proxy]
   }
 
   release({ choice }) {
     this.held.splice(choice % this.held.length, 1)[0]?.()
+    if (this.held.length === 0) this.#holding = signal()
   }
 
   write({ path }) {
@@ -140,36 +153,39 @@ class Model {
     this.tap.before = () => {}
     const releasing = setInterval(() => this.release({ choice: 0 }), 1)
     await Promise.all(this.reads)
-    await expect.poll(async () => (await this.proxy.purge({ tags: ['unused'] })).status).toBe(200)
+    await until(async () => (await this.proxy.purge({ tags: ['unused'] })).status === 200, 'the replay')
     clearInterval(releasing)
   }
 }
 
-describe.for(KINDS)('%s', (kind) => {
-  test.for([
-    [1, '1mb'],
-    [2, '6kb'],
-    [3, 0],
-  ])(
-    'seed %i, hot tier %s: no read is older than the last acknowledged change',
-    async ([seed, hotSize], { backend, clock, tapped }) => {
-      const model = new Model(backend, clock, await tapped(kind, { stores: { hotSize } }))
-      for (const next of fc.sample(fc.noBias(step), { seed, numRuns: 500 })) await model[next.action](next)
-      await model.settle()
-      expect(model.violations).toEqual([])
-      expect(model.hits).toBeGreaterThan(20)
-    },
-  )
-})
+const ROUTES = [{ path: '/barrier/*', cache: false }]
 
-test.for(['disk', 'redis', 'memcached'])(
-  '%s: the same holds across two instances, once the second has followed',
-  async (kind, { backend, clock, tapped }) => {
-    const setup = await tapped(kind, { stores: { hotSize: '1mb' } })
-    const model = Object.assign(new Model(backend, clock, setup), { other: await setup.restart() })
-    for (const next of fc.sample(fc.noBias(step), { seed: 5, numRuns: 400 })) await model[next.action](next)
+describe('no read is older than the last acknowledged change', { timeout: 180_000 }, () => {
+  async function run(model, seed, steps) {
+    for (const next of fc.sample(fc.noBias(step), { seed, numRuns: steps })) await model[next.action](next)
     await model.settle()
     expect(model.violations).toEqual([])
-    expect([model.hits > 20, Math.min(...model.followed.values()) > 5]).toEqual([true, true])
-  },
-)
+    console.log('HITS', model.hits)
+    expect(model.hits).toBeGreaterThan(20)
+  }
+
+  // These spend much of their time waiting for a poll of the purge log.
+  test.concurrent.for(['disk', 'redis', 'memcached'])(
+    'on %s across two instances, once the second has followed',
+    async (kind, { backend, clock, tapped }) => {
+      const setup = await tapped(kind, { routes: ROUTES, stores: { hotSize: '1mb' } })
+      const model = Object.assign(new Model(backend, clock, setup), { other: await setup.restart() })
+      await run(model, 5, 400)
+      expect(Math.min(...model.followed.values())).toBeGreaterThan(5)
+    },
+  )
+
+  // The hot tier is the same in front of every store, and the tests above have it in front of the other three.
+  test.for([['heap', '1mb', 1], ['heap', '6kb', 2], ...KINDS.map((kind, index) => [kind, 0, 3 + index])])(
+    'on %s with a hot tier of %s, seed %i',
+    ([kind, hotSize, seed], { backend, clock, tapped }) =>
+      tapped(kind, { routes: ROUTES, stores: { hotSize } }).then((setup) =>
+        run(new Model(backend, clock, setup), seed, 500),
+      ),
+  )
+})
