@@ -165,7 +165,6 @@ describe('no read is older than the last acknowledged change', { timeout: 180_00
     for (const next of fc.sample(fc.noBias(step), { seed, numRuns: steps })) await model[next.action](next)
     await model.settle()
     expect(model.violations).toEqual([])
-    console.log('HITS', model.hits)
     expect(model.hits).toBeGreaterThan(20)
   }
 
