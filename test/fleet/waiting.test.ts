@@ -20,7 +20,8 @@ async function waitIn(proxy, tap) {
 describe('while the holder gets a body slowly', () => {
   /** The holder has the first bytes, and a second instance waits. */
   async function arrange({ backend, tapped }, headers, body) {
-    const { proxy, tap, restart } = await tapped('heap')
+    // Redis keeps its own time. In a heap store, moving the clock would expire the lease.
+    const { proxy, tap, restart } = await tapped('redis')
     backend.serve('/a', { body: 'its own' })
     const streaming = backend.stream('/a', { headers, body, maxAge: 600 })
     const download = await proxy.open('/a', { headers: SITE })
