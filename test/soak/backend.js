@@ -1,0 +1,75 @@
+import { createServer } from 'node:http'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { listen, loopbackUrl } from '../../scripts/ports.js'
+import { bodyOf } from './body.js'
+import { ANONYMOUS, groupOf, kindOf } from './site.js'
+
+/** The share of fetches that go wrong while the backend has a fault. */
+const FAULTY_SHARE = 0.2
+const SLOWEST_MS = 30
+
+const sendHalf = (response, { status, fields, bytes }, then) =>
+  response.writeHead(status, fields).write(bytes.subarray(0, bytes.length >> 1), then)
+
+export const BACKEND_FAULTS = {
+  'cuts a body short': (response, answer) => sendHalf(response, answer, () => response.destroy()),
+  'stalls in a body': (response, answer) => sendHalf(response, answer),
+  'stalls before the head': () => {},
+  'answers 503': (response) => response.writeHead(503).end('The backend is failing.\n'),
+}
+
+function userOf({ cookie, authorization }) {
+  return /user-\d+/.exec(cookie ?? authorization ?? '')?.[0] ?? ANONYMOUS
+}
+
+function answerTo(headers, path, version, chunked) {
+  const { cacheControl, personal, vary } = kindOf(path)
+  const user = personal ? userOf(headers) : ANONYMOUS
+  const fields = { 'Cache-Control': cacheControl, ETag: `"${version}"`, 'Surrogate-Key': groupOf(path) }
+  if (vary) fields.Vary = vary
+  // A 304 has these too, and must not leave them in the shared entry.
+  if (user !== ANONYMOUS) fields['X-Viewer'] = user
+  if (user !== ANONYMOUS && !vary && version % 2 === 1) fields['Set-Cookie'] = `session=${user}`
+  if (headers['if-none-match'] === fields.ETag) return { status: 304, fields, bytes: Buffer.alloc(0) }
+
+  const { label, bytes } = bodyOf({ path, user, version })
+  fields['X-Label'] = label
+  if (!chunked) fields['Content-Length'] = bytes.length
+  return { status: 200, fields, bytes }
+}
+
+/** Serves the site. Every change takes the next version number, so the newer of two bodies is always known. */
+export async function startBackend({ random, history, tally }) {
+  const versions = new Map()
+  let latest = 0
+  const backend = {
+    /** A key of BACKEND_FAULTS. */
+    fault: undefined,
+    /** For a crowd's path: called for each fetch, which is answered when it resolves. */
+    gates: new Map(),
+    /** Changes a path or a group, and returns its new version. */
+    change: (name) => versions.set(name, ++latest).get(name),
+  }
+
+  const server = createServer(async ({ method, url, headers }, response) => {
+    const [path] = url.split('?')
+    if (method !== 'GET') return response.writeHead(204, { 'X-Version': backend.change(path) }).end()
+    // Before the delay, so that a write can overtake the fetch.
+    const version = Math.max(versions.get(path) ?? 0, versions.get(groupOf(path)) ?? 0)
+    const answer = answerTo(headers, path, version, random.chance(0.5))
+    const gate = backend.gates.get(path)
+    await (gate ? gate() : sleep(random.below(SLOWEST_MS)))
+    const { fault } = backend
+    const lacksBody = answer.status === 304 && fault?.includes('body')
+    if (gate || !fault || lacksBody || response.destroyed || !random.chance(FAULTY_SHARE))
+      return response.writeHead(answer.status, answer.fields).end(answer.bytes)
+    tally.count('faults', `backend ${fault}`)
+    response.on('close', history.begin(path))
+    BACKEND_FAULTS[fault](response, answer)
+  })
+  // Closing an idle connection could fail a write that is just being sent on it.
+  server.keepAliveTimeout = 0
+  backend.url = loopbackUrl(await listen(server))
+  backend.stop = () => server.close().closeAllConnections()
+  return backend
+}

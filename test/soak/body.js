@@ -1,0 +1,26 @@
+import { hash } from 'node:crypto'
+import { crc32 } from 'node:zlib'
+import { KINDS, sizeOf } from './site.js'
+
+const OFFSETS = 65_536
+const NOISE = Buffer.concat(
+  Array.from({ length: (KINDS.huge.sizes[1] + OFFSETS) / 64 }, (_, index) => hash('sha512', `${index}`, 'buffer')),
+)
+
+/**
+ * A body is its label, `PATH USER VERSION CHECKSUM`, on one line, and then noise that follows from the label. The
+ * X-Label field repeats it, so that a range can be checked too.
+ */
+export function bodyOf({ path, user, version }) {
+  const name = `${path} ${user} ${version}`
+  const offset = crc32(name) % OFFSETS
+  const noise = NOISE.subarray(offset, offset + sizeOf(path))
+  const label = `${name} ${crc32(noise).toString(16)}`
+  return { label, bytes: Buffer.concat([Buffer.from(`${label}\n`), noise]) }
+}
+
+/** Undefined if `text` does not begin with a label. */
+export function parseLabel(text = '') {
+  const [, path, user, version] = /^(\/\S+) (\S+) (\d+) [\da-f]+(?:\n|$)/.exec(text) ?? []
+  return path && { path, user, version: Number(version) }
+}

@@ -1,0 +1,115 @@
+import { bodyOf, parseLabel } from './body.js'
+import { FOLLOW_MS } from './history.js'
+import { UPSTREAM_TIMEOUT_MS } from './instance.js'
+import { isNamed, parseCacheStatus } from './reasons.js'
+import { ANONYMOUS, groupOf, kindOf } from './site.js'
+
+/** Less than the longest freeze, so that waiting for a frozen store shows. */
+const HANG_MS = 3000
+/** A request may wait for three fetches of others, and then for its own, with a retry. */
+const STALLED_HANG_MS = HANG_MS + 5 * UPSTREAM_TIMEOUT_MS
+
+// A check returns nothing, `{ violation }` with what is wrong, or `{ allowed }` with the allowance that covers it.
+
+const labelsOf = ({ headers, body }) =>
+  [parseLabel(headers['x-label']), parseLabel(body.toString('latin1', 0, 100))].filter(Boolean)
+
+function privacy(exchange) {
+  const { path, user = ANONYMOUS, headers } = exchange
+  const owners = labelsOf(exchange).map((label) => label.user)
+  const mentioned = `${headers['x-viewer']} ${headers['set-cookie']}`.match(/user-\d+/g) ?? []
+  const other = [...owners, ...mentioned].find(
+    (owner) => owner !== user && (owner !== ANONYMOUS || kindOf(path).strict),
+  )
+  if (other) return { violation: `it got what belongs to ${other}` }
+}
+
+function finality(exchange, { history, tally }) {
+  const { path, instance, began } = exchange
+  const version = Math.min(...labelsOf(exchange).map((label) => label.version))
+  const missed = history.writesAfter([path, groupOf(path)], version, began)
+  const binding = missed.find(
+    (write) => write.instance === instance || history.reachable(write.moment, began) > FOLLOW_MS,
+  )
+  if (binding) {
+    const { what, instance, moment } = binding
+    return {
+      violation: `version ${binding.version} came with a ${what} that ${instance.name} answered at ${tally.time(moment.at)}`,
+    }
+  }
+  if (missed.length > 0) return { allowed: 'old response: the other instance had yet to follow' }
+}
+
+function wholeness({ method, path, status, headers, body, complete, range }) {
+  if (method !== 'GET' || (status !== 200 && status !== 206)) return
+  const label = parseLabel(headers['x-label'])
+  if (label?.path !== path) return { violation: 'the label is not that of the URL' }
+  let { bytes } = bodyOf(label)
+  if (status === 206) {
+    if (headers['content-range'] !== `bytes ${range?.join('-')}/${bytes.length}`)
+      return { violation: `Content-Range is ${headers['content-range']}` }
+    bytes = bytes.subarray(range[0], range[1] + 1)
+  }
+  if (complete && body.length !== bytes.length) return { violation: `it passed as complete, of ${bytes.length} bytes` }
+  if (!body.equals(bytes.subarray(0, body.length))) return { violation: 'the bytes are not those of the label' }
+}
+
+function availability({ method, path, status, headers, failure, connection, began, ended }, { history, clock }) {
+  const backendFailed = () => method === 'GET' && history.spellsSince(path, began).length > 0
+  if (ended.at - began.at > HANG_MS && clock.steady(began, ended) > (backendFailed() ? STALLED_HANG_MS : HANG_MS))
+    return { violation: 'it hung' }
+  if (failure && history.severed.has(connection)) return { allowed: 'failure: its worker was killed' }
+  if (!failure && (status === undefined || status < 300)) return
+
+  const { detail = '' } = parseCacheStatus(headers) ?? {}
+  const brokenOff = failure && status !== undefined
+  const relayed = status === 503 && detail !== 'upstream-busy'
+  if ((brokenOff || relayed || /^upstream-(closed|timeout)$/.test(detail)) && backendFailed())
+    return { allowed: 'failure: the backend failed on that URL' }
+  if ((brokenOff || detail === 'upstream-timeout') && clock.lostSince(began) > UPSTREAM_TIMEOUT_MS / 2)
+    return { allowed: 'failure: the machine stalled the backend' }
+  return { violation: 'it failed without cause' }
+}
+
+function reasons({ status, headers }) {
+  if (status === undefined) return
+  const { hit, fwd, stored, collapsed, detail } = parseCacheStatus(headers) ?? {}
+  if (!(hit || detail || (fwd && (stored || collapsed)))) return { violation: 'Cache-Status gives no reason' }
+  const unknown = [detail, fwd === 'bypass' ? undefined : fwd].find((name) => name && !isNamed(name))
+  if (unknown) return { violation: `the manual does not name "${unknown}"` }
+}
+
+/** Promises 3 and 6 are not about one exchange: see crowds.js and levels.js. */
+const CHECKS = { 1: privacy, 2: finality, 4: wholeness, 5: availability, 7: reasons }
+
+function describe({ method, path, fields = {}, instance, began, status, headers, body, failure }, { tally, clock }) {
+  const sent = `${method} ${path} ${JSON.stringify(fields)} to ${instance.name} at ${tally.time(began.at)}`
+  const got = { status, label: headers['x-label'], cacheStatus: headers['cache-status'], bytes: body.length, failure }
+  return `${sent} got ${JSON.stringify(got)}, with ${Math.round(clock.lostSince(began))} ms lost to the machine`
+}
+
+function answerOf({ aborted, failure, headers }) {
+  if (aborted || failure) return aborted ? 'aborted' : 'broken off'
+  const status = parseCacheStatus(headers) ?? {}
+  if (status.detail) return status.detail
+  if (status['fwd-status'] === '304') return 'revalidated'
+  return ['hit', 'collapsed', 'stored'].find((name) => status[name]) ?? 'unexplained'
+}
+
+export function checkExchange(exchange, run) {
+  run.tally.count('answers', answerOf(exchange))
+  for (const [promise, check] of Object.entries(CHECKS)) {
+    const { violation, allowed } = check(exchange, run) ?? {}
+    if (allowed) run.tally.count('allowed', allowed)
+    if (violation) run.tally.violation(promise, `${describe(exchange, run)}: ${violation}`)
+  }
+}
+
+export function checkLogEntry(instance, entry, { tally }) {
+  const { msg, worker, outcome, reason, error } = entry
+  const found = `${instance.name} logged ${JSON.stringify(entry)}`
+  if (reason === 'internal-error' || (msg === 'worker died' && !instance.killed.has(worker))) tally.violation(5, found)
+  if (msg === 'request' && !(isNamed(outcome) && isNamed(reason))) tally.violation(7, found)
+  if (msg !== 'request' && msg !== 'refresh failed')
+    tally.event(`${instance.name} logged: ${[msg, worker, error].filter(Boolean).join(', ')}`)
+}

@@ -1,0 +1,71 @@
+import { readdir, stat } from 'node:fs/promises'
+import { join } from 'node:path'
+import { descriptors } from '../../bench/front/descriptors.js'
+import { MB } from '../../bench/usage.js'
+import { ownRss } from './proc.js'
+import { STORE_MB } from './stores.js'
+
+/** Until it has served this many actions, a process is still filling its caches and growing its heap. */
+const WARM_AFTER = 30_000
+const MOST_GROWTH = {
+  warm: { rss: 20, descriptors: 30 },
+  cold: { rss: 200, descriptors: 300 },
+}
+/** docs/stores.md: each process beyond the second may overshoot by this share. */
+const DISK_OVERSHOOT = 0.05
+
+const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
+
+async function megabytesIn(directory) {
+  // Files come and go meanwhile, and so may the directory.
+  const names = await readdir(directory, { recursive: true }).catch(() => [])
+  let bytes = 0
+  for (const name of names)
+    bytes += await stat(join(directory, name)).then(
+      (file) => (file.isFile() ? file.size : 0),
+      () => 0,
+    )
+  return bytes / MB
+}
+
+/** The processes that are never killed, each with its MB and descriptors; and the MB of a disk store. */
+export async function sampleLevels({ instances, store }) {
+  const processes = instances.flatMap(({ name, pid, workers }) => [
+    [name, pid],
+    ...workers.slice(0, 1).map((worker) => [`${name}, oldest worker`, worker]),
+  ])
+  return {
+    processes: processes.map(([name, pid]) => ({ name, rss: ownRss(pid) / MB, descriptors: descriptors(pid).length })),
+    disk: store.directory && (await megabytesIn(store.directory())),
+  }
+}
+
+/** Promise 6: compares the medians of two series of samples, and returns the rows for the report. */
+export function checkLevels(early, late, actionsBefore, { tally, instances, workers }) {
+  const growth = MOST_GROWTH[actionsBefore >= WARM_AFTER ? 'warm' : 'cold']
+  const row = (name, read, limitFor) => {
+    const [before, after] = [early, late].map((samples) => Math.round(median(samples.map(read))))
+    const limit = Math.round(limitFor(before))
+    if (after > limit) tally.violation(6, `${name} went from ${before} to ${after}, and the limit is ${limit}`)
+    return [name, before, after, limit]
+  }
+  const rows = Object.entries({ rss: 'RSS in MB', descriptors: 'descriptors' }).flatMap(([measure, title]) =>
+    early[0].processes.map(({ name }, index) =>
+      row(
+        `${title}: ${name}`,
+        ({ processes }) => processes[index][measure],
+        (before) => before + growth[measure],
+      ),
+    ),
+  )
+  if (early[0].disk === undefined) return rows
+  const mostOnDisk = STORE_MB * (1 + DISK_OVERSHOOT * Math.max(instances.length * workers - 2, 0))
+  return [
+    ...rows,
+    row(
+      'MB on disk',
+      ({ disk }) => disk,
+      () => mostOnDisk,
+    ),
+  ]
+}

@@ -1,0 +1,77 @@
+import { createServer } from 'node:http'
+import { descriptors } from '../../bench/front/descriptors.js'
+import { listen } from '../../scripts/ports.js'
+import { createClient } from './client.js'
+import { until } from './instance.js'
+
+/**
+ * How each promise is broken on purpose, from outside the product. A `relay` stands between clients and Larder, and
+ * is given each request and a way to pass it on.
+ */
+export const SABOTAGE = {
+  // Whoever has a cookie gets the first user's page.
+  1: {
+    relay: (order, pass) =>
+      pass(order.fields.cookie ? { ...order, fields: { ...order.fields, cookie: 'session=user-1' } } : order),
+  },
+  // PURGE is confirmed, and goes nowhere.
+  2: {
+    relay: (order, pass) =>
+      order.method === 'PURGE' ? { status: 200, headers: { 'cache-status': 'larder; detail=purge' } } : pass(order),
+  },
+  // A crowd's requests each get a key of their own.
+  3: {
+    relay: (order, pass) =>
+      pass(order.path.startsWith('/crowd/') ? { ...order, path: `${order.path}?${order.number}` } : order),
+  },
+  // Some bodies lose their last byte, and are framed as whole.
+  4: {
+    async relay(order, pass) {
+      const answer = await pass(order)
+      return order.number % 10 === 0 ? { ...answer, body: answer.body.subarray(0, -1) } : answer
+    },
+  },
+  // Some pages fail while the backend is well.
+  5: {
+    relay: (order, pass) =>
+      order.path.startsWith('/tail/')
+        ? { status: 500, headers: { 'cache-status': 'larder; detail=internal-error' } }
+        : pass(order),
+  },
+  // Half-way through, a process takes memory and descriptors, and keeps them.
+  6: {
+    nodeArgs: ['--import', new URL('./leak.js', import.meta.url).href],
+    async halfWay({ instances: [{ pid, signal }] }) {
+      signal('SIGALRM')
+      await until('the leak', () => descriptors(pid).filter((target) => target === '/dev/null').length >= 500)
+    },
+  },
+  // Cache-Status loses its reason.
+  7: {
+    async relay(order, pass) {
+      const answer = await pass(order)
+      answer.headers['cache-status'] = answer.headers['cache-status']?.replace(/; detail=.*/, '') ?? ''
+      return answer
+    },
+  },
+}
+
+/** Puts the relay in front of the instance, whose `port` is then the relay's. Returns what stops it. */
+export async function startRelay(instance, relay, clock) {
+  const client = createClient(clock)
+  const behind = { port: instance.port }
+  let number = 0
+  const server = createServer(async ({ method, url, headers: { host: _, ...fields } }, response) => {
+    const order = { instance: behind, method, path: url, fields, number: number++ }
+    const { status, headers, body, failure } = await relay(order, client.send)
+    if (failure) return response.destroy()
+    const { 'content-length': _length, 'transfer-encoding': _coding, ...rest } = headers
+    response.writeHead(status, rest).end(body)
+  })
+  server.keepAliveTimeout = 0
+  instance.port = await listen(server)
+  return () => {
+    server.close().closeAllConnections()
+    client.stop()
+  }
+}

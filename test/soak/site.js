@@ -1,0 +1,46 @@
+import { crc32 } from 'node:zlib'
+
+export const HOST = 'soak.test'
+export const ANONYMOUS = 'anonymous'
+export const USERS = ['user-1', 'user-2', 'user-3', 'user-4', 'user-5', 'user-6']
+
+const KB = 1024
+const LASTING = 'public, max-age=3600'
+const GROUPS = 8
+
+/**
+ * What the backend serves. A path is `/KIND/GROUP/NUMBER`, and its group is both a prefix and a tag.
+ * A `personal` page differs for each user. With `strict`, the anonymous version will not do for one who is signed in.
+ */
+export const KINDS = {
+  page: { count: 200, sizes: [1 * KB, 20 * KB], cacheControl: LASTING },
+  brief: { count: 40, sizes: [1 * KB, 8 * KB], cacheControl: 'public, max-age=1, stale-while-revalidate=2' },
+  // Seldom asked for twice, so that every store fills up and evicts.
+  tail: { count: 1e6, sizes: [8 * KB, 48 * KB], cacheControl: LASTING },
+  large: { count: 4, sizes: [600 * KB, 1200 * KB], cacheControl: LASTING },
+  // Beyond 4 MB, a body is streamed from the store.
+  huge: { count: 1, sizes: [4200 * KB, 4400 * KB], cacheControl: LASTING },
+  // Only the request shows that the answer is one user's, and all users' versions have the same ETag.
+  mixed: { count: 16, sizes: [1 * KB, 4 * KB], cacheControl: 'max-age=2', personal: true },
+  varied: {
+    count: 16,
+    sizes: [1 * KB, 4 * KB],
+    cacheControl: 'max-age=60, must-revalidate',
+    personal: true,
+    strict: true,
+    vary: 'Cookie, Authorization',
+  },
+  account: { count: 8, sizes: [1 * KB, 4 * KB], cacheControl: 'private, max-age=60', personal: true, strict: true },
+  // Each path of these two is used by one crowd.
+  crowd: { sizes: [1 * KB, 8 * KB], cacheControl: LASTING },
+  live: { sizes: [1 * KB, 2 * KB], cacheControl: 'no-store' },
+}
+
+export const pathOf = (kind, number) => `/${kind}/${number % GROUPS}/${number}`
+export const kindOf = (path) => KINDS[path.split('/')[1]]
+export const groupOf = (path) => path.slice(0, path.lastIndexOf('/') + 1)
+
+export function sizeOf(path) {
+  const [least, most] = kindOf(path).sizes
+  return least + (crc32(path) % (most - least))
+}
