@@ -7,14 +7,25 @@ import { ANONYMOUS, groupOf, kindOf } from './site.js'
 /** The share of fetches that go wrong while the backend has a fault. */
 const FAULTY_SHARE = 0.2
 const SLOWEST_MS = 30
+const STALL_MS = 700
 
-const sendHalf = (response, { status, fields, bytes }, then) =>
-  response.writeHead(status, fields).write(bytes.subarray(0, bytes.length >> 1), then)
+/** Writes the head and this share of the body. */
+function write(response, { status, fields, body }, share, then) {
+  response.writeHead(status, fields)
+  const [line, noise] = body?.slice(0, Math.floor(body.size * share)) ?? ['', '']
+  response.write(line)
+  response.write(noise, then)
+}
+
+/** Most stalls end in a hang-up. The others are left to Larder's timeout, and hold their clients for that long. */
+function stall(response, random) {
+  if (random.chance(0.8)) setTimeout(() => response.destroy(), STALL_MS)
+}
 
 export const BACKEND_FAULTS = {
-  'cuts a body short': (response, answer) => sendHalf(response, answer, () => response.destroy()),
-  'stalls in a body': (response, answer) => sendHalf(response, answer),
-  'stalls before the head': () => {},
+  'cuts a body short': (response, answer) => write(response, answer, 0.5, () => response.destroy()),
+  'stalls in a body': (response, answer, random) => write(response, answer, 0.5, () => stall(response, random)),
+  'stalls before the head': (response, _, random) => stall(response, random),
   'answers 503': (response) => response.writeHead(503).end('The backend is failing.\n'),
 }
 
@@ -30,12 +41,12 @@ function answerTo(headers, path, version, chunked) {
   // A 304 has these too, and must not leave them in the shared entry.
   if (user !== ANONYMOUS) fields['X-Viewer'] = user
   if (user !== ANONYMOUS && !vary && version % 2 === 1) fields['Set-Cookie'] = `session=${user}`
-  if (headers['if-none-match'] === fields.ETag) return { status: 304, fields, bytes: Buffer.alloc(0) }
+  if (headers['if-none-match'] === fields.ETag) return { status: 304, fields }
 
-  const { label, bytes } = bodyOf({ path, user, version })
-  fields['X-Label'] = label
-  if (!chunked) fields['Content-Length'] = bytes.length
-  return { status: 200, fields, bytes }
+  const body = bodyOf({ path, user, version })
+  fields['X-Label'] = body.label
+  if (!chunked) fields['Content-Length'] = body.size
+  return { status: 200, fields, body }
 }
 
 /** Serves the site. Every change takes the next version number, so the newer of two bodies is always known. */
@@ -61,11 +72,13 @@ export async function startBackend({ random, history, tally }) {
     await (gate ? gate() : sleep(random.below(SLOWEST_MS)))
     const { fault } = backend
     const lacksBody = answer.status === 304 && fault?.includes('body')
-    if (gate || !fault || lacksBody || response.destroyed || !random.chance(FAULTY_SHARE))
-      return response.writeHead(answer.status, answer.fields).end(answer.bytes)
+    if (gate || !fault || lacksBody || response.destroyed || !random.chance(FAULTY_SHARE)) {
+      write(response, answer, 1)
+      return response.end()
+    }
     tally.count('faults', `backend ${fault}`)
     response.on('close', history.begin(path))
-    BACKEND_FAULTS[fault](response, answer)
+    BACKEND_FAULTS[fault](response, answer, random)
   })
   // Closing an idle connection could fail a write that is just being sent on it.
   server.keepAliveTimeout = 0

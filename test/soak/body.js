@@ -16,7 +16,13 @@ export function bodyOf({ path, user, version }) {
   const offset = crc32(name) % OFFSETS
   const noise = NOISE.subarray(offset, offset + sizeOf(path))
   const label = `${name} ${crc32(noise).toString(16)}`
-  return { label, bytes: Buffer.concat([Buffer.from(`${label}\n`), noise]) }
+  const line = Buffer.from(`${label}\n`)
+  /** The bytes from `start` to before `end`, in parts: copying them was most of the soak's own work. */
+  const slice = (start, end) => [
+    line.subarray(start, end),
+    noise.subarray(...[start, end].map((at) => Math.max(at - line.length, 0))),
+  ]
+  return { label, size: line.length + noise.length, slice }
 }
 
 /** Undefined if `text` does not begin with a label. */

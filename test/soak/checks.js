@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib'
 import { bodyOf, parseLabel } from './body.js'
 import { FOLLOW_MS } from './history.js'
 import { UPSTREAM_TIMEOUT_MS } from './instance.js'
@@ -11,8 +12,8 @@ const STALLED_HANG_MS = HANG_MS + 5 * UPSTREAM_TIMEOUT_MS
 
 // A check returns nothing, `{ violation }` with what is wrong, or `{ allowed }` with the allowance that covers it.
 
-const labelsOf = ({ headers, body }) =>
-  [parseLabel(headers['x-label']), parseLabel(body.toString('latin1', 0, 100))].filter(Boolean)
+const labelsOf = ({ headers, chunks }) =>
+  [parseLabel(headers['x-label']), parseLabel(chunks[0]?.toString('latin1', 0, 100))].filter(Boolean)
 
 function privacy(exchange) {
   const { path, user = ANONYMOUS, headers } = exchange
@@ -40,18 +41,20 @@ function finality(exchange, { history, tally }) {
   if (missed.length > 0) return { allowed: 'old response: the other instance had yet to follow' }
 }
 
-function wholeness({ method, path, status, headers, body, complete, range }) {
+const checksumOf = (parts) => parts.reduce((sum, part) => (part.length > 0 ? crc32(part, sum) : sum), 0)
+
+function wholeness({ method, path, status, headers, chunks, size, complete, range }) {
   if (method !== 'GET' || (status !== 200 && status !== 206)) return
   const label = parseLabel(headers['x-label'])
   if (label?.path !== path) return { violation: 'the label is not that of the URL' }
-  let { bytes } = bodyOf(label)
-  if (status === 206) {
-    if (headers['content-range'] !== `bytes ${range?.join('-')}/${bytes.length}`)
-      return { violation: `Content-Range is ${headers['content-range']}` }
-    bytes = bytes.subarray(range[0], range[1] + 1)
-  }
-  if (complete && body.length !== bytes.length) return { violation: `it passed as complete, of ${bytes.length} bytes` }
-  if (!body.equals(bytes.subarray(0, body.length))) return { violation: 'the bytes are not those of the label' }
+  const body = bodyOf(label)
+  if (status === 206 && headers['content-range'] !== `bytes ${range?.join('-')}/${body.size}`)
+    return { violation: `Content-Range is ${headers['content-range']}` }
+  const [start, end] = status === 206 ? [range[0], range[1] + 1] : [0, body.size]
+  if (complete && size !== end - start)
+    return { violation: `it passed as complete, and should have ${end - start} bytes` }
+  if (checksumOf(chunks) !== checksumOf(body.slice(start, start + size)))
+    return { violation: 'the bytes are not those of the label' }
 }
 
 function availability({ method, path, status, headers, failure, connection, began, ended }, { history, clock }) {
@@ -66,7 +69,9 @@ function availability({ method, path, status, headers, failure, connection, bega
   const relayed = status === 503 && detail !== 'upstream-busy'
   if ((brokenOff || relayed || /^upstream-(closed|timeout)$/.test(detail)) && backendFailed())
     return { allowed: 'failure: the backend failed on that URL' }
-  if ((brokenOff || detail === 'upstream-timeout') && clock.lostSince(began) > UPSTREAM_TIMEOUT_MS / 2)
+  // The fetch that timed out may be older than the request, which then joined it.
+  const lost = Math.max(clock.lostSince(began), clock.lostSince(clock.ago(UPSTREAM_TIMEOUT_MS)))
+  if ((brokenOff || detail === 'upstream-timeout') && lost > UPSTREAM_TIMEOUT_MS / 2)
     return { allowed: 'failure: the machine stalled the backend' }
   return { violation: 'it failed without cause' }
 }
@@ -82,9 +87,9 @@ function reasons({ status, headers }) {
 /** Promises 3 and 6 are not about one exchange: see crowds.js and levels.js. */
 const CHECKS = { 1: privacy, 2: finality, 4: wholeness, 5: availability, 7: reasons }
 
-function describe({ method, path, fields = {}, instance, began, status, headers, body, failure }, { tally, clock }) {
+function describe({ method, path, fields = {}, instance, began, status, headers, size, failure }, { tally, clock }) {
   const sent = `${method} ${path} ${JSON.stringify(fields)} to ${instance.name} at ${tally.time(began.at)}`
-  const got = { status, label: headers['x-label'], cacheStatus: headers['cache-status'], bytes: body.length, failure }
+  const got = { status, label: headers['x-label'], cacheStatus: headers['cache-status'], size, failure }
   return `${sent} got ${JSON.stringify(got)}, with ${Math.round(clock.lostSince(began))} ms lost to the machine`
 }
 

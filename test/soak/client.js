@@ -12,8 +12,7 @@ export function createClient(clock) {
   /** Resolves with the exchange, whatever became of it. `abort` is a delay in ms, or `body` for the first bytes. */
   function send(order) {
     const { instance, method = 'GET', path, fields, abort } = order
-    const exchange = { ...order, method, began: clock.now(), headers: {} }
-    const chunks = []
+    const exchange = { ...order, method, began: clock.now(), headers: {}, chunks: [], size: 0 }
     const headers = { Host: HOST, ...fields }
     const outgoing = request({ host: LOOPBACK, port: instance.port, method, path, headers, agent })
     return new Promise((resolve) => {
@@ -21,7 +20,7 @@ export function createClient(clock) {
         if (exchange.ended) return
         for (const timer of timers) clearTimeout(timer)
         if (!how.complete) outgoing.destroy()
-        resolve(Object.assign(exchange, how, { ended: clock.now(), body: Buffer.concat(chunks) }))
+        resolve(Object.assign(exchange, how, { ended: clock.now() }))
       }
       const timers = [setTimeout(end, GIVE_UP_MS, { failure: `no end within ${GIVE_UP_MS / 1000} s` })]
       if (typeof abort === 'number') timers.push(setTimeout(end, abort, { aborted: true }))
@@ -37,7 +36,8 @@ export function createClient(clock) {
       outgoing.on('response', (response) => {
         Object.assign(exchange, { status: response.statusCode, headers: response.headers })
         response.on('data', (chunk) => {
-          chunks.push(chunk)
+          exchange.chunks.push(chunk)
+          exchange.size += chunk.length
           if (abort === 'body') end({ aborted: true })
         })
         response.on('error', fail)

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 
 const TICK_MS = 50
+const KEPT_TICKS = 200
 
 function waitedForCpu(pid) {
   try {
@@ -18,14 +19,20 @@ function waitedForCpu(pid) {
  * no wider on a quiet one.
  */
 export class Clock {
-  #pids = new Set()
+  /** Each process, with what it had waited before it was watched. */
+  #pids = new Map()
   #waits = new Map()
   #lateness = 0
   #ticked = performance.now()
   #timer = setInterval(() => this.#tick(), TICK_MS)
+  #past = [this.now()]
+
+  constructor() {
+    this.watch(process.pid)
+  }
 
   watch(pid) {
-    this.#pids.add(pid)
+    if (!this.#pids.has(pid)) this.#pids.set(pid, waitedForCpu(pid))
   }
 
   /** A moment. Clients and backend share this process, so moments are in their true order. */
@@ -33,9 +40,14 @@ export class Clock {
     return { at: performance.now(), waits: this.#waits }
   }
 
+  /** A moment at least this long ago, within the last ten seconds. */
+  ago(ms) {
+    return this.#past.findLast(({ at }) => at <= performance.now() - ms) ?? this.#past[0]
+  }
+
   /** What the most delayed process has lost. The kernel counts a wait only at its end, so this always runs up to now. */
   lostSince(moment) {
-    this.#tick()
+    this.#read()
     return Math.max(...Array.from(this.#waits, ([pid, waited]) => waited - (moment.waits.get(pid) ?? 0)))
   }
 
@@ -48,14 +60,18 @@ export class Clock {
   }
 
   #tick() {
-    const now = performance.now()
-    this.#lateness += Math.max(now - this.#ticked - TICK_MS, 0)
-    this.#ticked = now
-    this.#waits = new Map([['timer', this.#lateness]])
-    for (const pid of this.#pids) {
+    this.#read()
+    this.#lateness = this.#waits.get('timer')
+    this.#ticked = performance.now()
+    if (this.#past.push(this.now()) > KEPT_TICKS) this.#past.shift()
+  }
+
+  #read() {
+    this.#waits = new Map([['timer', this.#lateness + Math.max(performance.now() - this.#ticked - TICK_MS, 0)]])
+    for (const [pid, before] of this.#pids) {
       const waited = waitedForCpu(pid)
       if (waited === undefined) this.#pids.delete(pid)
-      else this.#waits.set(pid, waited)
+      else this.#waits.set(pid, waited - before)
     }
   }
 }

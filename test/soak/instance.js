@@ -8,7 +8,7 @@ import { freePort, LOOPBACK, loopbackUrl } from '../../scripts/ports.js'
 import { argumentsOf, connectionsOf, isStopped } from './proc.js'
 
 export const STORE_TIMEOUT_MS = 500
-export const UPSTREAM_TIMEOUT_MS = 2000
+export const UPSTREAM_TIMEOUT_MS = 4000
 
 const LOG_INTERVAL_MS = 50
 const PATIENCE_MS = 60_000

@@ -8,7 +8,7 @@ import { STORE_MB } from './stores.js'
 /** Until it has served this many actions, a process is still filling its caches and growing its heap. */
 const WARM_AFTER = 30_000
 const MOST_GROWTH = {
-  warm: { rss: 20, descriptors: 30 },
+  warm: { rss: 20, descriptors: 50 },
   cold: { rss: 200, descriptors: 300 },
 }
 /** docs/stores.md: each process beyond the second may overshoot by this share. */

@@ -1,8 +1,9 @@
 import { randomInt } from 'node:crypto'
+import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 import { choices, wholeNumber } from '../../bench/flags.js'
 import { limitTime, runScript, ScriptError } from '../../scripts/lifecycle.js'
-import { findProgram } from '../../scripts/processes.js'
+import { findProgram, startProcess } from '../../scripts/processes.js'
 import { reportOf, verdictOf } from './report.js'
 import { soak } from './soak.js'
 import { STORES } from './stores.js'
@@ -37,11 +38,19 @@ function plan(given) {
   })
 }
 
-async function soakAndReport(options) {
+async function soakHere(options) {
   console.error(`Soaking ${options.store} for ${options.seconds} s, with --seed ${options.seed}`)
   const result = await soak(options)
-  console.log(`${reportOf(result)}\n`)
-  return verdictOf(result)
+  const { passed, text } = verdictOf(result)
+  console.log(`${reportOf(result)}\n\n${text}\n`)
+  return passed
+}
+
+/** Sharing an event loop, the runs would be each other's slow backend. */
+async function soakApart({ store, broken, ...numbers }) {
+  const flags = Object.entries({ ...numbers, stores: store, ...(broken && { break: broken }) })
+  const args = [fileURLToPath(import.meta.url), ...flags.map(([name, value]) => `--${name}=${value}`)]
+  return (await startProcess({ command: process.execPath, args, showOutput: true }).ended) === 0
 }
 
 runScript(async () => {
@@ -49,9 +58,9 @@ runScript(async () => {
   if (process.platform !== 'linux') throw new ScriptError('The soak reads /proc, so it needs Linux.')
   const runs = plan(flags)
   limitTime((runs[0].seconds + MARGIN_SECONDS) * (flags.parallel ? 1 : runs.length))
-  const verdicts = []
-  if (flags.parallel) verdicts.push(...(await Promise.all(runs.map(soakAndReport))))
-  else for (const options of runs) verdicts.push(await soakAndReport(options))
-  for (const { text } of verdicts) console.log(text)
-  return verdicts.every(({ passed }) => passed) ? 0 : 1
+  const passes = flags.parallel ? await Promise.all(runs.map(soakApart)) : []
+  if (!flags.parallel) for (const options of runs) passes.push(await soakHere(options))
+  const failed = passes.filter((passed) => !passed).length
+  if (runs.length > 1) console.log(`soak: ${runs.length - failed} passed, ${failed} failed`)
+  return failed === 0 ? 0 : 1
 })

@@ -28,7 +28,7 @@ export const SABOTAGE = {
   4: {
     async relay(order, pass) {
       const answer = await pass(order)
-      return order.number % 10 === 0 ? { ...answer, body: answer.body.subarray(0, -1) } : answer
+      return order.number % 10 === 0 ? { ...answer, chunks: [Buffer.concat(answer.chunks).subarray(0, -1)] } : answer
     },
   },
   // Some pages fail while the backend is well.
@@ -63,10 +63,10 @@ export async function startRelay(instance, relay, clock) {
   let number = 0
   const server = createServer(async ({ method, url, headers: { host: _, ...fields } }, response) => {
     const order = { instance: behind, method, path: url, fields, number: number++ }
-    const { status, headers, body, failure } = await relay(order, client.send)
+    const { status, headers, chunks = [], failure } = await relay(order, client.send)
     if (failure) return response.destroy()
     const { 'content-length': _length, 'transfer-encoding': _coding, ...rest } = headers
-    response.writeHead(status, rest).end(body)
+    response.writeHead(status, rest).end(Buffer.concat(chunks))
   })
   server.keepAliveTimeout = 0
   instance.port = await listen(server)

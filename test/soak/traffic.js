@@ -5,6 +5,7 @@ import { groupOf, HOST, KINDS, pathOf, sizeOf, USERS } from './site.js'
 
 /** On a machine that cannot keep up, the rate drops. */
 const MOST_IN_FLIGHT = 48
+const MOST_BEHIND_MS = 25
 
 const READ = { page: 45, brief: 15, tail: 20, mixed: 12, varied: 4, account: 3, large: 0.6, huge: 0.1 }
 const SIGNED_IN = { mixed: 4, varied: 3, account: 2, page: 1 }
@@ -88,7 +89,7 @@ export function startTraffic(run, random, rate) {
   const traffic = { started: 0 }
   let stopped = false
   async function drive() {
-    for (let due = performance.now(); !stopped; due = Math.max(due + 1000 / rate, performance.now() - 100)) {
+    for (let due = performance.now(); !stopped; due = Math.max(due + 1000 / rate, performance.now() - MOST_BEHIND_MS)) {
       if (due > performance.now()) await sleep(due - performance.now())
       if (inFlight.size >= MOST_IN_FLIGHT) await Promise.race(inFlight)
       const name = random.weighted(WEIGHTS)
