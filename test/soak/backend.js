@@ -1,6 +1,6 @@
 import { createServer } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { listen, loopbackUrl } from '../../scripts/ports.js'
+import { listen } from '../../scripts/ports.js'
 import { bodyOf } from './body.js'
 import { ANONYMOUS, groupOf, kindOf } from './site.js'
 
@@ -82,7 +82,7 @@ export async function startBackend({ random, history, tally }) {
   })
   // Closing an idle connection could fail a write that is just being sent on it.
   server.keepAliveTimeout = 0
-  backend.url = loopbackUrl(await listen(server))
+  backend.port = await listen(server)
   backend.stop = () => server.close().closeAllConnections()
   return backend
 }

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { STORE_TIMEOUT_MS, UPSTREAM_TIMEOUT_MS } from './instance.js'
+import { STORE_TIMEOUT_MS } from './instance.js'
 
 const SIZE = 16
 const FETCH_MS = 100
-const HOLD_MS = UPSTREAM_TIMEOUT_MS * 0.75
+/** Well short of what counts as a hang. */
+const HOLD_MS = 1500
 
 /** Sends a crowd to all instances at once. Resolves with what may have kept the processes from working as one. */
 async function gather(path, gate, { instances, backend, send, history, clock }) {

@@ -1,4 +1,3 @@
-import { randomInt } from 'node:crypto'
 import { closeSync, openSync, readFileSync, readSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -13,8 +12,8 @@ export const UPSTREAM_TIMEOUT_MS = 4000
 const LOG_INTERVAL_MS = 50
 const PATIENCE_MS = 60_000
 
-/** Below the ephemeral range, so that no connection takes the port before Larder has bound it. */
-const quietPort = () => freePort(randomInt(12_000, 32_000))
+/** Below the ephemeral range and apart from other runs, so that nothing takes the port before Larder has bound it. */
+let nextPort = 12_000 + (process.pid % 10_000) * 2
 
 export async function until(what, condition) {
   const deadline = performance.now() + PATIENCE_MS
@@ -46,25 +45,26 @@ function followFile(file, onLine) {
 
 /** Runs the built command, and gives `onLog` the instance and each entry of its log. */
 export async function startInstance({ name, folder, backend, store, workers, nodeArgs, onLog }) {
-  const [port, adminPort, file] = [await quietPort(), await quietPort(), join(folder, `${name}.log`)]
+  const [port, file] = [await freePort(nextPort++), join(folder, `${name}.log`)]
   const timeout = `${UPSTREAM_TIMEOUT_MS}ms`
   const config = {
     workers,
     stores: { meta: store.uri, entity: store.uri, hotSize: '8mb', timeout: `${STORE_TIMEOUT_MS}ms` },
-    admin: { listen: `${LOOPBACK}:${adminPort}` },
+    admin: { listen: `${LOOPBACK}:0` },
     purge: { allow: [LOOPBACK] },
     log: { access: true, file },
   }
   /** `workers` are the live ones, oldest first. */
-  const instance = { name, port, admin: loopbackUrl(adminPort), workers: [], killed: new Set(), logged: {} }
+  const instance = { name, port, workers: [], killed: new Set(), logged: {} }
   const stopFollowing = followFile(file, (line) => {
     const entry = JSON.parse(line)
     instance.logged[entry.msg] = (instance.logged[entry.msg] ?? 0) + 1
+    if (entry.msg === 'listening') instance.admin = `http://${entry.admin}`
     if (entry.msg === 'worker started') instance.workers.push(entry.worker)
     if (entry.msg === 'worker died') instance.workers = instance.workers.filter((pid) => pid !== entry.worker)
     onLog(instance, entry)
   })
-  const upstream = { servers: [backend.url], responseTimeout: timeout, readTimeout: timeout }
+  const upstream = { servers: [loopbackUrl(backend.port)], responseTimeout: timeout, readTimeout: timeout }
   const larder = await startLarder({ upstream, port, config, nodeArgs })
   await until(`${name} to start`, () => instance.logged.listening)
 

@@ -6,7 +6,7 @@ import { until } from './instance.js'
 
 /**
  * How each promise is broken on purpose, from outside the product. A `relay` stands between clients and Larder, and
- * is given each request and a way to pass it on.
+ * is given each request, a way to pass it on, and the backend.
  */
 export const SABOTAGE = {
   // Whoever has a cookie gets the first user's page.
@@ -14,10 +14,13 @@ export const SABOTAGE = {
     relay: (order, pass) =>
       pass(order.fields.cookie ? { ...order, fields: { ...order.fields, cookie: 'session=user-1' } } : order),
   },
-  // PURGE is confirmed, and goes nowhere.
+  // Writes go round Larder, straight to the backend.
   2: {
-    relay: (order, pass) =>
-      order.method === 'PURGE' ? { status: 200, headers: { 'cache-status': 'larder; detail=purge' } } : pass(order),
+    async relay(order, pass, backend) {
+      if (order.method === 'GET' || order.method === 'PURGE') return pass(order)
+      const answer = await pass({ ...order, instance: backend })
+      return { ...answer, headers: { ...answer.headers, 'cache-status': 'larder; fwd=method; detail=method' } }
+    },
   },
   // A crowd's requests each get a key of their own.
   3: {
@@ -57,13 +60,13 @@ export const SABOTAGE = {
 }
 
 /** Puts the relay in front of the instance, whose `port` is then the relay's. Returns what stops it. */
-export async function startRelay(instance, relay, clock) {
+export async function startRelay(instance, relay, { clock, backend }) {
   const client = createClient(clock)
   const behind = { port: instance.port }
   let number = 0
   const server = createServer(async ({ method, url, headers: { host: _, ...fields } }, response) => {
     const order = { instance: behind, method, path: url, fields, number: number++ }
-    const { status, headers, chunks = [], failure } = await relay(order, client.send)
+    const { status, headers, chunks = [], failure } = await relay(order, client.send, backend)
     if (failure) return response.destroy()
     const { 'content-length': _length, 'transfer-encoding': _coding, ...rest } = headers
     response.writeHead(status, rest).end(Buffer.concat(chunks))

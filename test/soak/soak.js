@@ -60,7 +60,7 @@ export async function soak(options) {
   const { nodeArgs, relay, halfWay } = SABOTAGE[broken] ?? {}
   const run = await startFleet(options, nodeArgs)
   const { clock, tally, instances } = run
-  const stopRelays = relay ? await Promise.all(instances.map((instance) => startRelay(instance, relay, clock))) : []
+  const stopRelays = relay ? await Promise.all(instances.map((instance) => startRelay(instance, relay, run))) : []
   const client = createClient(clock)
   run.send = async (order) => {
     const exchange = await client.send(order)
