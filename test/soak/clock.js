@@ -15,29 +15,24 @@ function waitedForCpu(pid) {
 
 /**
  * Tells the machine's delays from Larder's. Time is lost while a watched process waits for a CPU, or this one's timer
- * is late; the rest is steady time. Every limit in the soak is in steady time, so it holds on a loaded machine and is
- * no wider on a quiet one.
+ * is late; the rest is steady time. The losses are summed, because a request passes through the processes in turn.
+ * Every limit in the soak is in steady time, so it holds on a loaded machine and is no wider on a quiet one.
  */
 export class Clock {
-  /** Each process, with what it had waited before it was watched. */
-  #pids = new Map()
+  /** What each process had waited at the last look. */
   #waits = new Map()
-  #lateness = 0
-  #ticked = performance.now()
-  #timer = setInterval(() => this.#tick(), TICK_MS)
+  #lost = 0
+  #due = performance.now() + TICK_MS
   #past = [this.now()]
-
-  constructor() {
-    this.watch(process.pid)
-  }
+  #timer = setInterval(() => this.#tick(), TICK_MS)
 
   watch(pid) {
-    if (!this.#pids.has(pid)) this.#pids.set(pid, waitedForCpu(pid))
+    if (!this.#waits.has(pid)) this.#waits.set(pid, waitedForCpu(pid))
   }
 
   /** A moment. Clients and backend share this process, so moments are in their true order. */
   now() {
-    return { at: performance.now(), waits: this.#waits }
+    return { at: performance.now(), lost: this.#lost }
   }
 
   /** A moment at least this long ago, within the last ten seconds. */
@@ -45,10 +40,10 @@ export class Clock {
     return this.#past.findLast(({ at }) => at <= performance.now() - ms) ?? this.#past[0]
   }
 
-  /** What the most delayed process has lost. The kernel counts a wait only at its end, so this always runs up to now. */
+  /** The kernel counts a wait only at its end, so this always runs up to now. */
   lostSince(moment) {
-    this.#read()
-    return Math.max(...Array.from(this.#waits, ([pid, waited]) => waited - (moment.waits.get(pid) ?? 0)))
+    this.#look()
+    return this.#lost - moment.lost
   }
 
   steady(from, to = this.now()) {
@@ -60,18 +55,20 @@ export class Clock {
   }
 
   #tick() {
-    this.#read()
-    this.#lateness = this.#waits.get('timer')
-    this.#ticked = performance.now()
+    this.#look()
+    this.#due = performance.now() + TICK_MS
     if (this.#past.push(this.now()) > KEPT_TICKS) this.#past.shift()
   }
 
-  #read() {
-    this.#waits = new Map([['timer', this.#lateness + Math.max(performance.now() - this.#ticked - TICK_MS, 0)]])
-    for (const [pid, before] of this.#pids) {
+  #look() {
+    const late = Math.max(performance.now() - this.#due, 0)
+    this.#due += late
+    this.#lost += late
+    for (const [pid, before] of this.#waits) {
       const waited = waitedForCpu(pid)
-      if (waited === undefined) this.#pids.delete(pid)
-      else this.#waits.set(pid, waited - before)
+      if (waited === undefined) this.#waits.delete(pid)
+      else this.#waits.set(pid, waited)
+      this.#lost += waited - before || 0
     }
   }
 }

@@ -10,6 +10,9 @@ const GAP = [4000, 16_000]
 const LENGTH = [500, 4000]
 /** A frozen primary accepts no connection and passes on no purge, so this stays below what counts as a hang. */
 const LONGEST_HEAP_FREEZE = 1500
+/** These sit out most rounds, so that the store has time to fill up and evict. */
+const EMPTYING = ['store killed', 'everything purged']
+const EMPTYING_ROUNDS = 6
 
 const storeFault = (name, begin) => async (run, _, length) => {
   const ends = [run.history.begin('store')]
@@ -40,16 +43,14 @@ async function purgeEverything(run, random) {
 
 const reload = ({ instances }, random) => random.pick(instances).reload(random.between(400, 600))
 
-/** The faults of one lane take turns. The lanes run side by side, so that faults also coincide. */
+/** Lanes run side by side, so that faults also coincide. A lane's faults take turns. */
 function lanesOf({ store, workers }) {
   return {
     store: Object.entries(store.faults).map(([name, begin]) => [`store ${name}`, storeFault(name, begin)]),
-    backend: Object.keys(BACKEND_FAULTS).map((name) => [`spell in which the backend ${name}`, backendFault(name)]),
+    backend: Object.keys(BACKEND_FAULTS).map((name) => [`backend ${name}`, backendFault(name)]),
     workers: workers > 1 ? [['worker killed', killWorker]] : [],
     operator: [
-      ['config reloaded', reload],
       ['everything purged', purgeEverything],
-      ['config reloaded', reload],
       ['config reloaded', reload],
     ],
   }
@@ -62,9 +63,11 @@ export function startFaults(run, seed, seconds) {
   async function runLane([lane, faults]) {
     const random = seededRandom(seed, lane)
     for (let turn = 0; faults.length > 0; turn++) {
+      const [name, inject] = faults[turn % faults.length]
+      if (EMPTYING.includes(name) && Math.floor(turn / faults.length) % EMPTYING_ROUNDS !== 0) continue
       await sleep(random.between(...GAP) * scale, undefined, { signal: stopping.signal }).catch(() => {})
       if (stopping.signal.aborted && turn >= faults.length) return
-      const [name, inject] = faults[turn % faults.length]
+      // The backend counts the fetches that it spoils.
       if (lane !== 'backend') run.tally.count('faults', name)
       run.tally.event(`${name}: begins`)
       await inject(run, random, random.between(...LENGTH) * Math.sqrt(scale))

@@ -2,6 +2,8 @@
 export const FOLLOW_MS = 1000
 
 const KEPT = 200
+/** On a saturated machine steady time stands still, and old spells would excuse everything. */
+const LONG_AGO_MS = 30_000
 
 /** What has been done to the fleet, and when: all that a check may draw an allowance from. */
 export class History {
@@ -26,9 +28,8 @@ export class History {
 
   /** The subject's spells that had not been over for FOLLOW_MS at that moment, or have begun since. */
   spellsSince(subject, moment) {
-    const spells = this.#spells.get(subject) ?? []
-    const over = spells.findLastIndex(({ to }) => to && this.#clock.steady(to, moment) > FOLLOW_MS)
-    return spells.filter(({ to }, index) => index > over || !to || to.at > spells[over].to.at)
+    const since = ({ to }) => !to || (moment.at - to.at < LONG_AGO_MS && this.#clock.steady(to, moment) <= FOLLOW_MS)
+    return (this.#spells.get(subject) ?? []).filter(since)
   }
 
   /** Notes that `instance` has answered a write or purge, after which `name`, a path or group, is at `version`. */

@@ -7,8 +7,9 @@ import { STORE_MB } from './stores.js'
 
 /** Until it has served this many actions, a process is still filling its caches and growing its heap. */
 const WARM_AFTER = 30_000
+/** In MB, V8's young generation may still double; and each action in flight may hold a descriptor. */
 const MOST_GROWTH = {
-  warm: { rss: 20, descriptors: 50 },
+  warm: { rss: 32, descriptors: 50 },
   cold: { rss: 200, descriptors: 300 },
 }
 /** docs/stores.md: each process beyond the second may overshoot by this share. */

@@ -15,7 +15,11 @@ export function reportOf({ options, instances, times, tally, levels }) {
   return [
     `## ${store}${broken ? `, with promise ${broken} broken on purpose` : ''}`,
     `Instances: ${instances}. Workers in each: ${workers}. Seed: ${seed}. ` +
-      `It ran for ${times.seconds.toFixed(0)} s, and lost ${times.lost.toFixed(0)} s to the machine.`,
+      `It ran for ${times.seconds.toFixed(0)} s at ${(times.actions / times.seconds).toFixed(0)} actions a second, ` +
+      `and its processes lost ${times.lost.toFixed(0)} s to the machine.`,
+    ...(times.lost > times.seconds / 2
+      ? ['The machine was overloaded, so limits in time were far wider than usual.']
+      : []),
     ...counts.map(([title, rows]) => markdownTable([title, 'Count'], rows)),
     markdownTable(['Level', 'Early', 'Late', 'Limit'], levels),
     markdownTable(['Promise', 'Violations'], violations),

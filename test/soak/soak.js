@@ -78,7 +78,11 @@ export async function soak(options) {
   await stopFaults?.()
   await until(`${FEWEST_ACTIONS} actions`, () => traffic.started >= Math.min(FEWEST_ACTIONS, rate * seconds))
   await traffic.stop()
-  const times = { seconds: (performance.now() - began.at) / 1000, lost: clock.lostSince(began) / 1000 }
+  const times = {
+    seconds: (performance.now() - began.at) / 1000,
+    lost: clock.lostSince(began) / 1000,
+    actions: traffic.started,
+  }
 
   for (const stop of [client.stop, ...stopRelays]) stop()
   await Promise.all(instances.map((instance) => instance.stop()))
