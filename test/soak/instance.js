@@ -59,7 +59,7 @@ export async function startInstance({ name, folder, backend, store, workers, nod
   const stopFollowing = followFile(file, (line) => {
     const entry = JSON.parse(line)
     instance.logged[entry.msg] = (instance.logged[entry.msg] ?? 0) + 1
-    if (entry.msg === 'listening') instance.admin = `http://${entry.admin}`
+    if (entry.msg === 'listening') instance.admin = entry.admin
     if (entry.msg === 'worker started') instance.workers.push(entry.worker)
     if (entry.msg === 'worker died') instance.workers = instance.workers.filter((pid) => pid !== entry.worker)
     onLog(instance, entry)

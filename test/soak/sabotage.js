@@ -1,8 +1,11 @@
 import { createServer } from 'node:http'
+import pLimit from 'p-limit'
 import { descriptors } from '../../bench/front/descriptors.js'
 import { listen } from '../../scripts/ports.js'
 import { createClient } from './client.js'
 import { until } from './instance.js'
+
+const queues = new Map()
 
 /**
  * How each promise is broken on purpose, from outside the product. A `relay` stands between clients and Larder, and
@@ -22,10 +25,15 @@ export const SABOTAGE = {
       return { ...answer, headers: { ...answer.headers, 'cache-status': 'larder; fwd=method; detail=method' } }
     },
   },
-  // A crowd's requests each get a key of their own.
+  // A cacheable crowd's requests each get a key of their own, and an uncacheable crowd's take turns.
   3: {
-    relay: (order, pass) =>
-      pass(order.path.startsWith('/crowd/') ? { ...order, path: `${order.path}?${order.number}` } : order),
+    relay(order, pass) {
+      if (order.path.startsWith('/live/')) {
+        if (!queues.has(order.path)) queues.set(order.path, pLimit(1))
+        return queues.get(order.path)(() => pass(order))
+      }
+      return pass(order.path.startsWith('/crowd/') ? { ...order, path: `${order.path}?${order.number}` } : order)
+    },
   },
   // Some bodies lose their last byte, and are framed as whole.
   4: {

@@ -18,7 +18,7 @@ import { startTraffic } from './traffic.js'
 const SAMPLES = 15
 /** Levels are sampled in this last share of each half of the run. */
 const SAMPLED_SHARE = 0.4
-/** However slow the machine, a run has enough actions to try every kind. */
+/** However slow the machine, a run has enough actions to meet its sabotage. */
 const FEWEST_ACTIONS = 400
 
 async function startFleet({ store: name, workers, seed }, nodeArgs) {

@@ -92,7 +92,8 @@ export function startTraffic(run, random, rate) {
     for (let due = performance.now(); !stopped; due = Math.max(due + 1000 / rate, performance.now() - MOST_BEHIND_MS)) {
       if (due > performance.now()) await sleep(due - performance.now())
       if (inFlight.size >= MOST_IN_FLIGHT) await Promise.race(inFlight)
-      const name = random.weighted(WEIGHTS)
+      // Each kind comes once at the start, so that even the shortest run has them all.
+      const name = Object.keys(ACTIONS)[traffic.started] ?? random.weighted(WEIGHTS)
       run.tally.count('requests', name)
       const choice = { instance: random.pick(run.instances), random, number: traffic.started++ }
       const action = ACTIONS[name][1](choice, run).then(() => inFlight.delete(action))
