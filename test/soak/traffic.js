@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { request } from '../../scripts/request.js'
 import { cacheableCrowd, uncacheableCrowd } from './crowds.js'
+import { FOLLOW_MS } from './history.js'
 import { groupOf, HOST, KINDS, pathOf, sizeOf, USERS } from './site.js'
 
 /** On a machine that cannot keep up, the rate drops. */
@@ -28,23 +29,43 @@ export async function purgeByAdmin(instance, purge, { tally }) {
   return answered
 }
 
-/** Changes the backend behind Larder's back, and then tells it by PURGE or by the admin API. */
-async function purge({ instance, random }, run) {
-  const path = pickPath(random, CHANGED)
-  const by = random.weighted({ urls: 6, tags: 1, prefixes: 1 })
-  const name = by === 'urls' ? path : groupOf(path)
-  const version = run.backend.change(name)
-  const order = { urls: { path }, tags: { path, fields: { xkey: name } }, prefixes: { path: `${name}*` } }[by]
-  const answered = random.chance(0.5)
-    ? (await run.send({ instance, method: 'PURGE', ...order })).status < 300
-    : await purgeByAdmin(instance, { [by]: [by === 'tags' ? name : `http://${HOST}${name}`] }, run)
-  if (answered) run.history.answered(name, { what: `purge of ${by}`, instance, version })
+/**
+ * Surrounds a change with the reads that are most likely to get the old response: some that warm the workers or are
+ * still in flight, some at once after its answer, and at times one on the other instance when its time is up.
+ */
+async function amidReads(path, { instance, random }, { send, instances }, change) {
+  const readTwice = (target) => Promise.all([1, 2].map(() => send({ instance: target, path })))
+  const [warm, elsewhere] = [random.chance(0.5), random.chance(0.2)]
+  const other = elsewhere && instances.find((each) => each !== instance)
+  const before = Promise.all([readTwice(instance), other && readTwice(other)])
+  if (warm) await before
+  await change()
+  await Promise.all([before, readTwice(instance), other && sleep(FOLLOW_MS * 1.25).then(() => readTwice(other))])
 }
 
-async function write({ instance, random }, { send, history }) {
+/** Changes the backend behind Larder's back, and then tells it by PURGE or by the admin API. */
+function purge(choice, run) {
+  const { instance, random } = choice
+  const path = pickPath(random, CHANGED)
+  const [by, viaAdmin] = [random.weighted({ urls: 6, tags: 1, prefixes: 1 }), random.chance(0.5)]
+  const name = by === 'urls' ? path : groupOf(path)
+  const order = { urls: { path }, tags: { path, fields: { xkey: name } }, prefixes: { path: `${name}*` } }[by]
+  return amidReads(path, choice, run, async () => {
+    const version = run.backend.change(name)
+    const answered = viaAdmin
+      ? await purgeByAdmin(instance, { [by]: [by === 'tags' ? name : `http://${HOST}${name}`] }, run)
+      : (await run.send({ instance, method: 'PURGE', ...order })).status < 300
+    if (answered) run.history.answered(name, { what: `purge of ${by}`, instance, version })
+  })
+}
+
+function write(choice, run) {
+  const { instance, random } = choice
   const [method, path] = [random.pick(['POST', 'PUT', 'DELETE']), pickPath(random, CHANGED)]
-  const { status, headers } = await send({ instance, method, path })
-  if (status === 204) history.answered(path, { what: method, instance, version: Number(headers['x-version']) })
+  return amidReads(path, choice, run, async () => {
+    const { status, headers } = await run.send({ instance, method, path })
+    if (status === 204) run.history.answered(path, { what: method, instance, version: Number(headers['x-version']) })
+  })
 }
 
 function read({ instance, random }, { send }) {
