@@ -52,6 +52,8 @@ export async function startInstance({ name, folder, backend, store, workers, nod
     stores: { meta: store.uri, entity: store.uri, hotSize: '8mb', timeout: `${STORE_TIMEOUT_MS}ms` },
     admin: { listen: `${LOOPBACK}:0` },
     purge: { allow: [LOOPBACK] },
+    // A process that the machine holds up for long would take its clients for slow ones.
+    limits: { headerTimeout: '2m', sendTimeout: '2m', idleTimeout: '5m' },
     log: { access: true, file },
   }
   /** `workers` are the live ones, oldest first. */
