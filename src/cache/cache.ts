@@ -56,9 +56,9 @@ export class Cache {
     this.largestBody = (entity.capacity || Number.POSITIVE_INFINITY) / 2
     const dated = standby && new DatedInvalidation(meta, timeout, now, onError)
     this.invalidation = dated ?? new Invalidation(meta, timeout, now, onError)
-    this.standby = dated && new Standby(standby, dated)
+    this.standby = dated && new Standby(standby, dated, timeout)
     // Without bodies in the store, nobody could have what another process has fetched.
-    this.leases = leases && this.keepsBodies ? new Leases(leases, sharersOfLog(this.invalidation)) : undefined
+    this.leases = leases && this.keepsBodies ? new Leases(leases, sharersOfLog(this.invalidation), timeout) : undefined
     this.#hot = new HotTier(hotSize)
     this.#records = new Records(meta, this.invalidation, now)
     this.#bodies = new Bodies(entity, onShared)
@@ -121,13 +121,8 @@ export class Cache {
     return this.#orDrop(key, entry, this.#bodies.stream(entry.body, span, rescue))
   }
 
-  /** The entry counts at once, and is in the stores when this resolves. Its body is in it, or in the store already. */
-  async store(key: CacheKey, entry: Entry, request: CacheRequest): Promise<void> {
-    await this.tryStore(key, entry, request)
-  }
-
-  /** As `store`, and resolves with whether the stores took it. */
-  async tryStore(key: CacheKey, entry: Entry, request: CacheRequest): Promise<boolean> {
+  /** The entry counts at once. Resolves with whether the stores took it. Its body is in it, or in the store already. */
+  async store(key: CacheKey, entry: Entry, request: CacheRequest): Promise<boolean> {
     const kept = this.keepsBodies ? entry : entryOf(entry, entry.body, undefined, entry.tick)
     const bytes = kept.parts ? kept.body.size : 0
     this.warm(key, kept, request)
@@ -144,8 +139,10 @@ export class Cache {
 
   /** For a body that is too large for memory. The entry counts only once the store has all of it. */
   storeLarge(key: CacheKey, entry: Entry, request: CacheRequest, parts: Parts): Promise<void> {
-    const writing = this.#storeBody(key, entry, parts)
-    return this.#behind.track(writing.then((written) => (written ? this.store(key, entry, request) : undefined)))
+    const writing = async (): Promise<void> => {
+      if (await this.#storeBody(key, entry, parts)) await this.store(key, entry, request)
+    }
+    return this.#behind.track(writing())
   }
 
   /** Puts the entry in the hot tier alone. */

@@ -1,4 +1,4 @@
-import { type Body, chunksOf } from '../http/body.ts'
+import { chunksOf } from '../http/body.ts'
 import { validatorsOf } from '../http/conditional.ts'
 import { Failure } from '../http/failure.ts'
 import type { FetchedResponse } from '../http/fetch.ts'
@@ -11,51 +11,15 @@ import { SMALL_BODY } from './bodies.ts'
 import type { Cache } from './cache.ts'
 import { machineTime } from './dated-invalidation.ts'
 import { cachingFields, type Description, describe, type Entry, entryOf, freshened, sharedHead } from './entry.ts'
+import type { FillOrder, FillResult } from './fill-terms.ts'
 import { Fingerprint, partsOf } from './fingerprint.ts'
-import type { CacheKey } from './key.ts'
-import type { Ending, Lease, Leases } from './leases.ts'
+import type { Lease, Leases } from './leases.ts'
 import { instructionsOf, type Timing } from './lifetime.ts'
-import type { BypassReason } from './reasons.ts'
-import type { CacheRequest } from './request.ts'
 import { isPrivate } from './reuse.ts'
 import type { Provenance } from './standby.ts'
 import { type Labels, labelsOf, NO_LABELS } from './tags.ts'
 import { turnToFetch } from './turn-to-fetch.ts'
 import type { Selector } from './vary.ts'
-
-export interface FillOrder {
-  readonly key: CacheKey
-  readonly request: CacheRequest
-  /** The entry that the fill validates or replaces. */
-  readonly previous?: Entry | undefined
-  /** The purge clock's tick that the response is at least as new as, if that is not the present one. */
-  readonly tick?: number | undefined
-  /** True if the stored response has just proved unusable, and must not be offered again. */
-  readonly withoutStore?: boolean | undefined
-  /** Sends the request, with these validator fields. */
-  fetch(validators: readonly string[]): Promise<FetchedResponse>
-}
-
-/** Where a response's body is to be found. */
-export type Content =
-  | { readonly in: 'cache'; readonly entry: Entry }
-  | { readonly in: 'spool'; readonly spool: Spool }
-  | { readonly in: 'upstream'; readonly body: Body }
-
-interface Answer {
-  /** What the upstream said, which is 304 for a successful validation. Undefined if another process asked it. */
-  readonly upstreamStatus: number | undefined
-  /** For the client that caused the fetch, cookies and all. */
-  readonly head: ResponseHead
-  readonly content: Content
-}
-
-export type FillResult =
-  | (Answer & { readonly kind: 'admitted'; readonly description: Description })
-  | (Answer & { readonly kind: 'refused'; readonly reason: BypassReason })
-  /** Another process fetched, and what it got does not serve the request. */
-  | { readonly kind: 'elsewhere'; readonly ending: Ending }
-  | { readonly kind: 'failed'; readonly failure: Failure }
 
 /** Leaves room for the cost of many small chunks, so that a small body stays in memory. */
 const SPOOL_MEMORY = SMALL_BODY * 1.25
@@ -227,7 +191,7 @@ export class Fill {
   /** Stores the entry, and hands it to the other workers if they may not find it in the stores. */
   async #share(entry: Entry, validated: boolean): Promise<void> {
     const { key, request } = this.order
-    const taken = await this.#cache.tryStore(key, entry, request)
+    const taken = await this.#cache.store(key, entry, request)
     if (!this.lease || !this.#provenance || (taken && this.lease.circle.usesStores)) return
     await this.#cache.standby?.give(key, entry, { ...this.#provenance, validated })
   }

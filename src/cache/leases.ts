@@ -2,6 +2,7 @@ import { hash, randomBytes } from 'node:crypto'
 import { setTimeout as delay } from 'node:timers/promises'
 import { z } from 'zod'
 import type { MetaStore } from '../../stores/contract.ts'
+import { within } from './deadline.ts'
 import { seal, unseal } from './envelope.ts'
 import type { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
@@ -93,12 +94,14 @@ export function variantName(key: CacheKey, selector: Selector): string {
 export class Leases {
   readonly #store: MetaStore
   readonly #circle: Circle
+  readonly #timeout: number
   readonly #process = randomBytes(9).toString('base64url')
   #fills = 0
 
-  constructor(store: MetaStore, circle: Circle) {
+  constructor(store: MetaStore, circle: Circle, timeout: number) {
     this.#store = store
     this.#circle = circle
+    this.#timeout = timeout
   }
 
   /** Resolves with the lease, or with how its holder's fill ended; or with undefined, if no lease can be had here. */
@@ -134,8 +137,13 @@ export class Leases {
         }
       }
       const mine = { process: this.#process, fill: this.#fills++, beat: 0, log: moment.log, position: moment.position }
-      if (await this.#store.swap(name, bytes, seal(mine), LEASE_TTL))
-        return { lease: new Lease(this.#store, name, mine, this.#circle) }
+      const taking = this.#store
+        .swap(name, bytes, seal(mine), LEASE_TTL)
+        .then((won) => (won ? new Lease(this.#store, name, mine, this.#circle) : undefined))
+      // Requests wait for this write, so it gets no longer than a read.
+      const lease = await within(taking, this.#timeout, 'late' as const)
+      if (lease === 'late') return void taking.then((late) => late?.end({ kind: 'given-up' })).catch(() => {})
+      if (lease) return { lease }
       // Whoever won may be done before the next look, and then its ending counts.
       seen ??= { bytes: Buffer.alloc(0), since: performance.now(), looks: 0 }
     }

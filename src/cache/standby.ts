@@ -38,18 +38,22 @@ export class Standby {
   readonly #invalidation: DatedInvalidation
   #inTransit = 0
 
-  constructor(store: MetaStore, invalidation: DatedInvalidation) {
+  constructor(store: MetaStore, invalidation: DatedInvalidation, timeout: number) {
     this.#store = store
     this.#bodies = new Bodies(store, () => {})
     this.#invalidation = invalidation
-    this.leases = new Leases(store, {
-      prefix: 'w',
-      largestBody: LARGEST_HAND_OVER,
-      usesStores: false,
-      moment: () => ({ log: 'machine', position: machineTime() }),
-      isCurrent: (key, { position }) =>
-        invalidation.marks.judge(key, NO_LABELS, 'tick', invalidation.tickAt(position)) === 'valid',
-    })
+    this.leases = new Leases(
+      store,
+      {
+        prefix: 'w',
+        largestBody: LARGEST_HAND_OVER,
+        usesStores: false,
+        moment: () => ({ log: 'machine', position: machineTime() }),
+        isCurrent: (key, { position }) =>
+          invalidation.marks.judge(key, NO_LABELS, 'tick', invalidation.tickAt(position)) === 'valid',
+      },
+      timeout,
+    )
   }
 
   /** Leaves a response for the other workers, for a few seconds. */

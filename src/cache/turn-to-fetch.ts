@@ -1,6 +1,6 @@
 import type { Cache, Lookup } from './cache.ts'
 import type { Entry } from './entry.ts'
-import type { FillOrder } from './fill.ts'
+import type { FillOrder } from './fill-terms.ts'
 import type { Ending, Lease, Leases } from './leases.ts'
 import { freshness, isPrivate, servesWaiter, suits } from './reuse.ts'
 import type { Selector } from './vary.ts'

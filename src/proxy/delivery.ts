@@ -1,6 +1,6 @@
 import type { Cache } from '../cache/cache.ts'
 import { type Entry, sharedHead } from '../cache/entry.ts'
-import type { Content } from '../cache/fill.ts'
+import type { Content } from '../cache/fill-terms.ts'
 import type { CacheKey } from '../cache/key.ts'
 import { ageOf, ttlOf } from '../cache/lifetime.ts'
 import { type Body, sliceBody, sliceParts } from '../http/body.ts'

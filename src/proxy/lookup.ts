@@ -1,6 +1,7 @@
 import { isServerFailure } from '../cache/admission.ts'
 import { type Entry, sharedHead } from '../cache/entry.ts'
-import type { Fill, FillOrder, FillResult } from '../cache/fill.ts'
+import type { Fill } from '../cache/fill.ts'
+import type { FillOrder, FillResult } from '../cache/fill-terms.ts'
 import { mayShareAgain } from '../cache/fills.ts'
 import type { CacheKey } from '../cache/key.ts'
 import { ttlOf } from '../cache/lifetime.ts'

@@ -1,6 +1,5 @@
 import { rmSync, writeFileSync } from 'node:fs'
-import { describe, expect } from '../support/fixtures.ts'
-import { legible } from '../support/legible.ts'
+import { describe, expect, patterned } from '../support/fixtures.ts'
 import { startMemcached, startRedis, until } from '../support/servers.ts'
 import { test as base } from './site.ts'
 
@@ -31,7 +30,7 @@ async function behind({ backend, proxy }, path, spec, headersFor = (_) => ({})) 
 }
 
 async function sharesOneFetch(world, path) {
-  const body = legible(600_000)
+  const body = patterned(600_000)
   const answers = await behind(world, path, { body, headers: { 'Content-Type': 'image/png' } })
   const wrong = answers.filter(({ bytes, headers }) => !bytes.equals(body) || headers['content-type'] !== 'image/png')
   expect([wrong.length, world.backend.count(path)]).toEqual([0, 1])

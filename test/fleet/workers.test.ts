@@ -1,9 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { usableCpus } from '../../src/config/cpus.ts'
-import { describe, expect } from '../support/fixtures.ts'
+import { describe, expect, patterned } from '../support/fixtures.ts'
 import { Http2Client } from '../support/http2-client.ts'
-import { legible } from '../support/legible.ts'
 import { startRedis, until } from '../support/servers.ts'
 import { request, Wire } from '../support/wire.ts'
 import { isAlive, test } from './site.ts'
@@ -14,7 +13,7 @@ test.for(['heap', 'disk'])(
   async (kind, { backend, site, storeUri }) => {
     const uri = await storeUri(kind)
     const { proxy, admin } = await site({ workers: 3, stores: { meta: uri, entity: uri } })
-    const body = legible(600_000)
+    const body = patterned(600_000)
     const held = backend.hold('/cold', { body })
     const crowd = proxy.crowd(300, '/cold')
     await proxy.arrived()

@@ -1,5 +1,4 @@
-import { describe, expect, test } from '../support/fixtures.ts'
-import { legible } from '../support/legible.ts'
+import { describe, expect, patterned, test } from '../support/fixtures.ts'
 import { KINDS } from '../support/stores.ts'
 import { request, Wire } from '../support/wire.ts'
 
@@ -29,7 +28,7 @@ test.for([
     const stores = { meta, entity: kinds[0] === kinds[1] ? meta : await storeUri(kinds[1]) }
     const sizes = [0, 1_048_500, 1_048_576, 3_000_000, 6_000_000]
     const get = (proxy, size) => proxy.get(`/${'long'.repeat(500)}?${size}`, { Host: 'site.test' })
-    backend.serve('*', ({ url }) => ({ body: legible(Number(url.split('?')[1])), maxAge: YEAR }))
+    backend.serve('*', ({ url }) => ({ body: patterned(Number(url.split('?')[1])), maxAge: YEAR }))
     const first = await start({ stores })
     for (const size of sizes) await get(first, size)
     await first.close()
@@ -37,7 +36,7 @@ test.for([
     const second = await start({ stores })
     for (const size of sizes) {
       const { cache, bytes } = await get(second, size)
-      expect([size, cache, bytes.equals(legible(size))]).toEqual([size, 'larder; hit; ttl=1', true])
+      expect([size, cache, bytes.equals(patterned(size))]).toEqual([size, 'larder; hit; ttl=1', true])
     }
   },
 )
@@ -112,7 +111,7 @@ describe.for(KINDS)('%s', (kind) => {
 
     test.for([0, 61])('a body arrives whole, %i s later, and heals', async (wait, { backend, tapped, clock }) => {
       const { proxy, tap } = await tapped(kind)
-      const [small, large] = [legible(600_000), legible(4_200_000)]
+      const [small, large] = [patterned(600_000), patterned(4_200_000)]
       const read = async (path, body) => {
         const { cache, bytes } = await proxy.get(path)
         expect(bytes.equals(body)).toBe(true)
@@ -156,12 +155,12 @@ describe.for(KINDS)('%s', (kind) => {
     ['another body', 2, true],
   ])('when the store fails in mid-download and the backend has %s', async ([, seed, ranges], { backend, tapped }) => {
     const { proxy, tap } = await tapped(kind)
-    const body = legible(4_200_000)
+    const body = patterned(4_200_000)
     backend.serve('/a', { body })
     await proxy.get('/a')
     backend.serve('/a', {
       status: ranges ? 206 : 200,
-      body: legible(4_200_000, seed).subarray(ranges ? 1_048_576 : 0),
+      body: patterned(4_200_000, seed).subarray(ranges ? 1_048_576 : 0),
     })
     tap.before = (method, key) => method === 'read' && key.endsWith('-2') && Promise.reject(new Error('down'))
     const { complete, bytes } = await proxy.get('/a')
@@ -171,12 +170,12 @@ describe.for(KINDS)('%s', (kind) => {
 
   test('a range of a large body reads only its own parts', async ({ backend, tapped }) => {
     const { proxy, tap } = await tapped(kind)
-    backend.serve('/a', { body: legible(6_000_000) })
+    backend.serve('/a', { body: patterned(6_000_000) })
     await proxy.get('/a')
     const read = []
     tap.before = (method, key) => method === 'read' && key.startsWith('b-') && read.push(key.split('-')[2])
     expect((await proxy.get('/a', { Range: 'bytes=5242000-5243000' })).bytes).toEqual(
-      legible(6_000_000).subarray(5_242_000, 5_243_001),
+      patterned(6_000_000).subarray(5_242_000, 5_243_001),
     )
     expect(read).toEqual(['9', '10'])
   })
@@ -186,10 +185,10 @@ describe.for(KINDS)('%s', (kind) => {
     tapped,
   }) => {
     const { proxy, tap } = await tapped(kind)
-    backend.serve('*', ({ path }) => ({ body: legible(4_200_000, path.length) }))
+    backend.serve('*', ({ path }) => ({ body: patterned(4_200_000, path.length) }))
     await proxy.get('/a')
     tap.before = (method) => method === 'write' && Promise.reject(new Error('full'))
-    for (let i = 0; i < 2; i++) expect((await proxy.get('/bb')).bytes.equals(legible(4_200_000, 3))).toBe(true)
+    for (let i = 0; i < 2; i++) expect((await proxy.get('/bb')).bytes.equals(patterned(4_200_000, 3))).toBe(true)
     expect((await proxy.get('/a')).cache).toMatch(/hit/)
     expect(proxy.lines.filter(({ store }) => store).map(({ msg }) => msg)).toEqual(['store refuses writes'])
   })
@@ -209,6 +208,6 @@ test('with noop:, only HEAD and conditional requests hit', async ({ backend, sta
 
 test("a body above half the store's size is not offered to it", async ({ backend, start }) => {
   const proxy = await start({ stores: { entity: 'heap:?maxSize=100kb' } })
-  backend.serve('/a', { body: legible(60_000) })
+  backend.serve('/a', { body: patterned(60_000) })
   expect((await proxy.get('/a')).cache).toMatch(/too-large/)
 })

@@ -125,7 +125,18 @@ export class Backend {
     }
     const bytes = Buffer.concat(chunks)
     const path = url.split('?')[0]
-    const request = { method, url, path, headers, rawHeaders, bytes, body: bytes.toString(), socket: response.socket }
+    const request = {
+      method,
+      url,
+      path,
+      headers,
+      rawHeaders,
+      bytes,
+      get body() {
+        return bytes.toString()
+      },
+      socket: response.socket,
+    }
     this.requests.push(request)
     const handler = this.#once.get(path)?.shift() ?? this.#handlers.get(path) ?? this.#handlers.get('*')
     if (handler) handler(request, response)

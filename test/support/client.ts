@@ -27,7 +27,22 @@ export class Download {
     const bytes = Buffer.concat(chunks)
     const { status, headers, cache, stream } = this
     const { rawHeaders, statusMessage, trailers } = stream
-    return { status, statusMessage, headers, rawHeaders, trailers, cache, bytes, body: bytes.toString(), complete }
+    // Decoding megabytes of binary would take longer than the rest of the test.
+    let text
+    return {
+      status,
+      statusMessage,
+      headers,
+      rawHeaders,
+      trailers,
+      cache,
+      bytes,
+      complete,
+      get body() {
+        text ??= bytes.toString()
+        return text
+      },
+    }
   }
 }
 
