@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { extname, join } from 'node:path'
 import { SetupError } from './setup-error.ts'
 import { isSection } from './shapes.ts'
@@ -69,7 +70,8 @@ function parseJson(source: string): unknown {
 }
 
 async function evaluate(source: string, filename: string, library: object): Promise<unknown> {
-  const { createJiti } = await import('jiti')
+  // Not import(), with which Node 20 first scans the bundle for its exports, for 70 ms.
+  const { createJiti }: typeof import('jiti') = createRequire(import.meta.url)('jiti')
   const virtualModules = { 'larder-proxy': library }
   const jiti = createJiti(filename, { moduleCache: false, fsCache: false, interopDefault: false, virtualModules })
   // Given the decoded source, because jiti reads neither UTF-16 nor, for JavaScript, a changed file.

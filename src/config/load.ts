@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { findConfigFile, readConfigFile } from './file.ts'
+import { memoryWarnings } from './memory.ts'
 import { applyOverrides, type Flags, misspeltVariables } from './overrides.ts'
 import { type Provenance, resolveAdmin, resolveSettings } from './resolve.ts'
 import type { AdminSettings, Settings } from './settings.ts'
@@ -30,7 +31,7 @@ export interface Loaded {
 export async function loadSettings(invocation: Invocation): Promise<Loaded> {
   const { config, provenance, file, files } = await gather(invocation)
   const settings = resolveSettings(config, provenance)
-  const warnings = misspeltVariables(invocation.env)
+  const warnings = [...misspeltVariables(invocation.env), ...(await memoryWarnings(settings))]
   if (!settings.cache.privateHeaders.includes('cookie')) {
     warnings.push("cache.privateHeaders lacks 'cookie', so responses to requests with cookies are shared with everyone")
   }

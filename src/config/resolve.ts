@@ -4,6 +4,7 @@ import { schemaFor } from './schema.ts'
 import type { AdminSettings, Settings } from './settings.ts'
 import { SetupError } from './setup-error.ts'
 import { isSection } from './shapes.ts'
+import { bindingsOf, findClash } from './sockets.ts'
 import type { ReadFile } from './text-file.ts'
 
 export interface Provenance {
@@ -28,6 +29,8 @@ export function resolveSettings(config: unknown, { baseDir, read, sourceOf }: Pr
     const remedy = "Set admin.token or LARDER_ADMIN_TOKEN, or listen on '127.0.0.1:8081'"
     throw mistake(sourceOf, 'admin.listen', `beyond loopback, the admin API needs a token. ${remedy}`)
   }
+  const clash = findClash(bindingsOf(settings))
+  if (clash) throw mistake(sourceOf, clash.key, clash.message)
   return { ...settings, baseDir }
 }
 

@@ -3,6 +3,9 @@ import { Complaint, value } from './values.ts'
 
 const NAME = /:([a-z_]\w*)/gi
 
+/** `:name`, `$1` or `*` in a rewrite. Its groups are the name and the number. */
+export const REWRITE_VARIABLE = /:([a-z_]\w*)|\$(\d)|\*/gi
+
 function patternOf(expected: string, shape: RegExp): ReturnType<typeof value<Pattern, Pattern>> {
   return value<Pattern, Pattern>(`${expected}, or a regular expression`, (input) => {
     if (input instanceof RegExp) return input
@@ -42,7 +45,7 @@ export function rewriteFault({
   host,
   path,
 }: Pick<RouteSettings, 'rewrite' | 'host' | 'path'>): string | undefined {
-  for (const variable of rewrite?.match(/:[a-z_]\w*|\$\d|\*/gi) ?? []) {
+  for (const variable of rewrite?.match(REWRITE_VARIABLE) ?? []) {
     const has = (pattern: Pattern): boolean => captures(pattern, variable)
     if (!host?.every(has) && !path?.every(has)) return `neither host nor path always captures ${variable}`
     // With a star in both, the path's is meant.

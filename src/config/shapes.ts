@@ -31,11 +31,15 @@ export function withShorthand<Short, Out, In>(key: string, full: z.ZodType<Out, 
 
 /** A section that `false` turns off. Unlike a union, it reports a mistake inside the section as just that. */
 export function orFalse<Out, In>(full: z.ZodType<Out, In>): z.ZodType<Out | false, In | false> {
-  return z.custom<In | false>().transform((input, context) => {
-    const result = input === false ? undefined : full.safeParse(input)
-    for (const issue of result?.error?.issues ?? []) context.issues.push({ ...issue, input } as z.core.$ZodRawIssue)
-    return result ? (result.data as Out) : false
-  })
+  // Noted for whatever walks the schema, which cannot look into the function.
+  return z
+    .custom<In | false>()
+    .meta({ unlessFalse: full })
+    .transform((input, context) => {
+      const result = input === false ? undefined : full.safeParse(input)
+      for (const issue of result?.error?.issues ?? []) context.issues.push({ ...issue, input } as z.core.$ZodRawIssue)
+      return result ? (result.data as Out) : false
+    })
 }
 
 export function isSection(input: unknown): input is Record<string, unknown> {

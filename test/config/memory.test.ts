@@ -1,0 +1,34 @@
+import { onTestFinished, vi } from 'vitest'
+import { loadSettings } from '../../src/config/load.ts'
+import { memoryWarnings } from '../../src/config/memory.ts'
+import { expect, settingsOf, test } from '../support/fixtures.ts'
+
+const MB = 1024 * 1024
+const warningsAt = (megabytes, config) => memoryWarnings(settingsOf({ upstream: 'app', ...config }), megabytes * MB)
+
+test.for([
+  ['the defaults', {}, 696],
+  ['two heap stores', { stores: { meta: 'mem:?maxSize=16mb', entity: 'heap:?maxSize=64mb', hotSize: 0 } }, 240],
+  ['outside stores', { stores: { meta: 'redis://cache', entity: 'disk:cache?maxSize=1tb' } }, 312],
+  ['four workers, each with a hot tier, and a primary with the heap store', { workers: 4 }, 1752],
+])('%s: the warning begins just below the bound', async ([, config, bound]) => {
+  expect(await warningsAt(bound, config)).toEqual([])
+  expect(await warningsAt(bound - 1, config)).toEqual([expect.stringContaining(`may grow to ${bound} MB`)])
+})
+
+test('no limit gives no warning, however Node puts it', async () => {
+  const config = { stores: { hotSize: '1tb' } }
+  expect([await warningsAt(0, config), await warningsAt(2 ** 44, config)]).toEqual([[], []])
+})
+
+test('where no size would fit, the processes are blamed', async () => {
+  expect(await warningsAt(256, { workers: 2 })).toEqual([expect.stringMatching(/each worker need up to 120 MB$/)])
+})
+
+test("loading warns by the container's limit, and the sizes it advises do fit", async ({ folder }) => {
+  const limit = vi.spyOn(process, 'constrainedMemory').mockReturnValue(512 * MB)
+  onTestFinished(() => limit.mockRestore())
+  const { warnings } = await loadSettings({ flags: { upstream: 'app' }, env: {}, cwd: folder, library: {} })
+  expect(warnings).toEqual([expect.stringMatching(/limit of 512 MB.*maxSize plus stores.hotSize within 261 MB$/)])
+  expect(await warningsAt(512, { stores: { hotSize: '5mb' } })).toEqual([])
+})
