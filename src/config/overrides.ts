@@ -38,6 +38,8 @@ const OVERRIDES: readonly Override[] = [
   { variable: 'LARDER_LOG_LEVEL', keys: ['log.level'] },
 ]
 
+export const VARIABLES: readonly string[] = ['LARDER_CONFIG', ...OVERRIDES.map(({ variable }) => variable)]
+
 export type Flags = Readonly<Record<string, string | undefined>>
 
 /** The file's configuration with variables and then flags laid over it, and the flag or variable behind each key. */
@@ -75,10 +77,9 @@ function replaced(node: unknown, [step, ...rest]: readonly string[], change: (cu
  * of the form LARDER_* for a service of that name.
  */
 export function misspeltVariables(env: Flags): string[] {
-  const known = ['LARDER_CONFIG', ...OVERRIDES.map(({ variable }) => variable)]
   return Object.keys(env).flatMap((name) => {
-    if (!name.startsWith('LARDER_') || known.includes(name)) return []
-    const { name: meant, edits } = nearest(name, known)
+    if (!name.startsWith('LARDER_') || VARIABLES.includes(name)) return []
+    const { name: meant, edits } = nearest(name, VARIABLES)
     return edits <= 2 ? [`${name} is not a setting and is ignored. Did you mean ${meant}?`] : []
   })
 }
