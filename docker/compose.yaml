@@ -2,6 +2,8 @@
 #   docker compose -f docker/compose.yaml up --build
 # With `--profile memcached`, two more share memcached.
 
+name: larder
+
 x-larder: &larder
   build:
     context: ..

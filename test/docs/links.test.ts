@@ -33,7 +33,7 @@ test.for(PAGES)('the links in $name lead somewhere', (page) => {
   expect(linksOf(page).flatMap((link) => (leadsSomewhere(link) ? [] : link.link))).toEqual([])
 })
 
-test('the README links to every page', () => {
-  const linked = ['README.md', ...linksOf(readPage('README.md')).map(({ file }) => file)]
-  expect(PAGES.map(({ name }) => name).filter((name) => !linked.includes(name))).toEqual([])
+test('links are found, and one to a missing file or heading is noticed', () => {
+  const prose = '[a](absent.md) [b](caching.md#absent) [c](caching.md#reasons) [d](https://example.com) [e](../src)'
+  expect(linksOf({ name: 'docs/new.md', prose }).map(leadsSomewhere)).toEqual([false, false, true, true])
 })

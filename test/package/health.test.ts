@@ -22,13 +22,13 @@ test.skipIf(process.platform !== 'linux')(
     const listen = ['127.0.0.1:0', '[::1]:0', 'unix:a b.sock', { address: '127.0.0.1:0', tls: loopbackTls }]
     const config = { listen, upstream: backend.url, admin: { listen: 'unix:admin.sock' } }
     writeFileSync(join(folder, 'proxy.config.json'), JSON.stringify(config))
-    const larder = spawn(process.execPath, [program], { cwd: folder, env: {} })
+    const larder = spawn(process.execPath, [program], { cwd: folder, env: {}, stdio: [null, 'pipe', 'inherit'] })
     onTestFinished(() => void larder.kill('SIGKILL'))
     let log = ''
     larder.stdout.on('data', (text) => {
       log += text
     })
-    await expect.poll(() => log).toContain('"listening"')
+    while (!log.includes('"listening"')) await once(larder.stdout, 'data')
 
     expect((await health()).stdout).toBe('Larder answers on every socket (5).\n')
     larder.kill()

@@ -1,4 +1,4 @@
-import { type Config, defineConfig, type EntityStore, registerStore } from 'larder-proxy'
+import { type Config, createAdminClient, createProxy, defineConfig, type Stats, type EntityStore, registerStore } from 'larder-proxy'
 import config from './proxy.config.js'
 
 const bodies = new Map<string, Buffer>()
