@@ -1,7 +1,7 @@
 // The image's health check. Usage: node health.js PROGRAM
 //
 // It asks Linux which sockets that program listens on, because the config would not tell: flags may have overruled it,
-// or it may have changed since. To each it connects and says nothing. Only a process that is at work closes its side
+// or it may have changed since. It connects to each and hangs up. Only a process that is at work closes its side
 // in turn, with or without TLS, and without a line in its log.
 import { once } from 'node:events'
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs'
@@ -9,6 +9,8 @@ import { connect } from 'node:net'
 import { endianness } from 'node:os'
 
 const TIMEOUT_MS = 4000
+/** Too little to be a request, and enough for TLS to give up on. */
+const NO_REQUEST = 'HEAD /'
 const TCP_LISTENING = '0A'
 const UNIX_LISTENING = '00010000'
 
@@ -64,7 +66,7 @@ function listenersOf(program) {
 
 async function probe([place, ...others]) {
   try {
-    await once(connect(place).end().resume(), 'close', { signal: AbortSignal.timeout(TIMEOUT_MS) })
+    await once(connect(place).end(NO_REQUEST).resume(), 'close', { signal: AbortSignal.timeout(TIMEOUT_MS) })
   } catch ({ code }) {
     // At maxConnections Larder turns newcomers away, which is a sign of life too.
     if (code === 'ECONNRESET') return

@@ -77,7 +77,8 @@ async function withOneVariable() {
 
   await larder.exec('larder', 'purge', '--all')
   assert.match(await cacheStatus('/page-1'), /fwd=/)
-  passed('larder purge by exec')
+  assert.match(await larder.exec('larder', 'stats', '--json'), /"hitRatio"/)
+  passed('larder purge and larder stats by exec')
 
   assert.match(await health(larder), /every socket \(2\)/)
   await larder.signal('SIGSTOP')

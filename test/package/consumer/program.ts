@@ -1,4 +1,12 @@
-import { type Config, createAdminClient, createProxy, defineConfig, type Stats, type EntityStore, registerStore } from 'larder-proxy'
+import {
+  type Config,
+  createAdminClient,
+  createProxy,
+  defineConfig,
+  type EntityStore,
+  registerStore,
+  type Stats,
+} from 'larder-proxy'
 import config from './proxy.config.js'
 
 const bodies = new Map<string, Buffer>()
@@ -14,6 +22,10 @@ registerStore('map', () => store)
 
 export const onMap: Config = { ...config, stores: { entity: 'map:' } }
 
+const proxy = createProxy(onMap).on('request', ({ outcome, status }) => console.log(outcome.length, status.toFixed()))
+const { admin } = await proxy.listen('127.0.0.1:0')
+export const stats: Stats = await createAdminClient({ address: admin }).stats()
+
 // Were the types to decay to `any`, these would stop being errors, and tsc would say so.
 // @ts-expect-error
 defineConfig({ upstreem: 'app' })
@@ -23,5 +35,7 @@ defineConfig({ cache: { setCookie: 'stripe' } })
 defineConfig({ routes: [{ cache: { tll: 1 } }] })
 // @ts-expect-error
 defineConfig({ routes: [{ when: ({ cookies }) => cookies }] })
+// @ts-expect-error
+await proxy.purge({ tags: 7 })
 // @ts-expect-error
 registerStore('nothing', () => ({}))
