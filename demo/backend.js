@@ -45,7 +45,7 @@ const server = createServer(async (request, response) => {
   response.end(body)
 })
 
-server.listen(Number(process.env.PORT ?? 3000), '127.0.0.1', () => {
+server.listen(Number(process.env.PORT ?? 3000), process.env.BIND ?? '127.0.0.1', () => {
   console.log(
     `The backend is on http://127.0.0.1:${server.address().port} and takes up to ${DELAY_MS} ms over an answer.`,
   )
