@@ -8,9 +8,7 @@ import { readdirSync, readFileSync, readlinkSync } from 'node:fs'
 import { connect } from 'node:net'
 import { endianness } from 'node:os'
 
-const TIMEOUT_MS = 4000
-/** Too little to be a request, and enough for TLS to give up on. */
-const NO_REQUEST = 'HEAD /'
+const TIMEOUT_MS = 2000
 const TCP_LISTENING = '0A'
 const UNIX_LISTENING = '00010000'
 
@@ -64,17 +62,25 @@ function listenersOf(program) {
   return [...tcp.map((row) => tcpPlace(row[1])), ...unix.map((row) => [{ path: row.slice(7).join(' ') }])]
 }
 
-async function probe([place, ...others]) {
+/** Resolves with an error code if the other side does not close. */
+async function hangUp(place, lastWords) {
+  const socket = connect(place).end(lastWords).resume()
   try {
-    await once(connect(place).end(NO_REQUEST).resume(), 'close', { signal: AbortSignal.timeout(TIMEOUT_MS) })
+    await once(socket, 'close', { signal: AbortSignal.timeout(TIMEOUT_MS) })
   } catch ({ code }) {
+    socket.destroy()
     // At maxConnections Larder turns newcomers away, which is a sign of life too.
-    if (code === 'ECONNRESET') return
-    if (code !== 'ABORT_ERR' && others.length > 0) return probe(others)
-    fail(
-      `Larder does not answer on ${place.path ?? `port ${place.port}`} (${code === 'ABORT_ERR' ? 'timeout' : code}).`,
-    )
+    if (code !== 'ECONNRESET') return code === 'ABORT_ERR' ? 'timeout' : code
   }
+  return undefined
+}
+
+async function probe([place, ...others]) {
+  let fault = await hangUp(place, '')
+  // A TLS listener goes on waiting for a handshake, until it gets something that cannot be one.
+  if (fault === 'timeout') fault = await hangUp(place, 'no handshake')
+  else if (fault && others.length > 0) return probe(others)
+  if (fault) fail(`Larder does not answer on ${place.path ?? `port ${place.port}`} (${fault}).`)
 }
 
 const listeners = listenersOf(process.argv[2])
