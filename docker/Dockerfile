@@ -33,3 +33,5 @@ EXPOSE 8080
 HEALTHCHECK --interval=10s --timeout=5s --start-period=10s \
     CMD ["node", "/opt/larder/docker/health.js", "/usr/local/bin/larder"]
 ENTRYPOINT ["/usr/local/bin/larder"]
+# Not the base image's, which would reach Larder as an argument.
+CMD []
