@@ -8,7 +8,7 @@ import { request } from '../../scripts/request.js'
 
 const UPSTREAM = 'http://127.0.0.1:3000'
 const VOLUME = '/var/cache/larder'
-const PATIENCE_MS = 30_000
+const PATIENCE_MS = 90_000
 
 const CONFIG = `import { type Config, defineConfig } from 'larder-proxy'
 const cache: Config['cache'] = { ignoreQuery: ['utm_*'] }
