@@ -1,12 +1,6 @@
-import { copyFileSync, mkdirSync, readdirSync } from 'node:fs'
-import { dirname, join, sep } from 'node:path'
+import { cpSync, statSync } from 'node:fs'
 
-// tsc emits only what it compiles, and the dashboard is served as it was written.
-const DASHBOARD = join('admin', 'dashboard') + sep
+// tsc emits only what it compiles, and these files are served as they were written.
+const filter = (path) => /\.(?:html|css|js|svg)$/.test(path) || statSync(path).isDirectory()
 
-for (const name of readdirSync('src', { recursive: true })) {
-  if (!name.startsWith(DASHBOARD) || !/\.(?:html|css|js|svg)$/.test(name)) continue
-  const copy = join('dist', 'src', name)
-  mkdirSync(dirname(copy), { recursive: true })
-  copyFileSync(join('src', name), copy)
-}
+cpSync('src/admin/dashboard', 'dist/src/admin/dashboard', { recursive: true, filter })
