@@ -1,5 +1,6 @@
 import { type Dictionary, parseDictionary } from 'structured-headers'
 import { members, parameter } from './fields.ts'
+import { QUOTED_STRING, TOKEN } from './grammar.ts'
 
 /** Directives by lower-case name. One without an argument maps to true. */
 export type Directives = ReadonlyMap<string, string | true>
@@ -11,23 +12,25 @@ const MOST_SECONDS = 2 ** 31
 
 const TAKES_SECONDS = new Set(['max-age', 's-maxage', 'stale-while-revalidate', 'stale-if-error'])
 
-const RESTRICTS = new Set(['private', 'no-store', 'no-cache'])
+const RESTRICTIONS = ['private', 'no-store', 'no-cache']
+
+const DIRECTIVE = `${TOKEN}(?:=(?:${TOKEN}|${QUOTED_STRING}))?`
+const WELL_FORMED = new RegExp(`^[ \\t,]*(?:${DIRECTIVE}[ \\t]*(?:,[ \\t,]*|$))*$`)
+const WORD = new RegExp(TOKEN, 'g')
 
 export function parseCacheControl(value: string | undefined): Directives {
   if (value === undefined) return NONE
   const directives = new Map<string, string | true>()
-  // A quote that never closes must not hide a `private` or `no-store` that follows it.
-  const balanced = value.replace(/\\./g, '').split('"').length % 2 === 1
-  for (const member of members(balanced ? value : value.replaceAll('"', "'"))) {
+  let list = value
+  if (!WELL_FORMED.test(value)) {
+    // A stray quote, semicolon or space must not hide a restriction, so here one counts wherever it stands.
+    for (const word of value.toLowerCase().match(WORD) ?? [])
+      if (RESTRICTIONS.includes(word)) directives.set(word, true)
+    // A quote that never closes must not swallow the other directives either.
+    if (value.replace(/\\./g, '').split('"').length % 2 === 0) list = value.replaceAll('"', "'")
+  }
+  for (const member of members(list)) {
     const [name, argument] = parameter(member)
-    // Nor must a semicolon or space in the wrong place.
-    if (/[ \t;]/.test(member)) {
-      for (const word of member
-        .replace(/"[^"]*"/g, '')
-        .toLowerCase()
-        .split(/[ \t;=]/))
-        if (RESTRICTS.has(word) && word !== name) directives.set(word, true)
-    }
     // RFC 9111 §4.2.1: the first occurrence counts. A bare `no-cache` is stricter than one that lists fields.
     if (!directives.has(name) || (name === 'no-cache' && argument === undefined)) directives.set(name, argument ?? true)
   }
@@ -44,12 +47,15 @@ export function parseTargetedControl(value: string | undefined): Directives | un
     return undefined
   }
   const directives = new Map<string, string | true>()
+  let mistyped = false
   for (const [name, [item]] of dictionary) {
     if (TAKES_SECONDS.has(name)) {
-      if (!Number.isInteger(item)) return undefined
-      directives.set(name, String(item))
+      if (Number.isInteger(item)) directives.set(name, String(item))
+      else mistyped = true
     } else if (item !== false) directives.set(name, typeof item === 'string' ? item : true)
   }
+  // A lifetime of the wrong type voids the field, unless a restriction would be lost with it.
+  if (mistyped && !RESTRICTIONS.some((name) => directives.has(name))) return undefined
   return dictionary.size > 0 ? directives : undefined
 }
 
