@@ -14,7 +14,12 @@ export function parseRange(value: string, size: number): Span | 'unsatisfiable' 
     return size === 0 ? undefined : { start: Math.max(size - Number(last), 0), end: size }
   }
   const start = Number(first)
-  if (last && Number(last) < start) return undefined
+  if (last && isLess(last, first)) return undefined
   if (start >= size) return 'unsatisfiable'
   return { start, end: last ? Math.min(Number(last) + 1, size) : size }
+}
+
+/** Compares the digits themselves, because numbers above 2^53 are rounded. */
+function isLess(a: string, b: string): boolean {
+  return a.padStart(b.length, '0') < b.padStart(a.length, '0')
 }
