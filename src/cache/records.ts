@@ -1,35 +1,50 @@
 import { hash } from 'node:crypto'
 import { z } from 'zod'
 import type { MetaStore } from '../../stores/contract.ts'
+import { FIELD_LINE } from '../http/grammar.ts'
+import { HOP_BY_HOP } from '../http/hop-by-hop.ts'
 import { type BodyName, type Entry, entryOf, type StoredResponse } from './entry.ts'
 import { seal, unseal } from './envelope.ts'
 import { PART_SIZE } from './fingerprint.ts'
 import type { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
 
+// A good checksum shows only that the bytes are as they were written, perhaps by a faulty or foreign writer.
+// So the shape also rules out whatever would break a head, a store's call or this process.
+
+/** Within the range of a Date, so that ages and lifetimes are exact and are written in digits. */
+const time = z.number().min(-8.64e15).max(8.64e15)
+
+const FIELD_LINES = new RegExp(`^(?:${FIELD_LINE})*$`)
+const NEVER_STORED = new RegExp(`^(?:content-length|${[...HOP_BY_HOP].join('|')}):`, 'im')
+
+const bodyShape = z
+  .object({
+    digest: z.string().regex(/^[\da-f]{64}$/),
+    size: z.int().nonnegative(),
+    checksums: z.array(z.int()),
+  })
+  .refine(({ size, checksums }) => size <= PART_SIZE || checksums.length === Math.ceil(size / PART_SIZE))
+
 const responseShape = z.object({
   status: z.int().min(200).max(999),
-  statusText: z.string(),
-  fieldText: z.string(),
+  statusText: z.string().regex(/^[\t\x20-\x7e\x80-\xff]*$/),
+  fieldText: z.string().refine((text) => FIELD_LINES.test(text) && !NEVER_STORED.test(text)),
   selector: z.array(z.tuple([z.string(), z.string().nullable()])),
   language: z.string().optional(),
   tags: z.array(z.string()),
   groups: z.array(z.string()),
   lifetime: z.object({
-    born: z.number(),
-    expires: z.number(),
+    born: time,
+    expires: time,
     guessed: z.boolean(),
     whileRevalidate: z.number().optional(),
     ifError: z.number().optional(),
   }),
-  requested: z.number(),
-  usefulUntil: z.number(),
-  cost: z.number().default(0),
-  body: z.object({
-    digest: z.string().regex(/^[\da-f]{64}$/),
-    size: z.int().nonnegative(),
-    checksums: z.array(z.int()),
-  }),
+  requested: time,
+  usefulUntil: time,
+  cost: time.nonnegative().catch(0),
+  body: bodyShape,
 })
 
 const recordShape = z.object({

@@ -5,6 +5,8 @@ import { dirname, join } from 'node:path'
 // A value file is eight bytes of magic, the time of expiry in milliseconds as a big-endian double, and the value.
 const MAGIC = Buffer.from('LARDER\x00\x01', 'latin1')
 const HEADER_SIZE = 16
+/** Far above any value that Larder writes. A larger file is damaged, and must not be read into memory. */
+const LARGEST_FILE = 16 * 1024 * 1024
 
 export const TEMPORARY_NAME = /^[\da-f-]{36}\.larder-tmp$/
 
@@ -96,6 +98,7 @@ export async function readValue(
   file: FileHandle,
   fileSize: number,
 ): Promise<{ value: Buffer; expires: number } | undefined> {
+  if (fileSize > LARGEST_FILE) return undefined
   const [head, value] = [Buffer.allocUnsafe(HEADER_SIZE), Buffer.allocUnsafeSlow(Math.max(fileSize - HEADER_SIZE, 0))]
   const { bytesRead } = await file.readv([head, value], 0)
   const expires = expiryIn(head, bytesRead)
@@ -110,5 +113,6 @@ function header(expires: number): Buffer {
 
 function expiryIn(head: Buffer, bytesRead: number): number | undefined {
   const ours = bytesRead >= HEADER_SIZE && head.subarray(0, MAGIC.length).equals(MAGIC)
-  return ours ? head.readDoubleBE(MAGIC.length) : undefined
+  // NaN is before no time, so such a file would neither expire nor be swept.
+  return ours ? head.readDoubleBE(MAGIC.length) || 0 : undefined
 }
