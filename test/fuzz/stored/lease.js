@@ -1,0 +1,47 @@
+import { hash } from 'node:crypto'
+import fc from 'fast-check'
+import { agree } from '../agree.js'
+import { mostly, pick } from '../arbitraries.js'
+import { number, sealed, storedBytes, string } from './json.js'
+import { inScene, KEY, LOG } from './scene.js'
+
+const ending = fc.record({
+  kind: string('unshared', 'unshared', 'unshared', 'stored', 'void', 'given-up'),
+  precedent: string('private', 'stored'),
+  duration: number(0, 2000, 120_000),
+  private: fc.boolean(),
+})
+
+export const texts = sealed(
+  fc.record({
+    process: string('other'),
+    fill: number(0),
+    beat: number(0),
+    log: string(LOG),
+    position: number(0),
+    ending: mostly(ending, pick(undefined), 30),
+  }),
+)
+
+const NAME = `l-${hash('sha256', JSON.stringify([KEY.id, []]))}`
+
+export const parse = (input) =>
+  inScene(async ({ store, join, plantState }) => {
+    const { leases } = await join()
+    await plantState(NAME, storedBytes(input).bytes)
+    const claiming = leases.claim(KEY, [], input.variant)
+    // A holder that seems alive is waited for, so after the first look its lease expires.
+    await new Promise(setImmediate)
+    await store.close()
+    const claim = await claiming
+    await claim.lease?.end({ kind: 'void' })
+    return claim
+  })
+
+export async function check(input) {
+  const { lease, ending } = await parse(input)
+  if (storedBytes(input).damaged) agree('a damaged lease is free', lease !== undefined, true)
+  // Leases turns every error into this, and a real holder's ending counts only for those who waited.
+  agree('a lease causes no error', ending?.kind === 'given-up', false)
+  return ending !== undefined
+}
