@@ -61,12 +61,13 @@ export function check(input) {
   const unchanged = noneMatch ? listsTag(noneMatch, input.etag) : timeOf(since) >= timeOf(MODIFIED)
   if (unchanged !== undefined) agree('304 is for a client that has the response', head.status === 304, unchanged)
   if (head.status === 304) return false
+  if (head.status === 206)
+    agree('a span lies in the body', 0 <= body.start && body.start < body.end && body.end <= size, true)
 
   const expected = !ifRange || isStrongMatch(ifRange, input) ? answerTo(range, BigInt(size)) : wholeOf(size)
   const found = { status: head.status, length: head.length, range: head.fields.get('content-range'), body }
   agree('a range reads as in the reference', found, expected)
   if (head.status !== 206) return head.status === 416
-  agree('a span lies in the body', 0 <= body.start && body.start < body.end && body.end <= size, true)
   if (size <= BODY.length) {
     const parts = [0, 7, 8].map((start, index, starts) => BODY.subarray(0, size).subarray(start, starts[index + 1]))
     agree('a span has its own bytes', Buffer.concat(sliceParts(parts, body)), BODY.subarray(body.start, body.end))
