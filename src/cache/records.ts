@@ -18,6 +18,8 @@ const time = z.number().min(-8.64e15).max(8.64e15)
 const FIELD_LINES = new RegExp(`^(?:${FIELD_LINE})*$`)
 const NEVER_STORED = new RegExp(`^(?:content-length|${[...HOP_BY_HOP].join('|')}):`, 'im')
 
+const EMPTY_DIGEST = hash('sha256', '', 'hex')
+
 const bodyShape = z
   .object({
     digest: z.string().regex(/^[\da-f]{64}$/),
@@ -25,6 +27,8 @@ const bodyShape = z
     checksums: z.array(z.int()),
   })
   .refine(({ size, checksums }) => size <= PART_SIZE || checksums.length === Math.ceil(size / PART_SIZE))
+  // An empty body has no part whose absence could give it away.
+  .refine(({ size, digest }) => size > 0 || digest === EMPTY_DIGEST)
 
 const responseShape = z.object({
   status: z.int().min(200).max(999),
