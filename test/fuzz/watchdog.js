@@ -4,8 +4,8 @@ import { shrink } from './shrink.js'
 import { Slate } from './slate.js'
 
 const TICK = 250
-/** For one input. Waiting is counted in ticks, which a machine that stalls does not deliver. */
-const PATIENCE = { cpu: 10_000, ticks: 480 }
+/** For one input. Waiting is counted in ticks in which the thread was idle, so a starved one gets no blame. */
+const PATIENCE = { cpu: 10_000, ticks: 120 }
 const PATIENCE_IN_SHRINKING = { cpu: 500, ticks: 20 }
 const SHRINK_TIME = 30_000
 const HEAP_MB = 512
@@ -19,11 +19,14 @@ async function watch(job, slate, patience) {
   let timer
   const outcome = await new Promise((resolve) => {
     let last = { beats: 0 }
+    let idle = 0
     timer = setInterval(() => {
       const { beats } = slate
+      const wasIdle = idle
+      idle = worker.performance.eventLoopUtilization().idle
       if (beats === 0 || beats !== last.beats) last = { beats, cpu: cpuTime(), ticks: 0 }
       else if (cpuTime() - last.cpu > patience.cpu) resolve({ death: `hang: busy for ${patience.cpu / 1000} s` })
-      else if (++last.ticks > patience.ticks)
+      else if (idle > wasIdle && ++last.ticks > patience.ticks)
         resolve({ death: `hang: waiting for ${(patience.ticks * TICK) / 1000} s` })
     }, TICK)
     worker.on('message', (finding) => resolve({ finding }))
