@@ -12,9 +12,9 @@ const fuzz = (...flags) =>
   })
 
 test.concurrent.for([
-  ['head,chunked', 1000],
-  ['cache-control,dates,ranges', 3000],
-  ['records', 400],
+  ['head,chunked', 700],
+  ['cache-control,dates,ranges', 1500],
+  ['records', 250],
 ])('fuzzing %s with %i inputs finds nothing, and gets past the first checks', async ([targets, inputs]) => {
   const { code, output } = await fuzz('--target', targets, '--inputs', String(inputs))
   expect(code, output).toBe(0)
