@@ -91,10 +91,11 @@ export class Bodies {
     const found = await Promise.all(partKeys(name).map((key) => this.#store.read(key)))
     const parts = found.filter((part) => part !== undefined)
     if (parts.length < found.length) return undefined
-    if (this.#store.inProcess) return parts
+    const size = parts.reduce((sum, part) => sum + part.length, 0)
+    // The parts can be trusted, but the name may come from a meta store outside.
+    if (this.#store.inProcess) return size === name.size ? parts : undefined
     const hash = createHash('sha256')
     for (const part of parts) hash.update(part)
-    const size = parts.reduce((sum, part) => sum + part.length, 0)
     // A client library's buffers may be views of a far larger one.
     if (size === name.size && hash.digest('hex') === name.digest) return parts.map(owned)
     this.#discard(name, partKeys(name))

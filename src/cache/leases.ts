@@ -2,10 +2,12 @@ import { hash, randomBytes } from 'node:crypto'
 import { setTimeout as delay } from 'node:timers/promises'
 import { z } from 'zod'
 import type { MetaStore } from '../../stores/contract.ts'
+import { LASTING } from './admission.ts'
 import { within } from './deadline.ts'
 import { seal, unseal } from './envelope.ts'
 import type { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
+import { BYPASS_REASONS } from './reasons.ts'
 import { NO_LABELS } from './tags.ts'
 import type { Precedent } from './unshareable.ts'
 import type { Selector } from './vary.ts'
@@ -59,7 +61,12 @@ export function sharersOfLog(invalidation: Invalidation): Circle {
 const endingShape = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('stored'), requested: z.number().optional() }),
   z.object({ kind: z.enum(['void', 'given-up']) }),
-  z.object({ kind: z.literal('unshared'), precedent: z.string(), duration: z.number(), private: z.boolean() }),
+  z.object({
+    kind: z.literal('unshared'),
+    precedent: z.enum([...BYPASS_REASONS, 'stored']),
+    duration: z.number().min(0).max(LASTING),
+    private: z.boolean(),
+  }),
 ])
 
 const leaseShape = z.object({

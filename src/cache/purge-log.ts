@@ -15,7 +15,11 @@ const segmentShape = z.object({
   log: z.string(),
   number: z.int().nonnegative(),
   /** The position before its first batch. Each batch adds one. */
-  start: z.int().nonnegative(),
+  // Far enough below 2^53 that the positions after it are exact.
+  start: z
+    .int()
+    .nonnegative()
+    .max(2 ** 52),
   batches: z.array(batchShape),
 })
 

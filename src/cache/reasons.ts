@@ -7,22 +7,24 @@ export type Forward = 'uri-miss' | 'vary-miss' | 'stale' | 'request' | 'method' 
 export type PassReason = 'method' | 'cache-off' | 'request-body' | 'upgrade' | 'event-stream' | 'precondition'
 
 /** Why a response was not stored. */
-export type BypassReason =
-  | 'request-no-store'
-  | 'status'
-  | 'partial'
-  | 'no-store'
-  | 'private'
-  | 'authorization'
-  | 'private-request'
-  | 'set-cookie'
-  | 'vary-star'
-  | 'event-stream'
-  | 'no-lifetime'
-  | 'expired'
-  | 'too-large'
-  | 'purged'
-  | 'upstream-error'
+export const BYPASS_REASONS = [
+  'request-no-store',
+  'status',
+  'partial',
+  'no-store',
+  'private',
+  'authorization',
+  'private-request',
+  'set-cookie',
+  'vary-star',
+  'event-stream',
+  'no-lifetime',
+  'expired',
+  'too-large',
+  'purged',
+  'upstream-error',
+] as const
+export type BypassReason = (typeof BYPASS_REASONS)[number]
 
 /** Why a stale response was served. */
 export type StaleReason = 'stale-while-revalidate' | 'stale-if-error'

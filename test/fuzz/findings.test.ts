@@ -1,9 +1,13 @@
 import { truncateSync, writeFileSync } from 'node:fs'
 import { z } from 'zod'
 import { seal, unseal } from '../../src/cache/envelope.ts'
+import { Invalidation } from '../../src/cache/invalidation.ts'
+import { Leases, sharersOfLog } from '../../src/cache/leases.ts'
 import { DiskStore } from '../../stores/disk/disk-store.ts'
 import { Layout } from '../../stores/disk/layout.ts'
+import { HeapStore } from '../../stores/heap.ts'
 import { expect, test } from '../support/fixtures.ts'
+import { tapStore } from '../support/stores.ts'
 
 test.for([
   ['private', { 'Cache-Control': 'max-age=60, "private' }],
@@ -23,6 +27,13 @@ test('a range that ends before it starts is ignored, however large its numbers',
   expect(response).toMatchObject({ status: 200, body: 'whole' })
 })
 
+async function rewrite(tap, change) {
+  const [[key, bytes]] = await tap.contents('r-')
+  const record = unseal(bytes, z.any())
+  const responses = record.responses.map((response) => ({ ...response, ...change(response) }))
+  await tap.inner.write(key, seal({ ...record, responses }), 60_000)
+}
+
 test.for([
   ['a line break in the reason', () => ({ statusText: 'OK\r\nX: y' })],
   ['a field without its end', () => ({ fieldText: 'n' })],
@@ -37,12 +48,44 @@ test.for([
   const { proxy, tap } = await tapped('heap')
   backend.serve('/a', { body: 'right' })
   await proxy.get('/a')
-  const [[key, bytes]] = await tap.contents('r-')
-  const record = unseal(bytes, z.any())
-  const responses = record.responses.map((response) => ({ ...response, ...change(response) }))
-  await tap.inner.write(key, seal({ ...record, responses }), 60_000)
+  await rewrite(tap, change)
   expect(await proxy.get('/a')).toMatchObject({ cache: 'larder; fwd=uri-miss; stored', body: 'right' })
   expect((await proxy.get('/a')).cache).toMatch(/hit/)
+})
+
+test.for([0, 2])(
+  'a record with a wrong size of %i is a miss even where bodies are not checked',
+  async (size, { backend, start, storeUri, clock }) => {
+    const tap = await tapStore(await storeUri('heap'), clock.now)
+    const proxy = await start({ stores: { meta: tap.uri, entity: 'heap:', hotSize: 0 } })
+    backend.serve('/a', { body: 'right' })
+    await proxy.get('/a')
+    await rewrite(tap, ({ body }) => ({ body: { ...body, size } }))
+    expect(await proxy.get('/a')).toMatchObject({ cache: 'larder; fwd=uri-miss; stored', body: 'right' })
+  },
+)
+
+test.for([
+  ['an unknown reason', { precedent: 'x\r\nSet-Cookie: a=1' }],
+  ['no end', { duration: 1e21 }],
+])('a lease whose ending has %s is free', async ([, change]) => {
+  const store = new HeapStore(2 ** 20, { now: () => 0 })
+  const invalidation = new Invalidation(store, 5000, Date.now, () => {})
+  await invalidation.sync()
+  const claim = () =>
+    new Leases(store, sharersOfLog(invalidation), 5000).claim({ id: 'a', host: 'h', target: '/' }, [], false)
+  await (await claim()).lease.end({ kind: 'unshared', precedent: 'private', duration: 2000, private: false, ...change })
+  const next = await claim()
+  expect(next).toHaveProperty('lease')
+  await next.lease.end({ kind: 'void' })
+})
+
+test('a purge log whose positions cannot be counted starts again', async () => {
+  const store = new HeapStore(2 ** 20, { now: () => 0 })
+  await store.swap('purges', undefined, seal({ log: 'old', number: 1, start: 2 ** 53 - 1, batches: [] }), 60_000)
+  const invalidation = new Invalidation(store, 5000, Date.now, () => {})
+  await invalidation.sync()
+  expect(invalidation.place.position).toBe(0)
 })
 
 test.for([

@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto'
 import fc from 'fast-check'
+import { LASTING } from '../../../dist/src/cache/admission.js'
+import { BYPASS_REASONS } from '../../../dist/src/cache/reasons.js'
 import { agree } from '../agree.js'
 import { mostly, pick } from '../arbitraries.js'
 import { number, sealed, storedBytes, string } from './json.js'
@@ -43,5 +45,10 @@ export async function check(input) {
   if (storedBytes(input).damaged) agree('a damaged lease is free', lease !== undefined, true)
   // Leases turns every error into this, and a real holder's ending counts only for those who waited.
   agree('a lease causes no error', ending?.kind === 'given-up', false)
+  if (ending?.kind === 'unshared') {
+    // It ends up in Cache-Status and in metric labels.
+    agree('a precedent is a known reason', ['stored', ...BYPASS_REASONS].includes(ending.precedent), true)
+    agree('a precedent does not last', ending.duration <= LASTING, true)
+  }
   return ending !== undefined
 }

@@ -3,6 +3,7 @@ import { validateHeaderName, validateHeaderValue } from 'node:http'
 import fc from 'fast-check'
 import { sharedHead } from '../../../dist/src/cache/entry.js'
 import { ttlOf } from '../../../dist/src/cache/lifetime.js'
+import { HeapStore } from '../../../dist/stores/heap.js'
 import { agree } from '../agree.js'
 import { mostly, pick } from '../arbitraries.js'
 import { list, number, sealed, storedBytes, string } from './json.js'
@@ -50,8 +51,9 @@ export const texts = sealed(
 const withPlanted = (input, use) =>
   inScene(async ({ store, join }) => {
     await store.write(`r-${hash('sha256', KEY.id)}`, storedBytes(input).bytes, TTL)
-    await store.write(`b-${DIGEST}-0`, BODY, TTL)
-    return use(await join())
+    const entity = input.variant ? new HeapStore(2 ** 20, { now: () => NOW }) : store
+    await entity.write(`b-${DIGEST}-0`, BODY, TTL)
+    return use(await join(entity))
   })
 
 export const parse = (input) => withPlanted(input, (cache) => cache.find(KEY, REQUEST))
