@@ -63,8 +63,8 @@ function listenersOf(program) {
 }
 
 /** Resolves with an error code if the other side does not close. */
-async function hangUp(place, lastWords) {
-  const socket = connect(place).end(lastWords).resume()
+async function hangUp(place) {
+  const socket = connect(place).end().resume()
   try {
     await once(socket, 'close', { signal: AbortSignal.timeout(TIMEOUT_MS) })
   } catch ({ code }) {
@@ -76,10 +76,8 @@ async function hangUp(place, lastWords) {
 }
 
 async function probe([place, ...others]) {
-  let fault = await hangUp(place, '')
-  // A TLS listener goes on waiting for a handshake, until it gets something that cannot be one.
-  if (fault === 'timeout') fault = await hangUp(place, 'no handshake')
-  else if (fault && others.length > 0) return probe(others)
+  const fault = await hangUp(place)
+  if (fault && fault !== 'timeout' && others.length > 0) return probe(others)
   if (fault) fail(`Larder does not answer on ${place.path ?? `port ${place.port}`} (${fault}).`)
 }
 

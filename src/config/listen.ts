@@ -1,6 +1,7 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto'
 import { isIPv6 } from 'node:net'
 import { resolve } from 'node:path'
+import { createSecureContext } from 'node:tls'
 import type { z } from 'zod'
 import type { Address, Certificate, ListenSettings } from './settings.ts'
 import { nonEmptyList, section, withShorthand } from './shapes.ts'
@@ -66,10 +67,18 @@ export function listener(baseDir: string, read: ReadFile): z.ZodType<ListenSetti
   const certificate = section({
     cert: pem(baseDir, read, 'certificate'),
     key: pem(baseDir, read, 'private key'),
-  }).refine(keyFits, {
-    message: 'the key does not belong to the certificate',
-    when: ({ issues }) => issues.length === 0,
   })
+    .refine(keyFits, {
+      message: 'the key does not belong to the certificate',
+      when: ({ issues }) => issues.length === 0,
+    })
+    .superRefine((pair, context) => {
+      try {
+        if (context.issues.length === 0) createSecureContext(pair)
+      } catch (error) {
+        context.addIssue({ code: 'custom', message: `OpenSSL refuses it (${(error as Error).message})` })
+      }
+    })
   const full = section({
     address: address(baseDir),
     tls: nonEmptyList(certificate).optional(),

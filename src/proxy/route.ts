@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto'
+import { REWRITE_VARIABLE } from '../config/route.ts'
 import type { Buffering, CacheSettings, RouteSettings, UpstreamSettings } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'
 import { type Locator, resolveDotSegments, splitTarget } from '../http/url.ts'
@@ -49,7 +50,7 @@ export class Route {
       ...capturesOf(paths, this.#paths, path),
     }
     const queryAt = splitTarget(rewrite)[0].length
-    const filled = rewrite.replace(/:([a-z_]\w*)|\$(\d)|\*/gi, (_, name, number, offset: number) => {
+    const filled = rewrite.replace(REWRITE_VARIABLE, (_, name, number, offset: number) => {
       const text = captures[name ?? number ?? '*'] ?? ''
       return offset > queryAt ? text.replace(/[&=+;]/g, encodeURIComponent) : text
     })

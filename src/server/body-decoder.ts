@@ -1,6 +1,6 @@
 import type { Limits } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'
-import { FIELD_LINE, QUOTED_STRING, TOKEN } from './grammar.ts'
+import { FIELD_LINE, QUOTED_STRING, TOKEN } from '../http/grammar.ts'
 
 /** Finds a request's body among the bytes that follow its head. */
 export interface BodyDecoder {

@@ -1,7 +1,7 @@
 import type { Limits } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
-import { FIELD_LINE, TARGET, TOKEN } from './grammar.ts'
+import { FIELD_LINE, TARGET, TOKEN } from '../http/grammar.ts'
 
 export interface RequestHead {
   readonly method: string

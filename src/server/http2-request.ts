@@ -1,8 +1,8 @@
 import type { Limits } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
+import { FIELD_LINE, TARGET, TOKEN } from '../http/grammar.ts'
 import { trimmed } from '../http/text.ts'
-import { FIELD_LINE, TARGET, TOKEN } from './grammar.ts'
 import type { RequestHead } from './head-parser.ts'
 
 const METHOD_AND_TARGET = new RegExp(`^${TOKEN} ${TARGET}$`)

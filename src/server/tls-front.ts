@@ -27,6 +27,7 @@ export class TlsFront {
     this.#tls.on('secureConnection', (socket) => {
       const id = idOf(socket)
       socket.disableRenegotiation()
+      socket.allowHalfOpen = true
       onSecure(socket)
       this.#release(id)
     })
@@ -50,6 +51,8 @@ export class TlsFront {
     }
     this.#handshakes.set(id, handshake)
     socket.on('error', handshake.destroy).on('close', handshake.destroy)
+    // A client that hangs up before the handshake, as a load balancer's check does, can want no answer.
+    socket.allowHalfOpen = false
     this.#tls.emit('connection', socket)
     return handshake
   }

@@ -1,11 +1,12 @@
 import { isIP, type Socket } from 'node:net'
-import { buildConnector, type Dispatcher, Pool } from 'undici'
+import type { buildConnector, Dispatcher, Pool } from 'undici'
 import type { UpstreamSettings } from '../config/settings.ts'
 import { chunksOf } from '../http/body.ts'
 import type { Health } from './health.ts'
 import { NameWatch } from './name-watch.ts'
 import type { OutgoingRequest } from './request.ts'
 import type { Base } from './response-head.ts'
+import { undici } from './undici.ts'
 
 const MAX_HEAD_SIZE = 128 * 1024
 
@@ -38,7 +39,7 @@ export class UpstreamServer implements Base {
     this.health = health
     this.#origin = socketPath ? 'http://localhost' : url.origin
     this.#nameWatch = hostname === undefined ? undefined : new NameWatch(hostname, now, () => this.#replacePool())
-    const connect = buildConnector({
+    const connect = undici.buildConnector({
       timeout: settings.connectTimeout,
       socketPath,
       ca: settings.tls?.ca,
@@ -81,7 +82,7 @@ export class UpstreamServer implements Base {
   #newPool(): Pool {
     const { responseTimeout } = this.settings
     // The body's timeout is the attempt's own, because only the response's head tells whether it applies.
-    const pool = new Pool(this.#origin, {
+    const pool = new undici.Pool(this.#origin, {
       headersTimeout: responseTimeout,
       bodyTimeout: 0,
       maxHeaderSize: MAX_HEAD_SIZE,

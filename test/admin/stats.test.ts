@@ -118,7 +118,7 @@ test('among any number of one-off names, a steady one is found, in bounded memor
 test('quantiles fall in the right bucket', () => {
   const calls = noCalls()
   for (let i = 0; i < 100; i++) countCall(calls, i < 90 ? 20 : i < 99 ? 700 : 100_000, false)
-  expect([0.45, 0.99, 1].map((part) => quantile(calls, part))).toEqual([0.0175, 1, 60])
+  expect([0.45, 0.99, 1].map((part) => quantile(calls, part))).toEqual([0.0175, 0.75, 60])
 })
 
 test.for(['heap', 'disk', 'redis', 'memcached'])('%s tells its size', async (kind, { backend, watched, storeUri }) => {

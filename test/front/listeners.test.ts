@@ -8,7 +8,7 @@ import { Client } from '../support/client.ts'
 import { MAIN } from '../support/command.ts'
 import { expect, test } from '../support/fixtures.ts'
 import { certificate, sparePort, until } from '../support/servers.ts'
-import { Wire } from '../support/wire.ts'
+import { request, Wire } from '../support/wire.ts'
 
 test('IPv4, IPv6, TLS and a Unix socket serve one cache, with the scheme in the key', async ({
   backend,
@@ -77,6 +77,38 @@ test.for(['', '\x16\x03\x01', 'GET / HTTP/1.1\r\n\r\n'])(
     expect((await proxy.get('/a')).status).toBe(200)
   },
 )
+
+test('a client that hangs up before the handshake is let go, and one that half-closes after it is answered', async ({
+  backend,
+  start,
+  loopbackTls,
+}) => {
+  const proxy = await start({ listen: { address: '127.0.0.1:0', tls: loopbackTls }, limits: { headerTimeout: '1h' } })
+  const wire = await Wire.to(proxy.port)
+  wire.socket.end()
+  expect(await wire.all()).toBe('')
+
+  const held = backend.hold('/a')
+  const secure = new Wire(
+    connect({ host: '127.0.0.1', port: proxy.port, rejectUnauthorized: false, allowHalfOpen: true }),
+  )
+  await new Promise((resolve) => secure.socket.end(request('/a'), resolve))
+  await proxy.arrived()
+  await held.release()
+  expect(await secure.all()).toMatch(/hello$/)
+})
+
+test('a key that OpenSSL finds too weak is named', async ({ start, folder }) => {
+  const [cert, key] = [join(folder, 'weak.crt'), join(folder, 'weak.key')]
+  execFileSync(
+    'openssl',
+    ['req', '-x509', '-newkey', 'rsa:512', '-nodes', '-subj', '/CN=a', '-keyout', key, '-out', cert],
+    { stdio: 'ignore' },
+  )
+  await expect(start({ listen: { address: '127.0.0.1:0', tls: { cert, key } } })).rejects.toThrow(
+    'listen.tls: OpenSSL refuses it',
+  )
+})
 
 test('reusePort shares a port where Node can, and is refused where it cannot', async ({ start }) => {
   const listen = { address: `127.0.0.1:${await sparePort()}`, reusePort: true }
