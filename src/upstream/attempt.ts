@@ -17,7 +17,10 @@ export interface AttemptListener {
   failed(failure: Failure, progress: Progress): void
 }
 
-/** One request on one server: turns undici's callbacks into a head and a Body. */
+/**
+ * One request on one server: turns undici's callbacks into a head and a Body. These are the older callbacks: undici 7
+ * builds the newer ones on them, and for those parses every head into an object that would go unused.
+ */
 export class Attempt implements Dispatcher.DispatchHandler, Producer {
   /** Milliseconds until the head, and later until the end. A tunnel or an event stream is not work, and adds none. */
   spent = 0
@@ -27,7 +30,9 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
   readonly #listener: AttemptListener
   readonly #now: () => number
   #progress: Progress = 'connecting'
-  #controller: Dispatcher.DispatchController | undefined
+  #abort: ((reason: Error) => void) | undefined
+  #resume: (() => void) | undefined
+  #paused = false
   #cancelled = false
   #body: BodyQueue | undefined
   #left = Number.POSITIVE_INFINITY
@@ -53,20 +58,22 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
   resume(): void {
     if (!this.#mayBeQuiet) {
       this.#readTimer = setTimeout(
-        () => this.#controller?.abort(new Failure('upstream-timeout', 'the body stalled')),
+        () => this.#abort?.(new Failure('upstream-timeout', 'the body stalled')),
         this.#server.settings.readTimeout,
       )
     }
-    this.#controller?.resume()
+    if (!this.#paused) return
+    this.#paused = false
+    this.#resume?.()
   }
 
   cancel(): void {
     this.#cancelled = true
-    this.#controller?.abort(new Failure('upstream-closed', 'the request was cancelled'))
+    this.#abort?.(new Failure('upstream-closed', 'the request was cancelled'))
   }
 
-  onRequestStart(controller: Dispatcher.DispatchController): void {
-    this.#controller = controller
+  onConnect(abort: (reason: Error) => void): void {
+    this.#abort = abort
     this.#progress = 'sent'
     if (this.#cancelled) this.cancel()
   }
@@ -75,14 +82,15 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     this.#progress = 'answering'
   }
 
-  onResponseStart(controller: Dispatcher.DispatchController, status: number, _: unknown, statusText = ''): void {
+  onHeaders(status: number, rawFields: Buffer[], resume: () => void, statusText: string): boolean {
     if (status < 100 || status === 101) throw new Failure('upstream-invalid', `status ${status}`)
-    const received = decodeFields(controller.rawHeaders as Buffer[])
+    const received = decodeFields(rawFields)
     const head = publicHead(status, statusText, received, this.#server, this.#request, this.#now())
     if (status < 200) {
       this.#request.onInterim?.(head)
-      return
+      return true
     }
+    this.#resume = resume
     this.#charge()
     const body = new BodyQueue(this)
     this.#body = body
@@ -95,10 +103,11 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     if (!statusAllowsBody(status) || this.#request.method === 'HEAD') body.end()
     const length = statusAllowsBody(status) ? head.length : 0
     this.#listener.answered({ status, statusText: head.statusText, fields: head.fields, length, body })
+    return true
   }
 
-  onRequestUpgrade(controller: Dispatcher.DispatchController, status: number, _: unknown, tunnel: Duplex): void {
-    const received = decodeFields(controller.rawHeaders as Buffer[])
+  onUpgrade(status: number, rawFields: unknown, tunnel: Duplex): void {
+    const received = decodeFields(rawFields as Buffer[])
     if (received.get('upgrade')?.toLowerCase() !== 'websocket')
       throw new Failure('upstream-invalid', 'an upgrade that was not asked for')
     const head = publicHead(status, 'Switching Protocols', received, this.#server, this.#request, this.#now())
@@ -116,22 +125,23 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     })
   }
 
-  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+  onData(chunk: Buffer): boolean {
     if (chunk.length > 0) clearTimeout(this.#readTimer)
     this.#left -= chunk.length
     // Pausing on the last chunk makes undici report an error if the upstream then closes.
-    if (!this.#body?.push(chunk) && this.#left > 0) controller.pause()
+    if (!this.#body?.push(chunk) && this.#left > 0) this.#paused = true
+    return !this.#paused
   }
 
-  onResponseEnd(controller: Dispatcher.DispatchController): void {
+  onComplete(rawTrailers: unknown): void {
     this.#finish()
-    const trailers = (controller.rawTrailers ?? []) as Buffer[]
+    const trailers = (rawTrailers ?? []) as Buffer[]
     if (this.#endsWithClose && this.#server.resetting) {
       this.#body?.fail(new Failure('upstream-closed', 'the connection was reset'))
     } else this.#body?.end(trailers.length > 0 ? decodeFields(trailers).without(NOT_TRAILERS) : undefined)
   }
 
-  onResponseError(_: unknown, error: Error): void {
+  onError(error: Error): void {
     this.#finish()
     const failure = failureOf(error, this.#progress)
     if (this.#body) this.#body.fail(failure)

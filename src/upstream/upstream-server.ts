@@ -66,6 +66,8 @@ export class UpstreamServer implements Base {
       path: this.prefix + target,
       headers,
       body: (payload ? chunksOf(() => payload.open()) : null) as Dispatcher.DispatchOptions['body'],
+      // It only matters with pipelining, and costs another pass over the queue.
+      blocking: false,
       upgrade: upgrade ? 'websocket' : null,
       // Any constant: when it differs from the last request's, undici drops the connection.
       servername: this.host,
