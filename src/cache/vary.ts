@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto'
 import { type Fields, members, tokens } from '../http/fields.ts'
+import { memoised } from '../http/memo.ts'
 import { detached } from '../http/text.ts'
 import type { CacheRequest } from './request.ts'
 
@@ -46,20 +47,13 @@ export function sameSelector(a: Selector, b: Selector): boolean {
 }
 
 // Clients send the same few values over and over, and hashing one costs more than the rest of a hit.
-const recent = new Map<string, string>()
-const MOST_RECENT = 2000
-const LONGEST_RECENT = 512
+const digestOfLine = memoised((line) => {
+  const colon = line.indexOf(':')
+  return hash('sha256', normalised(line.slice(0, colon), line.slice(colon + 1)), 'base64url')
+})
 
 function digestOf(name: string, value: string | undefined): string | null {
-  if (value === undefined) return null
-  const line = `${name}:${value}`
-  let digest = recent.get(line)
-  if (digest === undefined) {
-    digest = hash('sha256', normalised(name, value), 'base64url')
-    if (recent.size >= MOST_RECENT) recent.clear()
-    if (line.length <= LONGEST_RECENT) recent.set(detached(line), digest)
-  }
-  return digest
+  return value === undefined ? null : digestOfLine(`${name}:${value}`)
 }
 
 function normalised(name: string, value: string): string {

@@ -65,6 +65,10 @@ export class BodyQueue implements Body {
     })
   }
 
+  takeWhole(): Buffer[] | undefined {
+    return this.#outcome === 'ended' && !this.trailers ? this.#chunks.splice(0) : undefined
+  }
+
   cancel(): void {
     const unfinished = this.#outcome === undefined
     if (!unfinished && this.#chunks.length === 0) return

@@ -6,6 +6,8 @@ export interface Body {
   read(): Promise<Buffer | undefined>
   /** Gives up on the rest and frees what it holds. Harmless after the end. */
   cancel(): void
+  /** All that is left, if it has arrived and has no trailers. Nothing can be read after that. */
+  takeWhole?(): Buffer[] | undefined
   /** Known once the end has been read. */
   readonly trailers?: Fields | undefined
 }

@@ -1,6 +1,7 @@
 import { type Dictionary, parseDictionary } from 'structured-headers'
 import { members, parameter } from './fields.ts'
 import { QUOTED_STRING, TOKEN } from './grammar.ts'
+import { memoised } from './memo.ts'
 
 /** Directives by lower-case name. One without an argument maps to true. */
 export type Directives = ReadonlyMap<string, string | true>
@@ -19,7 +20,10 @@ const WELL_FORMED = new RegExp(`^[ \\t,]*(?:${DIRECTIVE}[ \\t]*(?:,[ \\t,]*|$))*
 const WORD = new RegExp(TOKEN, 'g')
 
 export function parseCacheControl(value: string | undefined): Directives {
-  if (value === undefined) return NONE
+  return value === undefined ? NONE : directivesIn(value)
+}
+
+const directivesIn = memoised((value): Directives => {
   const directives = new Map<string, string | true>()
   let list = value
   if (!WELL_FORMED.test(value)) {
@@ -35,7 +39,7 @@ export function parseCacheControl(value: string | undefined): Directives {
     if (!directives.has(name) || (name === 'no-cache' && argument === undefined)) directives.set(name, argument ?? true)
   }
   return directives
-}
+})
 
 /** A targeted field such as CDN-Cache-Control. Undefined if it is absent, empty or invalid (RFC 9213 §2.2). */
 export function parseTargetedControl(value: string | undefined): Directives | undefined {

@@ -1,4 +1,5 @@
 import { LineIndex } from './line-index.ts'
+import { memoised } from './memo.ts'
 import { spells, trimmed } from './text.ts'
 
 /**
@@ -64,8 +65,8 @@ export class Fields {
     const { list } = this
     const changed: string[] = []
     for (let i = 0; i < list.length; i += 2) {
-      const name = list[i] as string
-      const value = change(name.toLowerCase(), list[i + 1] as string)
+      const { name, lowerName } = spellingOf(list[i] as string)
+      const value = change(lowerName, list[i + 1] as string)
       if (value !== undefined) changed.push(name, value)
     }
     return Fields.of(changed)
@@ -86,6 +87,9 @@ export class Fields {
     return this.#text
   }
 }
+
+// One copy of each name has its hash already, which makes every later look-up by it cheaper, undici's too.
+const spellingOf = memoised((name) => ({ name, lowerName: name.toLowerCase() }))
 
 function isNamed(name: string, lowerName: string): boolean {
   return name.length === lowerName.length && spells(name, 0, lowerName)

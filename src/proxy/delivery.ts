@@ -107,6 +107,12 @@ export class Delivery {
 
   /** Passes an upstream's response on. If the client lags, the rest is spooled so that the upstream need not wait. */
   relay(transaction: Transaction, head: ResponseHead, body: Body, decision: Decision): void {
+    // A short body has usually come with its head.
+    const whole = head.length === undefined ? undefined : body.takeWhole?.()
+    if (whole) {
+      transaction.send(head, whole, decision)
+      return
+    }
     void transaction.stream(head, body, decision, (rest) => {
       if (!transaction.request.mayBuffer(head)) return rest
       const spool = new Spool(rest, this.#space, {

@@ -18,7 +18,7 @@ export interface Claims {
 const FORWARDING_FIELD = /^(?:forwarded|x[-_]forwarded[-_].*|x[-_]real[-_]ip)$/
 
 export function isForwardingField(lowerName: string): boolean {
-  return FORWARDING_FIELD.test(lowerName)
+  return (lowerName[0] === 'x' || lowerName[0] === 'f') && FORWARDING_FIELD.test(lowerName)
 }
 
 export function claimsOf(fields: Fields, request: IncomingRequest): Claims {
