@@ -82,6 +82,7 @@ export class Http1Reply implements Reply {
     this.#channel.output.write(
       this.#framing === 'chunked' ? [`${chunk.length.toString(16)}\r\n`, chunk, '\r\n'] : [chunk],
     )
+    this.#channel.output.flushIfMuch()
     return this.#channel.output.backlog < HIGH_WATER
   }
 

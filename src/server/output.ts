@@ -41,7 +41,10 @@ export class Output {
       this.#fresh = pieces
       writeThisTurn(this)
     }
-    // Holding back this much would make a client that keeps up look as if it lagged.
+  }
+
+  /** For a body that comes in pieces: holding back too much would make a client that keeps up look as if it lagged. */
+  flushIfMuch(): void {
     if (this.#freshSize >= BURST) this.flush()
   }
 
