@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http'
+import { type Directives, parseSeconds } from '../http/cache-control.ts'
 import { validatorsOf } from '../http/conditional.ts'
 import { isEventStream, type ResponseHead } from '../http/message.ts'
 import {
@@ -66,10 +67,15 @@ function privacyOf(
   { directives, targeted }: Instructions,
   lifetime: Lifetime,
 ): BypassReason | undefined {
-  if (directives.has('public') || directives.has('s-maxage')) return undefined
+  // Sharing may have been allowed only because the upstream was to be asked each time, which a guess would undo.
+  const mustAsk =
+    directives.get('no-cache') === true || parseSeconds(directives.get('s-maxage') ?? directives.get('max-age')) === 0
+  const trusted = !(lifetime.guessed && mustAsk)
+  if (trusted && saysShared(directives)) return undefined
   // RFC 9111 §3.5: only the upstream can declare an authorised response shareable.
-  if (request.fields.has('authorization') && !directives.has('must-revalidate')) return 'authorization'
-  if (targeted) return undefined
+  if (request.fields.has('authorization') && (lifetime.guessed || !directives.has('must-revalidate')))
+    return 'authorization'
+  if (trusted && targeted) return undefined
   // A guessed lifetime is never served to a private request, so varying on its field would store it for nobody.
   const separated = lifetime.guessed ? [] : varyNames(response.fields)
   const exposed = (name: string): boolean =>
@@ -78,7 +84,13 @@ function privacyOf(
 }
 
 export function declaresShared({ directives, targeted }: Instructions): boolean {
-  return targeted || directives.has('public') || directives.has('s-maxage')
+  return targeted || saysShared(directives)
+}
+
+function saysShared(directives: Directives): boolean {
+  // Express sends `public, max-age=0` with every file unasked, also with one user's. Nothing is lost by distrusting it.
+  const isBoilerplate = parseSeconds(directives.get('max-age')) === 0 && !directives.has('stale-while-revalidate')
+  return directives.has('s-maxage') || (directives.has('public') && !isBoilerplate)
 }
 
 /** RFC 5861 §4 */

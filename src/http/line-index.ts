@@ -8,8 +8,9 @@ export class LineIndex {
   readonly #text: string
   /** For each line, its colon and its CR. */
   readonly #marks: number[] = []
-  /** One bit for each `signature` that occurs. Most absent names are ruled out by this alone. */
+  /** One bit for each `signature` that occurs, and one for each length. Most absent names are ruled out by these. */
   readonly #signatures: number = 0
+  readonly #lengths: number = 0
 
   constructor(text: string) {
     this.#text = text
@@ -19,6 +20,7 @@ export class LineIndex {
       if (colon < 0 || end < 0) break
       this.#marks.push(colon, end)
       this.#signatures |= signature(text.charCodeAt(start), colon - start)
+      this.#lengths |= 1 << (colon - start)
       start = end + 2
     }
   }
@@ -28,6 +30,7 @@ export class LineIndex {
   }
 
   get(name: string): string | undefined {
+    if ((this.#lengths & (1 << name.length)) === 0) return undefined
     if ((this.#signatures & signature(name.charCodeAt(0), name.length)) === 0) return undefined
     const marks = this.#marks
     let value: string | undefined

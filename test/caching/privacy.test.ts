@@ -162,3 +162,44 @@ test.for([
     expect(backend.count('/a')).toBe(fetches)
   },
 )
+
+test.for([
+  ['in a stale window', { staleWhileRevalidate: 60 }, false],
+  ['under ttl', { ttl: 60 }, false],
+  ['on an equal ETag', {}, false],
+  ['on a failure', {}, true],
+])(
+  "one user's file with Express's `public, max-age=0` reaches nobody else %s",
+  async ([, cache, failing], { backend, start }) => {
+    const proxy = await start({ cache })
+    const headers = { 'Cache-Control': 'public, max-age=0', ETag: 'W/"5-1"' }
+    for (const [name, reason] of [
+      ['Cookie', 'private-request'],
+      ['Authorization', 'authorization'],
+    ]) {
+      backend.serve(`/${name}`, (request, count) => {
+        if (count === 1) return { headers, body: 'alice' }
+        return { headers, body: 'other', status: failing ? 500 : request.headers['if-none-match'] ? 304 : 200 }
+      })
+      expect((await proxy.get(`/${name}`, { [name]: 'alice' })).cache).toContain(`detail=${reason}`)
+      expect((await proxy.get(`/${name}`, { [name]: 'bob' })).body).toBe('other')
+      expect((await proxy.get(`/${name}`)).body).toBe('other')
+    }
+  },
+)
+
+test.for([
+  ['Authorization', { 'Cache-Control': 'max-age=0, must-revalidate' }, { ttl: 60 }],
+  ['Authorization', { 'Cache-Control': 'must-revalidate' }, { defaultTtl: 60 }],
+  ['Authorization', { 'Cache-Control': 'public, no-cache' }, { ttl: 60 }],
+  ['Cookie', { 'Cache-Control': 's-maxage=0' }, { ttl: 60 }],
+  ['Cookie', { 'CDN-Cache-Control': 'no-cache' }, { ttl: 60 }],
+])(
+  'with %s, %j was to be validated for each user, and %j does not share it',
+  async ([name, headers, cache], { backend, start }) => {
+    const proxy = await start({ cache })
+    backend.serve('/a', (_, count) => ({ maxAge: null, headers: { ...headers, ETag: `"${count}"` }, body: `${count}` }))
+    await proxy.get('/a', { [name]: 'alice' })
+    expect((await proxy.get('/a')).body).toBe('2')
+  },
+)
