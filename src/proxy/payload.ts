@@ -1,4 +1,4 @@
-import type { Body } from '../http/body.ts'
+import { type Body, bodyOf } from '../http/body.ts'
 import { Spool } from '../spool/spool.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
 import type { Payload } from '../upstream/request.ts'
@@ -9,6 +9,7 @@ export interface HeldPayload extends Payload {
 }
 
 const UPLOAD_MEMORY = 256 * 1024
+const SHORT_BODY = 16 * 1024
 
 /** Passes the bytes on as they arrive, which can be done once. */
 export function streamedPayload(body: Body, length: number | undefined): HeldPayload {
@@ -29,6 +30,13 @@ export function streamedPayload(body: Body, length: number | undefined): HeldPay
 
 /** Receives the body in full, so that a slow sender does not hold the upstream. Without room for it, the rest is streamed. */
 export async function bufferedPayload(body: Body, length: number | undefined, space: SpoolSpace): Promise<HeldPayload> {
+  // A short body has usually come with its head, and is decoded right after it.
+  await undefined
+  const whole = length !== undefined && length <= SHORT_BODY ? body.takeWhole?.() : undefined
+  if (whole) {
+    const bytes = Buffer.concat(whole)
+    return { length, bytes, replayable: true, open: () => bodyOf(bytes), release: () => {} }
+  }
   const spool = new Spool(body, space, { memory: UPLOAD_MEMORY, holdUpTo: Number.POSITIVE_INFINITY, runAhead: false })
   const release = (): void => spool.release()
   if (await spool.held) return { length: spool.received, replayable: true, open: () => spool.open(), release }

@@ -6,6 +6,8 @@ export interface Payload {
   readonly length: number | undefined
   /** A reader from the start, or undefined once that is no longer possible. */
   open(): Body | undefined
+  /** All of it, if it is short. */
+  readonly bytes?: Buffer
   /** Whether `open` would still work. */
   readonly replayable: boolean
 }

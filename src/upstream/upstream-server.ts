@@ -65,7 +65,7 @@ export class UpstreamServer implements Base {
       method,
       path: this.prefix + target,
       headers,
-      body: (payload ? chunksOf(() => payload.open()) : null) as Dispatcher.DispatchOptions['body'],
+      body: (payload ? (payload.bytes ?? chunksOf(() => payload.open())) : null) as Dispatcher.DispatchOptions['body'],
       // It only matters with pipelining, and costs another pass over the queue.
       blocking: false,
       upgrade: upgrade ? 'websocket' : null,
