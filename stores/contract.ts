@@ -54,6 +54,11 @@ export interface MetaStore extends EntityStore {
   watch?(onAnnouncement: () => void): void
 }
 
+/** The comparison in `swap`. Undefined stands for an absent key. */
+export function isExpected(current: Buffer | undefined, expected: Buffer | undefined): boolean {
+  return current && expected ? current.equals(expected) : current === expected
+}
+
 export interface StoreContext {
   /** Where relative paths start. */
   readonly baseDir: string

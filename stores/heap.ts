@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import type { MetaStore, StoreContext, StoreUsage } from './contract.ts'
+import { isExpected, type MetaStore, type StoreContext, type StoreUsage } from './contract.ts'
 import { owned } from './owned.ts'
 
 interface Item {
@@ -51,8 +51,7 @@ export class HeapStore implements MetaStore {
   }
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
-    const current = this.#live(this.#state, key)?.value
-    const matches = current && expected ? current.equals(expected) : current === expected
+    const matches = isExpected(this.#live(this.#state, key)?.value, expected)
     if (matches) this.#state.set(key, this.#item(next, ttl))
     return matches
   }

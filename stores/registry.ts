@@ -81,6 +81,14 @@ export function schemeOf(uri: string): string {
   return (uri.split(':', 1)[0] as string).toLowerCase()
 }
 
+export function isHeapUri(uri: string): boolean {
+  return kinds.get(schemeOf(uri)) === heap
+}
+
+export function isRedisUri(uri: string): boolean {
+  return kinds.get(schemeOf(uri)) === redis
+}
+
 /** Throws if the URI is wrong, with a message that says how and holds no password. */
 export function resolveStore(uri: string): StoreOpener {
   const kind = kinds.get(schemeOf(uri))

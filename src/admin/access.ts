@@ -1,6 +1,6 @@
 import { hash, timingSafeEqual } from 'node:crypto'
 import type { IncomingHttpHeaders } from 'node:http'
-import { isLoopback } from '../config/loopback.ts'
+import { isLoopbackAuthority } from '../config/loopback.ts'
 import { ApiError } from './api-error.ts'
 
 /** Throws an ApiError unless the request may use the admin API. `open` routes need no token. */
@@ -15,7 +15,7 @@ export function checkAccess(
     throw new ApiError(401, 'expected Authorization: Bearer, with the admin token')
   }
   // Without a token, a web page could reach the API through the operator's browser, directly or by DNS rebinding.
-  if (host !== undefined && !isLoopback(host.replace(/:\d+$/, '').replace(/^\[(.*)\]$/, '$1'))) {
+  if (host !== undefined && !isLoopbackAuthority(host)) {
     throw new ApiError(403, 'without admin.token, Host must be a loopback address')
   }
   if (origin !== undefined && origin !== `http://${host}`)

@@ -1,5 +1,6 @@
 import { Agent, type RequestOptions, request } from 'node:http'
 import { buffer } from 'node:stream/consumers'
+import { addressIn } from '../config/listen.ts'
 import { resolveAdmin } from '../config/resolve.ts'
 import type { Address, AdminSettings } from '../config/settings.ts'
 import { describeAddress } from '../server/addresses.ts'
@@ -39,7 +40,7 @@ export function createAdminClient({
   readonly address?: string | number | undefined
   readonly token?: string | undefined
 } = {}): AdminClient {
-  const listen = typeof address === 'string' ? address.replace(/^http:\/\/(.*?)\/?$/, '$1') : address
+  const listen = typeof address === 'string' ? addressIn(address) : address
   return adminClient(resolveAdmin({ admin: { listen, token } }, { baseDir: process.cwd(), sourceOf: () => '' }))
 }
 

@@ -2,6 +2,7 @@ import { redact } from '../../stores/uri.ts'
 import { preflight } from '../config/preflight.ts'
 import { describeAddress } from '../server/addresses.ts'
 import { CONFIG_OPTIONS, type Command, load } from './command.ts'
+import { warn } from './terminal/print.ts'
 
 export const check: Command = {
   usage: 'check [options]',
@@ -10,7 +11,7 @@ export const check: Command = {
   async run(args) {
     const { settings, file, warnings } = await load(args)
     const { listen, upstream, routes, stores, admin, workers } = settings
-    for (const warning of [...warnings, ...(await preflight(settings))]) console.error(`larder: ${warning}`)
+    await warn(...warnings, ...(await preflight(settings)))
     console.log(`${file ?? 'The configuration'} is valid.
   listen    ${listen.map(({ address, tls }) => describeAddress(address) + (tls ? ' (TLS)' : '')).join(', ')}
   upstream  ${upstream?.servers.join(', ') ?? 'none'}

@@ -3,17 +3,11 @@ import { createRequire } from 'node:module'
 import { extname, join } from 'node:path'
 import { SetupError } from './setup-error.ts'
 import { isSection } from './shapes.ts'
-import { decodeText, type ReadFile } from './text-file.ts'
+import { decodeText, type ReadFile, whyUnreadable } from './text-file.ts'
 import { shown } from './values.ts'
 
 const DEFAULT_NAMES = ['proxy.config.ts', 'proxy.config.js', 'proxy.config.mjs', 'proxy.config.json']
 const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs', '.cjs', '.json']
-
-const READ_ERRORS: Record<string, string> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'permission denied',
-  EISDIR: 'it is a directory. (Docker makes one when the file to be mounted does not exist.)',
-}
 
 /** The name of the config file in a directory, if it has one. */
 export function findConfigFile(dir: string): string | undefined {
@@ -52,7 +46,9 @@ function readOrExplain(path: string, read: ReadFile): Buffer {
   try {
     return read(path)
   } catch (error) {
-    throw new Error(READ_ERRORS[(error as NodeJS.ErrnoException).code ?? ''] ?? (error as Error).message)
+    const failure = error as NodeJS.ErrnoException
+    const hint = failure.code === 'EISDIR' ? '. (Docker makes one when the file to be mounted does not exist.)' : ''
+    throw new Error(whyUnreadable(failure) + hint)
   }
 }
 

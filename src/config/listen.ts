@@ -40,6 +40,11 @@ export function address(baseDir: string): z.ZodType<Address, number | string> {
   })
 }
 
+/** The address in a URL such as the one that the log gives for the admin API. A plain address stays as it is. */
+export function addressIn(url: string): string {
+  return url.replace(/^http:\/\/|\/$/g, '')
+}
+
 export function pem(baseDir: string, read: ReadFile, kind: 'certificate' | 'private key'): z.ZodType<string, Pem> {
   return value<Pem, string>(`the path of a PEM file with a ${kind}`, (input) => {
     if (typeof input !== 'string' && !Buffer.isBuffer(input)) return undefined

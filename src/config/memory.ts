@@ -1,4 +1,4 @@
-import { resolveStore, schemeOf } from '../../stores/registry.ts'
+import { isHeapUri, resolveStore } from '../../stores/registry.ts'
 import type { Settings } from './settings.ts'
 
 const MB = 1024 * 1024
@@ -29,7 +29,7 @@ export async function memoryWarnings(settings: Settings, limit = process.constra
 async function heapSize({ stores, baseDir }: Settings): Promise<number> {
   let size = 0
   for (const uri of new Set([stores.meta, stores.entity])) {
-    if (!['heap', 'mem'].includes(schemeOf(uri))) continue
+    if (!isHeapUri(uri)) continue
     // An empty heap store costs nothing to open.
     size += (await resolveStore(uri)({ baseDir, timeout: stores.timeout, now: Date.now })).capacity ?? 0
   }

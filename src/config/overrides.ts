@@ -1,3 +1,4 @@
+import { addressIn } from './listen.ts'
 import { nearest } from './nearest.ts'
 import { isSection } from './shapes.ts'
 
@@ -29,8 +30,7 @@ const OVERRIDES: readonly Override[] = [
     flag: 'admin',
     keys: ['admin'],
     inner: 'listen',
-    read: (text, current) =>
-      text !== 'off' && { ...(isSection(current) && current), listen: text.replace(/^http:\/\/|\/$/g, '') },
+    read: (text, current) => text !== 'off' && { ...(isSection(current) && current), listen: addressIn(text) },
   },
   { variable: 'LARDER_WORKERS', flag: 'workers', keys: ['workers'] },
   { variable: 'LARDER_ADMIN_TOKEN', keys: ['admin.token'] },

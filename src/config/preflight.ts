@@ -2,7 +2,7 @@ import { lookup } from 'node:dns/promises'
 import { readFileSync, type Stats, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { parseRedisUri } from '../../stores/redis/redis-uri.ts'
-import { schemeOf } from '../../stores/registry.ts'
+import { isRedisUri } from '../../stores/registry.ts'
 import { pem } from './listen.ts'
 import type { Settings } from './settings.ts'
 import { SetupError } from './setup-error.ts'
@@ -61,7 +61,7 @@ function inspect(path: string): Stats | 'forbidden' | undefined {
 
 function checkAuthority(role: 'meta' | 'entity', { stores, baseDir }: Settings): void {
   const uri = stores[role]
-  const ca = /^rediss(?:\+(?:sentinel|cluster))?$/.test(schemeOf(uri)) && parseRedisUri(uri).tls?.ca
+  const ca = isRedisUri(uri) && parseRedisUri(uri).tls?.ca
   const issue = ca && pem(baseDir, readFileSync, 'certificate').safeParse(ca).error?.issues[0]
   if (issue) throw new SetupError(`stores.${role}: ca: ${issue.message}`)
 }

@@ -95,12 +95,7 @@ export function schemaFor(baseDir: string, read: ReadFile = readFileSync) {
       .prefault({}),
   }).superRefine((settings, context) => {
     const message = rewriteFault(settings)
-    if (message)
-      context.addIssue({
-        code: 'custom',
-        path: ['rewrite'],
-        message,
-      })
+    if (message) context.addIssue({ code: 'custom', path: ['rewrite'], message })
   })
 
   const buffering = section({ ...directions, dir: path.optional(), maxSize: is.size.prefault('1gb') })

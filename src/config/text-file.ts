@@ -21,3 +21,13 @@ function encodingOf(bytes: Buffer): string {
   const line = lines.findIndex((text) => !isUtf8(Buffer.from(text, 'latin1'))) + 1
   throw new Error(`line ${line} is not valid UTF-8. Save the file as UTF-8`)
 }
+
+const READ_ERRORS: Record<string, string> = {
+  ENOENT: 'there is no such file',
+  EACCES: 'permission denied',
+  EISDIR: 'it is a directory',
+}
+
+export function whyUnreadable({ code = '', message }: NodeJS.ErrnoException): string {
+  return READ_ERRORS[code] ?? message
+}

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import type { Socket } from 'node:net'
 import type { Logger } from 'pino'
 import { writeTimeout } from '../../stores/contract.ts'
@@ -18,8 +17,10 @@ import type { Purge } from '../proxy/purge.ts'
 import { Server } from '../server/server.ts'
 import { SpoolSpace } from '../spool/spool-space.ts'
 import { connectionsThatFit } from './descriptors.ts'
+import { closeInvalidation, purgeLogErrors } from './purge-trouble.ts'
 import { type Observer, reporterFor } from './reporter.ts'
 import { type Held, openStores, type Stores } from './stores.ts'
+import { newViaName } from './via-name.ts'
 
 /** What an engine is given by the process that it runs in. */
 export interface Surroundings {
@@ -61,7 +62,7 @@ export class Engine {
   }
 
   private constructor(settings: Settings, stores: Stores, tally: Tally, surroundings: Surroundings) {
-    const { logger, now, name = randomBytes(4).toString('hex') } = surroundings
+    const { logger, now, name = newViaName() } = surroundings
     const space = new SpoolSpace(settings.buffering, ({ message }) =>
       logger.warn({ error: message }, 'cannot use temporary files'),
     )
@@ -147,13 +148,4 @@ export class Engine {
     await this.stores.close()
     await this.#tally.close()
   }
-}
-
-export function purgeLogErrors(logger: Logger): (error: Error) => void {
-  return ({ message }) => logger.error({ error: message }, 'purges cannot be shared')
-}
-
-export async function closeInvalidation(invalidation: Invalidation, logger: Logger): Promise<void> {
-  const purges = await invalidation.close()
-  if (purges > 0) logger.error({ purges }, 'stopping with purges that the store never got; purge again when it is back')
 }

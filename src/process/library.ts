@@ -5,6 +5,7 @@ import { resolveSettings } from '../config/resolve.ts'
 import type { Config } from '../config/schema.ts'
 import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
+import { urlOf } from '../http/url.ts'
 import type { Cause, Outcome } from '../proxy/decision.ts'
 import type { RequestRecord } from '../proxy/reporter.ts'
 import type { Front } from './front.ts'
@@ -137,7 +138,7 @@ function settingsOf(config: Config): Settings {
 
 function eventOf({ request, error, ...record }: RequestRecord): RequestEvent {
   const { client, status, outcome, reason, collapsed, milliseconds, bytes, complete } = record
-  const url = request && `${request.scheme}://${request.host}${request.incoming.target}`
+  const url = request && urlOf({ scheme: request.scheme, host: request.host, target: request.incoming.target })
   const known = { client, status, outcome, reason, collapsed, milliseconds, bytes, complete }
   return { ...known, method: request?.method, url, error: error?.message }
 }

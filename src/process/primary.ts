@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import type { Logger } from 'pino'
 import { type MetaStore, writeTimeout } from '../../stores/contract.ts'
 import { HeapStore } from '../../stores/heap.ts'
@@ -11,11 +10,12 @@ import type { Loaded } from '../config/load.ts'
 import type { Settings } from '../config/settings.ts'
 import { marksOf } from '../proxy/purge.ts'
 import { Router } from '../proxy/router.ts'
-import { closeInvalidation, purgeLogErrors } from './engine.ts'
 import type { Front } from './front.ts'
 import type { HeldStore, Spread } from './protocol.ts'
+import { closeInvalidation, purgeLogErrors } from './purge-trouble.ts'
 import { openStores, type Stores } from './stores.ts'
 import { Supervisor } from './supervisor.ts'
+import { newViaName } from './via-name.ts'
 import type { WorkerHandle } from './worker-handle.ts'
 
 /** Beyond the store's own deadlines, how long a worker may take over a purge. */
@@ -71,7 +71,7 @@ export class Primary {
     for (const role of ['meta', 'entity'] as const)
       if (stores[role].inProcess && stores[role].capacity !== 0) held.set(role, stores[role] as MetaStore)
     const capacities = Object.fromEntries(Array.from(held, ([role, { capacity }]) => [role, capacity]))
-    const name = randomBytes(4).toString('hex')
+    const name = newViaName()
     this.supervisor = new Supervisor(
       {
         brief: () => ({

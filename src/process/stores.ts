@@ -7,6 +7,7 @@ import type { Tally } from '../admin/tally/tally.ts'
 import { GuardedStore } from '../cache/guarded-store.ts'
 import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
+import type { HeldStore } from './protocol.ts'
 
 export interface Stores {
   readonly meta: MetaStore
@@ -22,7 +23,7 @@ export interface Stores {
 }
 
 /** The stores that a worker's primary holds for it. */
-export type Held = Partial<Record<'meta' | 'entity' | 'leases', MetaStore | undefined>>
+export type Held = Partial<Record<HeldStore, MetaStore | undefined>>
 
 const METHODS = ['read', 'write', 'keep', 'remove', 'close'] as const
 

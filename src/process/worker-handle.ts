@@ -1,11 +1,12 @@
 import cluster from 'node:cluster'
 import type { Logger } from 'pino'
 import { within } from '../cache/deadline.ts'
+import { deferred } from '../deferred.ts'
 import { Channel, type Port } from './channel.ts'
-import type { PrimaryMethods, WorkerMethods } from './protocol.ts'
+import type { PrimaryMethods, Spread, WorkerMethods } from './protocol.ts'
 
 export type Services = Pick<PrimaryMethods, 'brief' | 'join' | 'store' | 'report' | 'fetchedPart'> & {
-  spread(spread: Parameters<PrimaryMethods['spread']>[0], from: WorkerHandle): Promise<void>
+  spread(spread: Spread, from: WorkerHandle): Promise<void>
 }
 
 const START_TIMEOUT = 60_000
@@ -34,10 +35,7 @@ export class WorkerHandle {
     const worker = cluster.fork({ LARDER_IS_WORKER: '1' })
     this.pid = worker.process.pid
     this.kill = () => void worker.process.kill('SIGKILL')
-    let settle!: (failure: string | undefined) => void
-    const starting = new Promise<string | undefined>((resolve) => {
-      settle = resolve
-    })
+    const { promise: starting, resolve: settle } = deferred<string | undefined>()
     this.started = within(starting, START_TIMEOUT, 'it took too long to start')
     this.exited = new Promise((resolve) => {
       const gone = (how: string | number): void => {

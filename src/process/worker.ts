@@ -5,12 +5,15 @@ import { loadSettings, type Source } from '../config/load.ts'
 import { reloaded } from '../config/reload.ts'
 import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
+import { deferred } from '../deferred.ts'
 import { Channel, type Port } from './channel.ts'
 import { Engine } from './engine.ts'
 import { type Log, openLog } from './log.ts'
-import type { HeldStore, PrimaryMethods, StoreCall, WorkerMethods } from './protocol.ts'
+import type { HeldStore, PrimaryMethods, WorkerMethods } from './protocol.ts'
+import { remoteStore } from './remote-store.ts'
 import { tuneRuntime } from './runtime.ts'
 import { onSignals } from './signals.ts'
+import { shareOf } from './worker-share.ts'
 
 /** The whole life of a worker process. If the primary dies, node:cluster ends it at once. `library` is for the config file. */
 export async function runWorker(library: object): Promise<void> {
@@ -18,10 +21,7 @@ export async function runWorker(library: object): Promise<void> {
   let running: { engine: Engine; log: Log; settings: Settings } | undefined
   let invalidation: Invalidation | undefined
   const fetches = new Set<Promise<unknown>>()
-  let stop!: () => void
-  const stopped = new Promise<void>((resolve) => {
-    stop = resolve
-  })
+  const { promise: stopped, resolve: stop } = deferred()
   const load = async (source: Source): Promise<Settings> =>
     (await loadSettings({ ...source, env: process.env, library })).settings
 
@@ -93,37 +93,4 @@ export async function runWorker(library: object): Promise<void> {
   await running.engine.close()
   await running.log.close()
   process.exit(0)
-}
-
-function remoteStore(primary: Channel<PrimaryMethods>, store: HeldStore, capacity: number | undefined): MetaStore {
-  const forward =
-    <T>(method: StoreCall['method']) =>
-    (...args: unknown[]): Promise<T> =>
-      primary.call('store', { store, method, args }) as Promise<T>
-  return {
-    capacity,
-    local: true,
-    read: forward('read'),
-    write: forward('write'),
-    keep: forward('keep'),
-    remove: forward('remove'),
-    readState: forward('readState'),
-    swap: forward('swap'),
-    close: async () => {},
-  }
-}
-
-/** The limits that are meant for the whole instance are divided among its workers. */
-function shareOf(settings: Settings): Settings {
-  const { workers, upstream, routes, limits, buffering } = settings
-  const share = (amount: number): number => Math.max(Math.floor(amount / workers), 1)
-  const shared = (whole: Settings['upstream']): Settings['upstream'] =>
-    whole && { ...whole, maxConcurrent: share(whole.maxConcurrent) }
-  return {
-    ...settings,
-    upstream: shared(upstream),
-    routes: routes.map((route) => ({ ...route, upstream: shared(route.upstream) })),
-    limits: { ...limits, maxConnections: share(limits.maxConnections) },
-    buffering: { ...buffering, maxSize: share(buffering.maxSize) },
-  }
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { readdir, rename, rm, stat, unlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { isExpected } from '../contract.ts'
 import type { Layout } from './layout.ts'
 import { createValueFile, hasCode, ifPresent, inFolderOf, readValue, temporaryPath, withFile } from './value-file.ts'
 
@@ -44,7 +45,7 @@ export class StateCell {
 
   async swap(expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
     const current = await this.read()
-    if (current?.value && expected ? !current.value.equals(expected) : current?.value !== expected) return false
+    if (!isExpected(current?.value, expected)) return false
     const id = randomUUID()
     if (!current) return this.#create(id, next, ttl)
     await createValueFile(this.#path(id, 'data'), next, this.#now + ttl)

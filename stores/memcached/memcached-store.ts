@@ -1,6 +1,13 @@
 import { hash } from 'node:crypto'
 import { crc32 } from 'node:zlib'
-import { type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
+import {
+  isExpected,
+  type MetaStore,
+  type StoreContext,
+  type StoreUsage,
+  totalUsage,
+  writeTimeout,
+} from '../contract.ts'
 import type { Endpoint } from '../uri.ts'
 import { type Command, Link } from './link.ts'
 import { usageAt } from './usage.ts'
@@ -68,7 +75,7 @@ export class MemcachedStore implements MetaStore {
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
     const item = await this.#get(key)
-    if (item?.value && expected ? !item.value.equals(expected) : item?.value !== expected) return false
+    if (!isExpected(item?.value, expected)) return false
     // With a zero there, the swap would overwrite unconditionally and could lose a purge.
     if (item?.cas.every((byte) => byte === 0)) throw new Error('memcached runs without CAS (-C), which purges need')
     return this.#put(item ? SET : ADD, key, next, ttl, item?.cas)

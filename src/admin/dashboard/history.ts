@@ -1,6 +1,6 @@
 import type { Stats } from '../shapes.ts'
 
-export const COLUMNS = 60
+const COLUMNS = 60
 const KEPT_SECONDS = 3600
 /** An answer may be this much older than its arrival suggests. */
 const SLACK_SECONDS = 15

@@ -1,3 +1,4 @@
+import { deferred } from '../../deferred.ts'
 import { CHUNK_OVERHEAD } from '../../http/body-queue.ts'
 import { type Reply, type ReplyObserver, type ResponseHead, statusAllowsBody } from '../../http/message.ts'
 
@@ -19,10 +20,9 @@ export class Collector implements Reply {
   closed = false
   observer: ReplyObserver | undefined
   readonly tunnelled = undefined
-  readonly collected: Promise<Collected>
   readonly #allowance: Allowance
   readonly #headOnly: boolean
-  #resolve!: (collected: Collected) => void
+  readonly #outcome = deferred<Collected>()
   #head: ResponseHead | undefined
   #chunks: Buffer[] | undefined
   #size = 0
@@ -32,9 +32,10 @@ export class Collector implements Reply {
     this.#headOnly = method === 'HEAD'
     this.#chunks = keepBody ? [] : undefined
     this.#allowance = allowance
-    this.collected = new Promise((resolve) => {
-      this.#resolve = resolve
-    })
+  }
+
+  get collected(): Promise<Collected> {
+    return this.#outcome.promise
   }
 
   get started(): boolean {
@@ -85,7 +86,7 @@ export class Collector implements Reply {
     const body = complete && this.#chunks ? Buffer.concat(this.#chunks) : undefined
     this.#letGo()
     this.observer?.replied(complete, this.#size)
-    this.#resolve({ head: this.#head, complete, size: this.#size, body })
+    this.#outcome.resolve({ head: this.#head, complete, size: this.#size, body })
   }
 
   #letGo(): void {

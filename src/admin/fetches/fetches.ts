@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache'
 import pLimit from 'p-limit'
 import { owned } from '../../../stores/owned.ts'
 import { within } from '../../cache/deadline.ts'
+import { deferred } from '../../deferred.ts'
 import { urlOf } from '../../http/url.ts'
 import { ApiError } from '../api-error.ts'
 import type { FetchResult, FetchTicket } from '../shapes.ts'
@@ -22,7 +23,7 @@ interface Finished {
   readonly until: number
 }
 
-const AT_ONCE = 32
+export const FETCHES_AT_ONCE = 32
 const MOST_PENDING = 10_000
 /** For the requests that wait, and again for the results. */
 const MOST_BYTES = 32 * 1024 * 1024
@@ -35,7 +36,7 @@ const KEPT_FOR = 10 * 60_000
 export class Fetches {
   readonly #run: (order: FetchOrder) => Promise<Fetched>
   readonly #now: () => number
-  readonly #limit = pLimit(AT_ONCE)
+  readonly #limit = pLimit(FETCHES_AT_ONCE)
   readonly #pending = new Map<string, Job>()
   // Read with `peek`, so that the oldest go first.
   readonly #bodies = new LRUCache<string, Buffer>({
@@ -82,10 +83,7 @@ export class Fetches {
     const job = this.#pending.get(id)
     if (job && wait > 0 && !this.#closed) {
       if (this.#waiters >= MOST_WAITERS) throw new ApiError(429, 'too many requests are waiting for results', 'wait')
-      let wake!: () => void
-      const woken = new Promise<void>((resolve) => {
-        wake = resolve
-      })
+      const { promise: woken, resolve: wake } = deferred()
       job.waiters.add(wake)
       this.#waiters++
       await within(woken, wait, undefined)

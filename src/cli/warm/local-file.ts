@@ -1,15 +1,10 @@
 import { createReadStream, statSync } from 'node:fs'
+import { whyUnreadable } from '../../config/text-file.ts'
 import { LARGEST_DOCUMENT, TOO_LARGE, Unreadable } from './document.ts'
 
 export const STDIN = '-'
 
 const STARTS_WITH_HOST = /^(?:localhost|[\w-]+(?:\.[\w-]+)+)(?::\d+)?\//
-
-const READ_ERRORS: Record<string, string> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'permission denied',
-  EISDIR: 'it is a directory',
-}
 
 /** Reads as a stream, because a pipe or device does not tell its size. */
 export async function readLocal(path: string): Promise<Buffer> {
@@ -22,9 +17,10 @@ export async function readLocal(path: string): Promise<Buffer> {
       chunks.push(chunk)
     }
   } catch (error) {
-    const { code = '', message } = error as NodeJS.ErrnoException
-    const hint = code === 'ENOENT' && STARTS_WITH_HOST.test(path) ? '. A URL starts with https:// or http://' : ''
-    throw new Unreadable((READ_ERRORS[code] ?? message) + hint)
+    const failure = error as NodeJS.ErrnoException
+    const hint =
+      failure.code === 'ENOENT' && STARTS_WITH_HOST.test(path) ? '. A URL starts with https:// or http://' : ''
+    throw new Unreadable(whyUnreadable(failure) + hint)
   }
   return Buffer.concat(chunks)
 }

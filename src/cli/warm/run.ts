@@ -1,4 +1,5 @@
 import type { AdminClient } from '../../admin/client.ts'
+import { FETCHES_AT_ONCE } from '../../admin/fetches/fetches.ts'
 import { SetupError } from '../../config/setup-error.ts'
 import type { Arguments } from '../arguments.ts'
 import { withAdmin } from '../command.ts'
@@ -13,9 +14,6 @@ import { faultLines, warmReport } from './report.ts'
 import { summarise } from './summary.ts'
 import { warmAll } from './warm-all.ts'
 import { warmUrl } from './warm-url.ts'
-
-/** The proxy runs no more background fetches at once. */
-const MOST_CONCURRENT = 32
 
 interface Input {
   readonly urls: readonly string[]
@@ -51,8 +49,8 @@ export async function runWarm(args: Arguments): Promise<void> {
 }
 
 function concurrencyOf(written: string): number {
-  if (/^[1-9]\d*$/.test(written) && Number(written) <= MOST_CONCURRENT) return Number(written)
-  throw new SetupError(`--concurrency: expected a whole number from 1 to ${MOST_CONCURRENT}, but got "${written}"`)
+  if (/^[1-9]\d*$/.test(written) && Number(written) <= FETCHES_AT_ONCE) return Number(written)
+  throw new SetupError(`--concurrency: expected a whole number from 1 to ${FETCHES_AT_ONCE}, but got "${written}"`)
 }
 
 function inputOf({ operands, repeated: { file = [], sitemap = [] } }: Arguments): Input {

@@ -1,0 +1,26 @@
+import type { MetaStore } from '../../stores/contract.ts'
+import type { Channel } from './channel.ts'
+import type { HeldStore, PrimaryMethods, StoreCall } from './protocol.ts'
+
+/** A store that the primary holds, as a worker sees it. */
+export function remoteStore(
+  primary: Channel<PrimaryMethods>,
+  store: HeldStore,
+  capacity: number | undefined,
+): MetaStore {
+  const forward =
+    <T>(method: StoreCall['method']) =>
+    (...args: unknown[]): Promise<T> =>
+      primary.call('store', { store, method, args }) as Promise<T>
+  return {
+    capacity,
+    local: true,
+    read: forward('read'),
+    write: forward('write'),
+    keep: forward('keep'),
+    remove: forward('remove'),
+    readState: forward('readState'),
+    swap: forward('swap'),
+    close: async () => {},
+  }
+}
