@@ -1,5 +1,7 @@
 import { Invalidation } from './invalidation.ts'
+import type { CacheKey } from './key.ts'
 import type { Mark } from './marks.ts'
+import type { Labels } from './tags.ts'
 
 const MOST_READINGS = 20_000
 
@@ -16,9 +18,10 @@ export class DatedInvalidation extends Invalidation {
   /** By `time`, the purge clock had reached `tick`. Oldest first. */
   readonly #readings: { readonly time: number; readonly tick: number }[] = []
 
-  /** Every mark after the returned tick may be newer than `time`. For a time too long ago, nothing survives it. */
-  tickAt(time: number): number {
-    return this.#readings.findLast((reading) => reading.time < time)?.tick ?? -1
+  /** Whether no mark that may be newer than this machine time hits the response. False for a time too long ago. */
+  isUnpurgedSince(key: CacheKey, labels: Labels, time: number): boolean {
+    const tick = this.#readings.findLast((reading) => reading.time < time)?.tick ?? -1
+    return this.marks.judge(key, labels, 'tick', tick) === 'valid'
   }
 
   /** The first call is the worker's joining. It may have missed purges before that, so its readings begin here. */

@@ -8,7 +8,7 @@ import { seal, unseal } from './envelope.ts'
 import type { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
 import { BYPASS_REASONS } from './reasons.ts'
-import { NO_LABELS } from './tags.ts'
+import { type Labels, NO_LABELS } from './tags.ts'
 import type { Precedent } from './unshareable.ts'
 import type { Selector } from './vary.ts'
 
@@ -23,7 +23,8 @@ export type Ending =
   /** Every request should fetch for itself, and so should those of the next `duration` milliseconds. */
   | { readonly kind: 'unshared'; readonly precedent: Precedent; readonly duration: number; readonly private: boolean }
 
-export type Claim = { readonly lease: Lease } | { readonly ending: Ending }
+/** `since` is the moment at which the holder began, if one was seen. */
+export type Claim = { readonly lease: Lease } | { readonly ending: Ending; readonly since?: Moment }
 
 /** A point in the order of purges. */
 interface Moment {
@@ -40,20 +41,21 @@ export interface Circle {
   readonly usesStores: boolean
   /** Undefined if the others could not tell a fetch that begins now from one that has been purged. */
   moment(key: CacheKey): Moment | undefined
-  /** Whether no purge has hit the key since that moment. */
-  isCurrent(key: CacheKey, since: Moment): boolean
+  /** Whether no purge has hit the key or these labels since that moment. */
+  isCurrent(key: CacheKey, labels: Labels, since: Moment): boolean
 }
 
 /** All that share a meta store, and so a purge log. */
 export function sharersOfLog(invalidation: Invalidation): Circle {
-  const isCurrent = (key: CacheKey, { log, position }: Moment): boolean =>
-    log === invalidation.place?.log && invalidation.marks.judge(key, NO_LABELS, 'position', position) === 'valid'
+  const isCurrent = (key: CacheKey, labels: Labels, { log, position }: Moment): boolean =>
+    log === invalidation.place?.log && invalidation.marks.judge(key, labels, 'position', position) === 'valid'
   return {
     prefix: 'l',
     largestBody: Number.POSITIVE_INFINITY,
     usesStores: true,
     // A mark that still waits for the log is newer than every position.
-    moment: (key) => (invalidation.place && isCurrent(key, invalidation.place) ? invalidation.place : undefined),
+    moment: (key) =>
+      invalidation.place && isCurrent(key, NO_LABELS, invalidation.place) ? invalidation.place : undefined,
     isCurrent,
   }
 }
@@ -99,21 +101,21 @@ export function variantName(key: CacheKey, selector: Selector): string {
 
 /** Lets one process at a time fetch a response. The others wait, and then find it in the store. */
 export class Leases {
+  readonly circle: Circle
   readonly #store: MetaStore
-  readonly #circle: Circle
   readonly #timeout: number
   readonly #process = randomBytes(9).toString('base64url')
   #fills = 0
 
   constructor(store: MetaStore, circle: Circle, timeout: number) {
     this.#store = store
-    this.#circle = circle
+    this.circle = circle
     this.#timeout = timeout
   }
 
   /** Resolves with the lease, or with how its holder's fill ended; or with undefined, if no lease can be had here. */
   claim(key: CacheKey, selector: Selector, isPrivate: boolean): Promise<Claim | undefined> {
-    const name = `${this.#circle.prefix}-${variantName(key, selector)}`
+    const name = `${this.circle.prefix}-${variantName(key, selector)}`
     return this.#claim(key, name, isPrivate).catch(() => undefined)
   }
 
@@ -124,19 +126,20 @@ export class Leases {
     for (let pause = 5; performance.now() - began < LONGEST_WAIT; pause = Math.min(pause * 1.5, 100)) {
       const bytes = await this.#store.readState(name)
       const state = unseal(bytes, leaseShape) as LeaseState | undefined
-      const moment = this.#circle.moment(key)
+      const moment = this.circle.moment(key)
       if (!moment) return undefined
-      const current = state && this.#circle.isCurrent(key, state)
+      const current = state && this.circle.isCurrent(key, NO_LABELS, state)
       if (bytes && current && state.ending) {
         const { ending } = state
         const concernsUs = ending.kind !== 'unshared' || isPrivate || !ending.private
         const standing = ending.kind === 'unshared' && ending.duration > 0 && state.process !== this.#process
-        if (concernsUs && ending.kind !== 'void' && (seen || standing)) return { ending }
+        if (concernsUs && ending.kind !== 'void' && (seen || standing)) return { ending, since: state }
       } else if (bytes && current) {
         // This process has already decided not to join its own fill.
         if (state.process === this.#process) return GIVEN_UP
         // A busy process can take the lease again before anyone has seen how its last fill ended.
-        if (holders.add(`${state.process} ${state.fill}`).size > MOST_HOLDERS) return { ending: { kind: 'stored' } }
+        if (holders.add(`${state.process} ${state.fill}`).size > MOST_HOLDERS)
+          return { ending: { kind: 'stored' }, since: state }
         if (!seen?.bytes.equals(bytes)) seen = { bytes, since: performance.now(), looks: 0 }
         if (++seen.looks < FEWEST_LOOKS || performance.now() - seen.since < DEAD_AFTER) {
           await delay(pause)
@@ -146,7 +149,7 @@ export class Leases {
       const mine = { process: this.#process, fill: this.#fills++, beat: 0, log: moment.log, position: moment.position }
       const taking = this.#store
         .swap(name, bytes, seal(mine), LEASE_TTL)
-        .then((won) => (won ? new Lease(this.#store, name, mine, this.#circle) : undefined))
+        .then((won) => (won ? new Lease(this.#store, name, mine, this.circle) : undefined))
       // Requests wait for this write, so it gets no longer than a read.
       const lease = await within(taking, this.#timeout, 'late' as const)
       if (lease === 'late') return void taking.then((late) => late?.end({ kind: 'given-up' })).catch(() => {})

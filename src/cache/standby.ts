@@ -6,7 +6,6 @@ import { type Entry, entryOf, type StoredResponse } from './entry.ts'
 import { seal, unseal } from './envelope.ts'
 import type { CacheKey } from './key.ts'
 import { Leases, variantName } from './leases.ts'
-import { NO_LABELS } from './tags.ts'
 import type { Selector } from './vary.ts'
 
 /** What the waiters need to know of a fetch, beside its response. */
@@ -49,8 +48,7 @@ export class Standby {
         largestBody: LARGEST_HAND_OVER,
         usesStores: false,
         moment: () => ({ log: 'machine', position: machineTime() }),
-        isCurrent: (key, { position }) =>
-          invalidation.marks.judge(key, NO_LABELS, 'tick', invalidation.tickAt(position)) === 'valid',
+        isCurrent: (key, labels, { position }) => invalidation.isUnpurgedSince(key, labels, position),
       },
       timeout,
     )
@@ -81,9 +79,8 @@ export class Standby {
     if (!handOver) return undefined
     const { began, validated, response } = handOver
     const parts = validated ? this.#ownCopy(key, response, previous) : await this.#bodies.load(response.body)
-    const { marks } = this.#invalidation
-    const survives = marks.judge(key, response, 'tick', this.#invalidation.tickAt(began)) === 'valid'
-    return parts && survives ? entryOf(response, response.body, parts, marks.tick) : undefined
+    if (!parts || !this.#invalidation.isUnpurgedSince(key, response, began)) return undefined
+    return entryOf(response, response.body, parts, this.#invalidation.marks.tick)
   }
 
   /** A validated body is older than its fetch, and a purge that is still on its way to the giver may have killed it. */

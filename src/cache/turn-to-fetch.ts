@@ -28,26 +28,31 @@ async function turnAt(leases: Leases, order: FillOrder, selector: Selector, cach
   const began = cache.now()
   const claim = await leases.claim(key, selector, isPrivate(request))
   if (!claim) return undefined
-  const ending = 'ending' in claim ? claim.ending : undefined
+  const { ending, since } = 'ending' in claim ? claim : {}
   if (ending?.kind === 'unshared') return { kind: 'elsewhere', ending }
   if (ending?.kind === 'given-up') return ALONE
 
+  // What this request has waited for may have expired on its way. Nothing else that is stale will do, and so nothing
+  // that a soft purge has hit: during the wait, or before it and unknown to the holder.
+  const isAwaited = (entry: Entry): boolean =>
+    ending?.kind === 'stored' &&
+    entry.requested > (previous?.requested ?? -1) &&
+    entry.requested >= Math.min(ending.requested ?? began, began) &&
+    cache.invalidation.marks.tick === tick &&
+    since !== undefined &&
+    leases.circle.isCurrent(key, entry, since)
+  const isUsable = (entry: Entry): boolean =>
+    !order.withoutStore &&
+    cache.invalidation.confirm(key, entry) &&
+    (isAwaited(entry)
+      ? servesWaiter(entry, request, cache.now())
+      : freshness(entry.lifetime, request, cache.now()) === 'fresh')
+
   // Also with the lease: its last holder may have finished just after this request's look at the store.
   const { entry, sibling } = await lookAgain(order, selector, cache)
-  const now = cache.now()
-  // What this request has waited for may have expired on its way. Nothing else that is stale will do.
-  const awaited =
-    ending?.kind === 'stored' &&
-    cache.invalidation.marks.tick === tick &&
-    entry &&
-    entry.requested > (previous?.requested ?? -1) &&
-    entry.requested >= Math.min(ending.requested ?? began, began)
-  const usable =
-    entry &&
-    !order.withoutStore &&
-    (awaited ? servesWaiter(entry, request, now) : freshness(entry.lifetime, request, now) === 'fresh')
-  const loaded = usable ? (entry.parts ? entry : await cache.load(key, entry)) : undefined
-  if (loaded && cache.invalidation.confirm(key, loaded)) {
+  const loaded = entry && !entry.parts && isUsable(entry) ? await cache.load(key, entry) : entry
+  // Judged after the last wait, because requests that came after a purge may have joined this fill by now.
+  if (loaded && isUsable(loaded)) {
     if ('lease' in claim) void claim.lease.end({ kind: 'stored', requested: loaded.requested })
     return { kind: 'found', entry: loaded }
   }

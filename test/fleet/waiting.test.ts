@@ -1,4 +1,5 @@
 import { seal } from '../../src/cache/envelope.ts'
+import { signal } from '../support/backend.ts'
 import { describe, expect, test } from '../support/fixtures.ts'
 
 const SITE = { Host: 'site.test' }
@@ -89,3 +90,61 @@ test.for(['had seen', 'had not seen'])(
     expect([(await first).body, (await answer).body]).toEqual(['lost', 'its own'])
   },
 )
+
+test("a soft purge while a waiter reads the holder's body holds for the requests that join it", async ({
+  backend,
+  tapped,
+  clock,
+}) => {
+  const { proxy, tap, restart } = await tapped('heap')
+  const version = (name) => ({ headers: { 'X-Version': name } })
+  backend.serve('/a', version('new'))
+  const held = backend.hold('/a', version('old'))
+  const first = proxy.get('/a', SITE)
+  await held.received
+  const waiter = await restart()
+  const { answer } = await waitIn(waiter, tap)
+  const [reading, resume] = [signal(), signal()]
+  tap.before = (method, key) => {
+    if (method !== 'read' || !key.startsWith('b-')) return
+    reading.fire()
+    return resume
+  }
+  await held.release()
+  await reading
+  clock.advance(1)
+  await waiter.purge({ urls: ['http://site.test/a'], soft: true })
+  // A HEAD needs no body, so it goes straight on to the waiting fill.
+  const late = waiter.send('HEAD', '/a', { headers: SITE })
+  await waiter.arrived()
+  resume.fire()
+  expect((await late).headers['x-version']).toBe('new')
+  await Promise.all([first, answer])
+})
+
+test('a soft purge by tag holds for a later waiter, though the holder has not heard of it', async ({
+  backend,
+  tapped,
+  clock,
+}) => {
+  const { proxy, tap, restart } = await tapped('heap')
+  backend.serve('/a', { body: 'new' })
+  const held = backend.hold('/a', { body: 'old', headers: { 'Surrogate-Key': 'news' } })
+  const first = proxy.get('/a', SITE)
+  await held.received
+  const waiter = await restart()
+  clock.advance(1)
+  await waiter.purge({ tags: ['news'], soft: true })
+  const [polled, hear] = [signal(), signal()]
+  let looks = 0
+  tap.before = (method, key) => {
+    if (method === 'readState' && key.startsWith('l-') && ++looks === 2) polled.fire()
+    return key === 'purges' && hear
+  }
+  const answer = waiter.get('/a', SITE)
+  await polled
+  await held.release()
+  const bodies = [(await first).body, (await answer).body]
+  hear.fire()
+  expect(bodies).toEqual(['old', 'new'])
+})
