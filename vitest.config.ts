@@ -20,7 +20,8 @@ const cachingOn = (store: string, hotTier: boolean) => ({
 export default defineConfig({
   test: {
     globalSetup: 'test/support/programs.ts',
-    maxWorkers: 2,
+    // Many tests mostly wait for the processes that they start.
+    maxWorkers: 3,
     projects: [
       { test: { ...common, name: 'main', include: ['test/**/*.test.ts'], provide: { store: 'heap', hotTier: true } } },
       ...['disk', 'redis', 'memcached'].map((store) => cachingOn(store, true)),

@@ -17,7 +17,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   request: ['The client asked for a newer response than the stored one.', 'Turn `cache.allowReload` off.'],
   'never-fresh': [
     'The response is stored, but is stale on arrival, so the backend has to be asked about it for every request.',
-    'Send `Cache-Control: max-age=60` or longer, without `no-cache`, or overrule the backend with `cache.ttl` on a route.',
+    'If it is the same for everyone, send `Cache-Control: max-age=60` or longer, without `no-cache`, or set `cache.ttl` on its route.',
   ],
   'stale-while-revalidate': ['An expired response was served while a new one was fetched.', BY_DESIGN],
   'stale-if-error': [
@@ -41,7 +41,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
   status: [
     'A response with this status is stored only if it states a lifetime, and with `must-understand` only if the status is known.',
-    'Send `Cache-Control: max-age=60` with it, if it may be reused.',
+    'If it is the same for everyone, send `Cache-Control: max-age=60` with it.',
   ],
   partial: [
     'The backend sent a 206, 304, 412 or 416, which is not the whole response.',
@@ -61,7 +61,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
   'private-request': [
     'The request had a cookie or another of `cache.privateHeaders`, and the backend did not say that the response may be shared.',
-    'List cookies that the backend does not use in `cache.ignoreCookies`. If the response is the same for everyone, send `Cache-Control: public, max-age=60`.',
+    'List cookies that the backend does not use in `cache.ignoreCookies`. If the response is the same for everyone, send `Cache-Control: public, max-age=60`; with `max-age=0`, `public` does not count.',
   ],
   'set-cookie': [
     "The response sets a cookie, so it is taken for one user's.",
@@ -70,11 +70,11 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   'vary-star': ['The response has `Vary: *`, which no later request matches.', 'Name the headers that it depends on.'],
   'no-lifetime': [
     'The response does not say how long it may be reused.',
-    'Have the backend send `Cache-Control: max-age=60`, or set `cache.defaultTtl`.',
+    'Have the backend send `Cache-Control: max-age=60`, with `Vary: Cookie` if it differs for signed-in users. Or set `cache.defaultTtl`, which is for anonymous requests only.',
   ],
   expired: [
     'The response was stale on arrival, and has no ETag or Last-Modified to check it by.',
-    "Send a longer `max-age`, without `no-cache`, or set `cache.ttl` on a route. If it has a lifetime, check the backend's clock.",
+    "If it is the same for everyone, send a longer `max-age`, without `no-cache`, or set `cache.ttl` on its route. If it has a lifetime, check the backend's clock.",
   ],
   'too-large': [
     'The body is larger than may be stored.',

@@ -67,6 +67,10 @@ export function entryOf(from: Description, body: BodyName, parts: Entry['parts']
   }
 }
 
+export function storedOf({ parts, tick, hit, ...response }: Entry): StoredResponse {
+  return response
+}
+
 export function describe(
   request: CacheRequest,
   response: ResponseHead,

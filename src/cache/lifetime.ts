@@ -82,6 +82,10 @@ export function lifetimeOf(
   }
 }
 
+export function statesLifetime(fields: Fields): boolean {
+  return explicitLifetime(fields, instructionsOf(fields), 0, 0) !== undefined
+}
+
 /** RFC 9111 §4.2.1. An invalid value means stale, not absent. */
 function explicitLifetime(
   fields: Fields,

@@ -23,7 +23,7 @@ const segmentShape = z.object({
   batches: z.array(batchShape),
 })
 
-type Segment = z.infer<typeof segmentShape>
+type Segment = Omit<z.infer<typeof segmentShape>, 'batches'> & { readonly batches: readonly Batch[] }
 
 export interface Batch {
   readonly id: string
@@ -81,10 +81,10 @@ export class PurgeLog {
     if (batch.marks.some(({ name, staleFrom }) => name === EVERYTHING && staleFrom === undefined)) {
       return this.#replace(bytes, { ...newLog(), batches: [batch] })
     }
-    if (bytes.length < FULL_SEGMENT) return this.#replace(bytes, { ...segment, batches: [...batches, batch] })
+    if (bytes.length < FULL_SEGMENT) return this.#extend(bytes, { ...segment, batches: [...batches, batch] })
     // A full segment never changes, so writers that race here write the same bytes. Losing it only costs misses.
     await this.#store.write(ringKey(number), bytes, FOREVER).catch(() => {})
-    return this.#replace(bytes, { log, number: number + 1, start: start + batches.length, batches: [batch] })
+    return this.#extend(bytes, { log, number: number + 1, start: start + batches.length, batches: [batch] })
   }
 
   async read(since: Place | undefined): Promise<News> {
@@ -151,7 +151,15 @@ export class PurgeLog {
     throw new PurgeLogError('the store does not keep the purge log')
   }
 
-  #replace(expected: Buffer | undefined, next: Omit<Segment, 'batches'> & { batches: Batch[] }): Promise<boolean> {
+  /** Remembers what it wrote, which spares parsing it: that was a fifth of the cost of a POST. */
+  async #extend(expected: Buffer, segment: Segment): Promise<boolean> {
+    const bytes = seal(segment)
+    const won = await this.#store.swap(HEAD, expected, bytes, FOREVER)
+    if (won && this.#last?.segment.log === segment.log) this.#last = { bytes, segment }
+    return won
+  }
+
+  #replace(expected: Buffer | undefined, next: Segment): Promise<boolean> {
     return this.#store.swap(HEAD, expected, seal(next), FOREVER)
   }
 }

@@ -3,7 +3,7 @@ import { z } from 'zod'
 import type { MetaStore } from '../../stores/contract.ts'
 import { FIELD_LINE } from '../http/grammar.ts'
 import { HOP_BY_HOP } from '../http/hop-by-hop.ts'
-import { type BodyName, type Entry, entryOf, type StoredResponse } from './entry.ts'
+import { type BodyName, type Entry, entryOf, type StoredResponse, storedOf } from './entry.ts'
 import { seal, unseal } from './envelope.ts'
 import { PART_SIZE } from './fingerprint.ts'
 import type { Invalidation } from './invalidation.ts'
@@ -97,7 +97,7 @@ export class Records {
     const { place } = this.#invalidation
     if (!place) return []
     const { live, all } = this.#open(key, bytes)
-    const responses = change(live).map(({ parts, tick, hit, ...response }) => response)
+    const responses = change(live).map(storedOf)
     const record = { key: key.id, log: place.log, position: place.position, responses }
     let sealed = seal(record)
     while (sealed.length > PART_SIZE && responses.pop()) sealed = seal(record)

@@ -2,7 +2,7 @@ import { z } from 'zod'
 import type { MetaStore } from '../../stores/contract.ts'
 import { Bodies, SMALL_BODY } from './bodies.ts'
 import { type DatedInvalidation, machineTime } from './dated-invalidation.ts'
-import { type Entry, entryOf, type StoredResponse } from './entry.ts'
+import { type Entry, entryOf, type StoredResponse, storedOf } from './entry.ts'
 import { seal, unseal } from './envelope.ts'
 import type { CacheKey } from './key.ts'
 import { Leases, variantName } from './leases.ts'
@@ -56,7 +56,7 @@ export class Standby {
 
   /** Leaves a response for the other workers, for a few seconds. */
   async give(key: CacheKey, entry: Entry, { expected, began, validated }: Provenance): Promise<void> {
-    const { parts, tick, hit, ...response } = entry
+    const [parts, response] = [entry.parts, storedOf(entry)]
     const bytes = validated ? 0 : entry.body.size
     if (bytes > LARGEST_HAND_OVER || this.#inTransit + bytes > MOST_BYTES_IN_TRANSIT) return
     this.#inTransit += bytes

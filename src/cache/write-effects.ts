@@ -1,6 +1,6 @@
 import type { ResponseHead } from '../http/message.ts'
 import { type Locator, resolveReference } from '../http/url.ts'
-import { instructionsOf } from './lifetime.ts'
+import { statesLifetime } from './lifetime.ts'
 import { groupMark, type Mark } from './marks.ts'
 import { groupsIn } from './tags.ts'
 
@@ -25,7 +25,5 @@ export function standsForGet(method: string, url: Locator, { status, fields }: R
   const location = fields.get('content-location')
   if (method !== 'POST' || status !== 200 || location === undefined) return false
   const place = resolveReference(location, url)
-  const { directives, targeted } = instructionsOf(fields)
-  const explicit = directives.has('max-age') || directives.has('s-maxage') || (!targeted && fields.has('expires'))
-  return explicit && place?.host === url.host && place.target === url.target
+  return statesLifetime(fields) && place?.host === url.host && place.target === url.target
 }

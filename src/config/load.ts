@@ -27,6 +27,8 @@ export interface Loaded {
   readonly warnings: readonly string[]
 }
 
+const SESSION_COOKIES = ['connect.sid', 'sessionid', 'session', 'PHPSESSID', 'JSESSIONID', 'laravel_session']
+
 /** The settings from the file, the variables and the flags, each beating the one before. Throws a SetupError. */
 export async function loadSettings(invocation: Invocation): Promise<Loaded> {
   const { config, provenance, file, files } = await gather(invocation)
@@ -35,6 +37,11 @@ export async function loadSettings(invocation: Invocation): Promise<Loaded> {
   if (!settings.cache.privateHeaders.includes('cookie')) {
     warnings.push("cache.privateHeaders lacks 'cookie', so responses to requests with cookies are shared with everyone")
   }
+  if (settings.cache.setCookie === 'store')
+    warnings.push("cache.setCookie is 'store', so a cookie that is set for one visitor is given to all")
+  const session = SESSION_COOKIES.find((name) => settings.cache.ignoreCookies?.(name))
+  if (session)
+    warnings.push(`cache.ignoreCookies matches ${session}, so signed-in users would look anonymous to the backend`)
   return {
     settings,
     file,

@@ -1,5 +1,5 @@
 /** Every way in which Larder itself fails a request, with the status and the words that the client gets. */
-export const FAILURES = {
+const FAILURES = {
   'bad-request': [400, 'The request is malformed.'],
   'no-route': [404, 'No route matches this request.'],
   'request-timeout': [408, 'The request took too long to arrive.'],

@@ -66,6 +66,11 @@ export function isEventStream(mediaType: string | undefined): boolean {
   return mediaType !== undefined && /^text\/event-stream\b/i.test(mediaType)
 }
 
+/** Whether the response is a tunnel or an event stream, which does not end of itself. */
+export function isEndless({ status, fields, length }: ResponseHead): boolean {
+  return status === 101 || (length === undefined && isEventStream(fields.get('content-type')))
+}
+
 /** No other upgrade is passed on: one to h2c would take the client past every route and limit. */
 export function asksForWebSocket({ method, version, fields, body }: IncomingRequest): boolean {
   const wanted = fields.get('upgrade')

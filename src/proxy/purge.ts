@@ -1,5 +1,5 @@
 import { EVERYTHING, type Mark, prefixMark, tagMark } from '../cache/marks.ts'
-import { xkeys } from '../cache/tags.ts'
+import { labelsOf, xkeys } from '../cache/tags.ts'
 import { members } from '../http/fields.ts'
 import type { Locator } from '../http/url.ts'
 import type { Machinery } from './machinery.ts'
@@ -76,7 +76,12 @@ function purgeIn(request: ProxyRequest): Purge | string {
 
   const tagField = [...XKEY_FIELDS, 'cache-tag'].find((name) => fields.has(name))
   if (tagField) {
-    const tags = [...XKEY_FIELDS.flatMap((name) => xkeys(fields.get(name) ?? '')), ...members(fields.get('cache-tag'))]
+    // As a response's tags are read, and as plug-ins write lists. Purging too much is the safe mistake.
+    const listed = [
+      ...XKEY_FIELDS.flatMap((name) => xkeys(fields.get(name) ?? '')),
+      ...members(fields.get('cache-tag')),
+    ]
+    const tags = [...new Set([...labelsOf(fields).tags, ...listed])]
     return tags.length > 0 ? { tags, soft } : `${tagField}: expected at least one tag.`
   }
   const method = fields.get('x-purge-method')?.toLowerCase() ?? 'default'

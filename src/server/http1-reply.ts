@@ -1,6 +1,6 @@
 import type { Body } from '../http/body.ts'
 import type { Fields } from '../http/fields.ts'
-import { isEventStream, type Reply, type ReplyObserver, type ResponseHead, statusAllowsBody } from '../http/message.ts'
+import { isEndless, type Reply, type ReplyObserver, type ResponseHead, statusAllowsBody } from '../http/message.ts'
 import type { Output } from './output.ts'
 
 /** What a reply needs of its connection. */
@@ -69,7 +69,7 @@ export class Http1Reply implements Reply {
     this.#channel.output.write([this.#unsent(this.#frame(head))])
     this.#phase = 'streaming'
     if (head.status === 101) this.tunnelled = this.#channel.openTunnel()
-    this.endless = head.status === 101 || (head.length === undefined && isEventStream(head.fields.get('content-type')))
+    this.endless = isEndless(head)
   }
 
   write(chunk: Buffer): boolean {

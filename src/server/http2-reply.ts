@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2'
 import type { Fields } from '../http/fields.ts'
-import { isEventStream, type Reply, type ReplyObserver, type ResponseHead, statusAllowsBody } from '../http/message.ts'
+import { isEndless, type Reply, type ReplyObserver, type ResponseHead, statusAllowsBody } from '../http/message.ts'
 
 /** The stream gets this much at a time: it keeps the session within its memory, and lets a slow reader show progress. */
 const PIECE = 64 * 1024
@@ -57,11 +57,12 @@ export class Http2Reply implements Reply {
     this.end()
   }
 
-  start({ status, fields, length }: ResponseHead): void {
+  start(head: ResponseHead): void {
+    const { status, fields, length } = head
     if (this.started || !this.#alive) return
     this.#phase = 'streaming'
     this.#promised = length
-    this.endless = length === undefined && isEventStream(fields.get('content-type'))
+    this.endless = isEndless(head)
     const headers = headersOf(fields)
     // Node refuses anything higher, which RFC 9110 §15 says to take for a 5xx.
     headers[':status'] = status > 599 ? 500 : status

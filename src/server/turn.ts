@@ -15,10 +15,12 @@ let scheduled = false
 const WORK_PER_OUTPUT = 0.02
 /** A turn with fewer outputs is so short that it holds no newcomer up. */
 const BUSY_TURN = 32
+/** How long a connection that is known to be waiting is waited for. It may go to another worker. */
+const NEXT_WITHIN = 3
 
 let lastOutputs = 0
 /** Set while a turn is held open for new connections. */
-let door: { readonly closesAt: number; expected: boolean; readonly promised: boolean } | undefined
+let door: { readonly closesAt: number; readonly awaitedUntil: number; used: boolean } | undefined
 
 /**
  * Call for each new connection; `more` if another is known to follow. libuv accepts one for each round of its loop, and
@@ -27,8 +29,9 @@ let door: { readonly closesAt: number; expected: boolean; readonly promised: boo
  */
 export function acceptedThisTurn(more: boolean): void {
   if (lastOutputs < BUSY_TURN) return
-  const closesAt = door?.closesAt ?? performance.now() + lastOutputs * WORK_PER_OUTPUT
-  door = { closesAt, expected: true, promised: more }
+  const now = performance.now()
+  const closesAt = door?.closesAt ?? now + lastOutputs * WORK_PER_OUTPUT
+  door = { closesAt, awaitedUntil: more ? Math.min(now + NEXT_WITHIN, closesAt) : now, used: true }
   schedule()
 }
 
@@ -48,8 +51,8 @@ function schedule(): void {
 }
 
 function finishTurn(): void {
-  if (door && (door.expected || door.promised) && performance.now() < door.closesAt) {
-    door.expected = false
+  if (door && performance.now() < (door.used ? door.closesAt : door.awaitedUntil)) {
+    door.used = false
     setImmediate(finishTurn)
     return
   }

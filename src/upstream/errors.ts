@@ -10,7 +10,6 @@ const BY_CODE: Record<string, FailureKind> = {
   ECONNREFUSED: 'upstream-refused',
   UND_ERR_CONNECT_TIMEOUT: 'upstream-connect-timeout',
   UND_ERR_HEADERS_TIMEOUT: 'upstream-timeout',
-  UND_ERR_BODY_TIMEOUT: 'upstream-timeout',
   UND_ERR_HEADERS_OVERFLOW: 'upstream-invalid',
 }
 

@@ -112,7 +112,7 @@ test('larder purge', async ({ backend, start, larder }) => {
     /token is missing or wrong/,
     /nothing to purge/,
     /"all" is not a URL/,
-    /urls\[0\]: expected a full URL/,
+    /"\/a" has no host/,
     /not as Larder's admin API/,
   ]
   expect(await Promise.all(failures)).toMatchObject(

@@ -123,3 +123,14 @@ test('a very long prefix still reaches what lies below it', async ({ backend, st
   await proxy.purge({ prefixes: [folder] })
   expect((await proxy.get(`${folder}a`)).cache).toMatch(/uri-miss/)
 })
+
+test.for([{ 'Surrogate-Key': 'a,b' }, { 'Cache-Tag': '"a,b"' }])(
+  'a PURGE with %j hits a response with the same field',
+  async (headers, { backend, start }) => {
+    const proxy = await start({ purge: { allow: '127.0.0.1' } })
+    backend.serve('/a', { headers })
+    await proxy.get('/a')
+    await proxy.send('PURGE', '/', { headers })
+    expect((await proxy.get('/a')).cache).toMatch(/uri-miss/)
+  },
+)

@@ -54,6 +54,15 @@ test('flags beat variables, which beat the file, and the rest of the file stands
   expect(warnings).toEqual(['LARDER_STORES is not a setting and is ignored. Did you mean LARDER_STORE?'])
 })
 
+test.for([
+  [{ setCookie: 'store' }, /set for one visitor is given to all/],
+  [{ ignoreCookies: '*' }, /matches connect.sid/],
+  [{ privateHeaders: [] }, /lacks 'cookie'/],
+])('cache: %j gets a warning', async ([cache, warning], { folder }) => {
+  const { warnings } = await load(folder, { 'proxy.config.json': JSON.stringify({ upstream: 'app', cache }) })
+  expect(warnings).toEqual([expect.stringMatching(warning)])
+})
+
 test('durations and sizes', () => {
   const cache = {
     ttl: 1.5,

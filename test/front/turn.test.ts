@@ -6,7 +6,7 @@ test.for([
   ['a quiet turn waits for no newcomer', 5, 1000, false, 1],
   ['a busy one goes round while they keep coming', 1000, 5, false, 6],
   ['but no longer than its own work takes', 1000, 1000, false, 20],
-  ['and as long as that for one that was promised', 1000, 1, true, 20],
+  ['and a little for one that was promised', 1000, 1, true, 3],
 ])('%s', async ([, outputs, arrivals, more, expectedRounds]) => {
   for (let i = 0; i < outputs; i++) writeThisTurn({ flush() {} })
   await round()

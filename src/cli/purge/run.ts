@@ -9,6 +9,8 @@ export async function runPurge(args: Arguments): Promise<void> {
   const { flags, repeated, operands } = args
   const stray = operands.find((operand) => !resemblesUrl(operand))
   if (stray) throw new SetupError(`"${stray}" is not a URL. Each tag needs its own --tag, and everything is --all`)
+  const path = operands.find((operand) => operand.startsWith('/'))
+  if (path) throw new SetupError(`"${path}" has no host. Write it as visitors ask for it, such as example.com${path}`)
   const starred = (url: string): boolean => url.endsWith('/*')
   const wanted = {
     urls: operands.filter((url) => !starred(url)).map(withScheme),
