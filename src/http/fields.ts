@@ -107,17 +107,21 @@ export function members(value: string | undefined, separator = ','): string[] {
   const found: string[] = []
   let start = 0
   let quoted = false
+  const take = (end: number): void => {
+    const member = trimmed(value, start, end)
+    if (member !== '') found.push(member)
+    start = end + 1
+  }
   for (let i = 0; i < value.length; i++) {
     const char = value[i]
     if (char === '"') quoted = !quoted
     else if (quoted && char === '\\') i++
     else if (!quoted && char === separator) {
-      found.push(trimmed(value, start, i))
-      start = i + 1
+      take(i)
     }
   }
-  found.push(trimmed(value, start))
-  return found.filter((member) => member !== '')
+  take(value.length)
+  return found
 }
 
 /** The members of a list of case-insensitive tokens, in lower case. */
