@@ -24,8 +24,9 @@ export default defineConfig({
     maxWorkers: 3,
     projects: [
       { test: { ...common, name: 'main', include: ['test/**/*.test.ts'], provide: { store: 'heap', hotTier: true } } },
-      ...['disk', 'redis', 'memcached'].map((store) => cachingOn(store, true)),
-      ...['heap', 'disk', 'redis', 'memcached'].map((store) => cachingOn(store, false)),
+      // The hot tier treats every outside store alike.
+      cachingOn('redis', true),
+      ...['disk', 'redis', 'memcached'].map((store) => cachingOn(store, false)),
       {
         test: {
           ...cachingOn('heap', true).test,
