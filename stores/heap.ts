@@ -9,8 +9,10 @@ interface Item {
 
 /** What an item costs beyond its bytes: the key, the Buffer's bookkeeping, the LRU's, and the collector's slack. */
 const ITEM_OVERHEAD = 700
-/** Beside `maxSize`. Leases that have ended are never read again, and leave only by being pushed out. */
+/** Beside `maxSize`. */
 const STATE_SIZE = 16 * 1024 * 1024
+
+const MOST_CLEARED = 16
 
 const weigh = ({ value }: Item): number => value.length + ITEM_OVERHEAD
 
@@ -33,7 +35,7 @@ export class HeapStore implements MetaStore {
   }
 
   async write(key: string, value: Buffer, ttl: number): Promise<void> {
-    this.#items.set(key, this.#item(value, ttl))
+    this.#put(this.#items, key, value, ttl)
   }
 
   async keep(key: string, ttl: number): Promise<boolean> {
@@ -52,7 +54,7 @@ export class HeapStore implements MetaStore {
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
     const matches = isExpected(this.#live(this.#state, key)?.value, expected)
-    if (matches) this.#state.set(key, this.#item(next, ttl))
+    if (matches) this.#put(this.#state, key, next, ttl)
     return matches
   }
 
@@ -65,8 +67,15 @@ export class HeapStore implements MetaStore {
     this.#state.clear()
   }
 
-  #item(value: Buffer, ttl: number): Item {
-    return { value: owned(value), expires: this.#context.now() + ttl }
+  /** Also clears out the least used while they have expired: leases and hand-overs are never read again. */
+  #put(items: LRUCache<string, Item>, key: string, value: Buffer, ttl: number): void {
+    const now = this.#context.now()
+    for (let cleared = 0; cleared < MOST_CLEARED; cleared++) {
+      const [oldest] = items.rvalues()
+      if (!oldest || oldest.expires > now) break
+      items.pop()
+    }
+    items.set(key, { value: owned(value), expires: now + ttl })
   }
 
   #live(items: LRUCache<string, Item>, key: string): Item | undefined {

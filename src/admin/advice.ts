@@ -114,6 +114,10 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
     "Larder failed, or a route's `when` or `cache.key` threw.",
     "The log has the stack. If it is not in your configuration's code, please report it.",
   ],
+  'body-lost': [
+    'A download was broken off: the store lost a part of the body on the way, and the backend no longer had the same bytes.',
+    "Look for an outage of the store in Larder's log, and check that it has room for large bodies.",
+  ],
   'not-implemented': [
     'The request used CONNECT, or a transfer coding other than chunked.',
     'Mend the client. Larder is no forward proxy.',
@@ -172,6 +176,7 @@ const PASSING: ReadonlySet<Cause> = new Set([
   'purge',
   'purge-forbidden',
   'client-left',
+  'body-lost',
   'only-if-cached',
 ])
 

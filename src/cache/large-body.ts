@@ -1,6 +1,7 @@
 import { createHash, type Hash } from 'node:crypto'
 import { crc32 } from 'node:zlib'
 import { type Body, chunksOf, type Span } from '../http/body.ts'
+import { Failure } from '../http/failure.ts'
 import type { BodyName } from './entry.ts'
 import { PART_SIZE, partsOf } from './fingerprint.ts'
 
@@ -58,7 +59,7 @@ export class LargeBody implements Body {
     if (this.#offset >= this.#end) this.cancel()
     if (start + PART_SIZE >= this.#end && this.#whole && this.#whole.digest('hex') !== this.#name.digest) {
       this.#source.damaged(index)
-      throw new Error('a stored body does not match its digest')
+      throw new Failure('body-lost', 'a stored body does not match its digest')
     }
     return part.subarray(offset - start, this.#end - start)
   }
@@ -90,7 +91,7 @@ export class LargeBody implements Body {
     const { value } = await this.#rescued.parts.next()
     if (value && this.#isIntact(value, index)) return value
     this.cancel()
-    throw new Error('a part of the stored body is lost, and the upstream now has another body')
+    throw new Failure('body-lost')
   }
 
   #isIntact(part: Buffer, index: number): boolean {

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino'
 import type { Tally } from '../admin/tally/tally.ts'
+import type { FailureKind } from '../http/failure.ts'
 import { withoutSecrets } from '../http/url.ts'
 import type { Reporter, RequestRecord } from '../proxy/reporter.ts'
 
@@ -9,6 +10,8 @@ export interface Observer {
   report(record: RequestRecord): void
 }
 
+const OWN_FAULTS: ReadonlySet<FailureKind> = new Set(['internal-error', 'body-lost', 'loop'])
+
 /** Counts all that the proxy does, and logs it. With the access log off, only failures get a line. */
 export function reporterFor(logger: Logger, access: boolean, tally: Tally, observer: Observer | undefined): Reporter {
   const logsAll = access && logger.isLevelEnabled('info')
@@ -17,8 +20,7 @@ export function reporterFor(logger: Logger, access: boolean, tally: Tally, obser
     countHit: (status, bytes, saved) => tally.hit(status, bytes, saved),
     report(record): void {
       const { error } = record
-      const serious =
-        error !== undefined && (error.isUpstream || error.kind === 'internal-error' || error.kind === 'loop')
+      const serious = error !== undefined && (error.isUpstream || OWN_FAULTS.has(error.kind))
       tally.request(record)
       if (serious || logsAll) logger[serious ? 'error' : 'info'](lineFor(record), 'request')
       if (observer?.isListening()) observer.report(record)

@@ -4,6 +4,8 @@ import { readFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { onTestFinished, vi } from 'vitest'
 import { CAUSES } from '../../src/admin/advice.ts'
+import { patterned } from '../support/fixtures.ts'
+import { tapStore } from '../support/stores.ts'
 import { request, Wire } from '../support/wire.ts'
 import { expect, test } from './operator.ts'
 
@@ -115,6 +117,19 @@ const CASES = {
   'bad-version': raw('GET /a HTTP/3.0\r\n\r\n'),
   'only-if-cached': asking({ 'Cache-Control': 'only-if-cached' }),
   'internal-error': asking({}, { cache: { key: () => JSON.parse('{') } }),
+  'body-lost': {
+    async config(world) {
+      world.tap = await tapStore('heap:', world.clock.now)
+      return { stores: { meta: world.tap.uri, entity: world.tap.uri } }
+    },
+    async provoke(world) {
+      world.backend.serve('/a', (_, count) => ({ body: patterned(4_200_000, count) }))
+      await get(world)
+      await world.proxy.instance.flush()
+      world.tap.before = (method, key) => method === 'read' && key.endsWith('-2') && Promise.reject(new Error('down'))
+      return get(world)
+    },
+  },
   'no-route': {
     config: ({ backend }) => ({ upstream: undefined, routes: [{ path: '/b', upstream: backend.url }] }),
     provoke: get,
@@ -160,13 +175,14 @@ const CASES = {
   }),
 }
 
-/** How Cache-Status spells those that are no `detail`. A client that has left gets none. */
+/** How Cache-Status spells those that are no `detail`. A client that has left gets none, and a body is lost after it. */
 const SPELLING = {
   fresh: /^larder; hit; ttl=\d+$/,
   ...Object.fromEntries(
     ['uri-miss', 'vary-miss', 'stale', 'request'].map((fwd) => [fwd, `larder; fwd=${fwd}; stored`]),
   ),
   'client-left': /^$/,
+  'body-lost': /^larder; hit; ttl=\d+$/,
 }
 
 test.for(CAUSES)(

@@ -41,6 +41,9 @@ function finality(exchange, { history, tally }) {
   if (missed.length > 0) return { allowed: 'old response: the other instance had yet to follow' }
 }
 
+/** A smaller body is read from the store whole, before any of it is sent. */
+const STREAMED_ABOVE = 4 * 1024 * 1024
+
 const checksumOf = (parts) => parts.reduce((sum, part) => (part.length > 0 ? crc32(part, sum) : sum), 0)
 
 function wholeness({ method, path, status, headers, chunks, size, complete, range }) {
@@ -69,6 +72,10 @@ function availability({ method, path, status, headers, failure, connection, bega
   const relayed = status === 503 && detail !== 'upstream-busy'
   if ((brokenOff || relayed || /^upstream-(closed|timeout)$/.test(detail)) && backendFailed())
     return { allowed: 'failure: the backend failed on that URL' }
+  const label = brokenOff ? parseLabel(headers['x-label']) : undefined
+  const outdated = label && history.writesAfter([path, groupOf(path)], label.version, ended).length > 0
+  if (outdated && bodyOf(label).size > STREAMED_ABOVE && history.reachable(began, ended) < clock.steady(began, ended))
+    return { allowed: 'failure: the store went in mid-download, and the body had changed' }
   // The fetch that timed out may be older than the request, which then joined it.
   const lost = Math.max(clock.lostSince(began), clock.lostSince(clock.ago(UPSTREAM_TIMEOUT_MS)))
   if ((brokenOff || detail === 'upstream-timeout') && lost > UPSTREAM_TIMEOUT_MS / 2)

@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { HeapStore } from '../../stores/heap.ts'
 import { patterned } from '../support/fixtures.ts'
 import {
   certificate,
@@ -160,4 +161,13 @@ describe.each(Object.keys(SETUPS))('%s', (name) => {
     await Promise.all([store, other, store, other].map(add))
     expect(await store.readState('counter')).toEqual(text('60'))
   })
+})
+
+test('the heap store lets go of expired values that nobody asks for', async () => {
+  let time = 0
+  const store = new HeapStore(1_000_000, { now: () => time })
+  for (let i = 0; i < 10; i++) await store.write(`old${i}`, Buffer.alloc(50_000), 1000)
+  time = 1000
+  await store.write('new', Buffer.alloc(10), 1000)
+  expect((await store.usage()).size).toBeLessThan(1000)
 })
