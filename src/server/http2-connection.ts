@@ -29,7 +29,7 @@ export class Http2Connection implements Connection {
   readonly #exchanges = new Set<Http2Exchange>()
   #used = false
   #output = { written: 0, since: 0 }
-  #resets = { count: 0, since: 0 }
+  #resets: { count: number; readonly since: number }
 
   constructor(server: ServerContext, socket: TLSSocket) {
     const { maxUrlSize, maxHeaderSize, maxHeaders } = server.limits
@@ -37,6 +37,7 @@ export class Http2Connection implements Connection {
     this.#server = server
     this.#socket = socket
     this.idleSince = server.soon
+    this.#resets = { count: 0, since: server.soon }
     // An HTTP/2 client that has stopped sending cannot even open a flow-control window.
     socket
       .on('end', () => this.destroy())

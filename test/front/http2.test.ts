@@ -1,6 +1,8 @@
 import { execFile } from 'node:child_process'
 import { once } from 'node:events'
+import { connect } from 'node:net'
 import { promisify } from 'node:util'
+import { onTestFinished, vi } from 'vitest'
 import { test as base, expect, patterned } from '../support/fixtures.ts'
 import { Http2Client } from '../support/http2-client.ts'
 
@@ -116,10 +118,16 @@ test.for(['GET', 'HEAD'])(
   'streams are limited, and a flood of reset %ss ends the session',
   async (method, { backend, secure }) => {
     backend.handle('*', () => {})
-    const session = (await secure()).session()
+    const uptime = performance.now.bind(performance)
+    const anHourOn = vi.spyOn(performance, 'now').mockImplementation(() => uptime() + 3_600_000)
+    onTestFinished(() => anHourOn.mockRestore())
+    const proxy = await secure({ limits: { headerTimeout: '1s' } })
+    const session = proxy.session()
     expect((await once(session, 'remoteSettings'))[0].maxConcurrentStreams).toBe(128)
     const goaway = once(session, 'goaway').catch(() => [])
-    for (let round = 0; round < 8 && !session.destroyed; round++) {
+    for (let round = 0; round < 6 && !session.destroyed; round++) {
+      // A silent connection is closed by a sweep, which must not have made the session forget its resets.
+      if (round === 5) await once(connect(new URL(proxy.url).port, '127.0.0.1').resume(), 'close')
       const streams = Array.from({ length: 100 }, () =>
         session.request({ ':method': method, ':path': '/a' }).on('error', () => {}),
       )
