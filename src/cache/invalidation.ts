@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { setTimeout as delay } from 'node:timers/promises'
+import { setTimeout as delay, setImmediate as endOfTurn } from 'node:timers/promises'
 import { type MetaStore, writeTimeout } from '../../stores/contract.ts'
 import { within } from './deadline.ts'
 import type { Entry } from './entry.ts'
@@ -146,6 +146,8 @@ export class Invalidation {
   }
 
   async #exchange(): Promise<void> {
+    // Marks gather while an outside store is busy. The heap never is, and a batch for each write was a third of a POST.
+    if (this.#store.inProcess && this.#pending.size > 0) await endOfTurn()
     // Later marks are left to the next round, so that a stream of purges cannot keep this one from ending.
     const owed = this.pending
     do await this.#exchangeBatch(owed.splice(0, MOST_IN_BATCH))
