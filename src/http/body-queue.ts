@@ -19,6 +19,7 @@ export class BodyQueue implements Body {
   readonly #producer: Producer
   #chunks: Buffer[] = []
   #weight = 0
+  #leastWeight = 0
   #outcome: 'ended' | Error | undefined
   #reader: { resolve(chunk: Buffer | undefined): void; reject(error: Error): void } | undefined
 
@@ -29,13 +30,9 @@ export class BodyQueue implements Body {
   /** Returns false when the producer should pause until `resume`. */
   push(chunk: Buffer): boolean {
     if (this.#outcome || chunk.length === 0) return true
-    if (this.#reader) {
-      this.#reader.resolve(chunk)
-      this.#reader = undefined
-      return true
-    }
     this.#chunks.push(chunk)
     this.#weight += chunk.length + CHUNK_OVERHEAD
+    if (this.#weight >= this.#leastWeight) this.#handOver()
     return this.#weight < HIGH_WATER
   }
 
@@ -43,12 +40,14 @@ export class BodyQueue implements Body {
     if (this.#outcome) return
     this.#outcome = 'ended'
     this.trailers = trailers
+    this.#handOver()
     this.#reader?.resolve(undefined)
   }
 
   fail(error: Error): void {
     if (this.#outcome) return
     this.#outcome = error
+    this.#handOver()
     this.#reader?.reject(error)
   }
 
@@ -65,6 +64,11 @@ export class BodyQueue implements Body {
     })
   }
 
+  gather(bytes: number): void {
+    this.#leastWeight = bytes
+    if (this.#weight >= bytes) this.#handOver()
+  }
+
   takeWhole(): Buffer[] | undefined {
     return this.#outcome === 'ended' && !this.trailers ? this.#chunks.splice(0) : undefined
   }
@@ -76,5 +80,13 @@ export class BodyQueue implements Body {
     this.#outcome = undefined
     this.fail(new Error('the body was cancelled'))
     if (unfinished) this.#producer.cancel()
+  }
+
+  /** Gives a waiting reader all that has come. */
+  #handOver(): void {
+    if (!this.#reader || this.#chunks.length === 0) return
+    this.#reader.resolve(this.#chunks.length === 1 ? this.#chunks.pop() : Buffer.concat(this.#chunks.splice(0)))
+    this.#reader = undefined
+    this.#weight = 0
   }
 }

@@ -8,6 +8,8 @@ export interface Body {
   cancel(): void
   /** All that is left, if it has arrived and has no trailers. Nothing can be read after that. */
   takeWhole?(): Buffer[] | undefined
+  /** From now on, a read that has to wait goes on waiting until about this many bytes have come, or the last. */
+  gather?(bytes: number): void
   /** Known once the end has been read. */
   readonly trailers?: Fields | undefined
 }

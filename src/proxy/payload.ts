@@ -10,6 +10,8 @@ export interface HeldPayload extends Payload {
 
 const UPLOAD_MEMORY = 256 * 1024
 const SHORT_BODY = 16 * 1024
+/** Waking the spool for each drip of thousands of slow senders made the garbage that doubled the p99 of hits. */
+const GATHERED = 8 * 1024
 
 /** Passes the bytes on as they arrive, which can be done once. */
 export function streamedPayload(body: Body, length: number | undefined): HeldPayload {
@@ -37,9 +39,12 @@ export async function bufferedPayload(body: Body, length: number | undefined, sp
     const bytes = Buffer.concat(whole)
     return { length, bytes, replayable: true, open: () => bodyOf(bytes), release: () => {} }
   }
+  body.gather?.(GATHERED)
   const spool = new Spool(body, space, { memory: UPLOAD_MEMORY, holdUpTo: Number.POSITIVE_INFINITY, runAhead: false })
   const release = (): void => spool.release()
-  if (await spool.held) return { length: spool.received, replayable: true, open: () => spool.open(), release }
+  const held = await spool.held
+  body.gather?.(0)
+  if (held) return { length: spool.received, replayable: true, open: () => spool.open(), release }
   if (!spool.error) return streamedPayload(spool.open() as Body, length)
   release()
   throw spool.error
