@@ -12,7 +12,8 @@ const UNREADABLE_FOR = 60_000
 export function explanationOf(all: readonly Findings[], now: number): Explanation {
   if (all.length === 0) throw new ApiError(503, 'no worker is serving')
   // While the store is down, each has only its own hot tier to go by.
-  const worth = ({ variants }: Findings): number => variants.length + (variants.some(isSelected) ? 1000 : 0)
+  const worth = ({ variants, bodyless }: Findings): number =>
+    variants.length + (variants.some(isSelected) ? (bodyless ? 1000 : 2000) : 0)
   const findings = all.reduce((best, next) => (worth(next) > worth(best) ? next : best))
   const { url, route, key, variants } = findings
   const standing = all.find((one) => one.standing)?.standing
@@ -27,15 +28,21 @@ export function explanationOf(all: readonly Findings[], now: number): Explanatio
   return { url, ...verdictOn(findings, last), route, key, variants, last }
 }
 
-function verdictOn({ variants, withheld }: Findings, last: Incident | null): Pick<Explanation, 'state' | 'summary'> {
+function verdictOn(
+  { variants, withheld, bodyless }: Findings,
+  last: Incident | null,
+): Pick<Explanation, 'state' | 'summary'> {
   const selected = variants.find(isSelected)
   const otherMethod = last?.reason === 'method' || last?.reason === 'answered-by-proxy'
   const obstacle = last && last.request?.method !== null && !otherMethod && isObstacle(last.reason) ? last : undefined
+  const absent = (summary: string): Pick<Explanation, 'state' | 'summary'> => ({ state: 'absent', summary })
+  if (bodyless) {
+    return absent('Only its headers are cached. The entity store has evicted the body, is down, or is "noop:".')
+  }
   if (selected && selected.ttl > 0) return { state: 'fresh', summary: `Cached, and fresh for ${span(selected.ttl)}.` }
   if (selected)
     return { state: 'stale', summary: obstacle?.reason === 'never-fresh' ? obstacle.sentence : stale(selected) }
   if (obstacle) return { state: 'uncached', summary: `Not cached. ${obstacle.sentence}` }
-  const absent = (summary: string): Pick<Explanation, 'state' | 'summary'> => ({ state: 'absent', summary })
   if (withheld) return absent("Cached for anonymous requests only, because its lifetime is not the backend's own.")
   if (variants[0])
     return absent(`Cached, but for other values of ${variants[0].vary.join(', ')} than this request has.`)

@@ -20,6 +20,8 @@ export interface Findings extends Pick<Explanation, 'url' | 'route' | 'key' | 'v
   readonly standing: Cause | undefined
   /** Whether a variant would suit the request, if that were not private. */
   readonly withheld: boolean
+  /** Whether the variant that suits the request has no body to send. */
+  readonly bodyless: boolean
   readonly noted: Noted | undefined
   readonly unreadable: Noted | undefined
 }
@@ -35,13 +37,13 @@ export async function investigate(
   } catch (error) {
     // A route's `when`, `cache.key` or a rewrite would fail a real request in the same way.
     const url = urlOf(request)
-    const nothing = { route: null, key: null, variants: [], withheld: false, unreadable: undefined }
+    const nothing = { route: null, key: null, variants: [], withheld: false, bodyless: false, unreadable: undefined }
     return { url, ...nothing, standing: Failure.from(error).kind, noted: incidents.last(url) }
   }
 }
 
 function findingsOf(inspection: Inspection, incidents: Incidents, now: number): Findings {
-  const { request, route, key, variants = [], precedent } = inspection
+  const { request, route, key, variants = [], bodies = [], precedent } = inspection
   const passing = passReason(request.incoming)
   const selected = passing ? undefined : variants.find((entry) => suits(entry, request))
   // A chunked body proves too large only after its request has been told that it is stored.
@@ -57,6 +59,7 @@ function findingsOf(inspection: Inspection, incidents: Incidents, now: number): 
     variants: variants.map((entry) => variantOf(entry, entry === selected, request, now)),
     standing,
     withheld: variants.some((entry) => matches(entry, request) && entry.lifetime.guessed && isPrivate(request)),
+    bodyless: selected !== undefined && !bodies[variants.indexOf(selected)],
     noted: rerouted ? undefined : noted,
     unreadable: incidents.last(UNREADABLE),
   }

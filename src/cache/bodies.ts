@@ -48,6 +48,10 @@ export class Bodies {
     })
   }
 
+  has(name: BodyName): Promise<boolean> {
+    return this.#keepParts(name, { start: 0, end: name.size }, 0)
+  }
+
   /** Extends the life of a body that is not at hand. Resolves with whether it is whole. */
   async keep(name: BodyName, ttl: number): Promise<boolean> {
     await this.#store.keep(sharedKey(name), lifeOf(name, ttl))

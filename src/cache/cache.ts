@@ -97,6 +97,11 @@ export class Cache {
       .filter((entry, index, all) => all.findIndex(({ selector }) => sameSelector(selector, entry.selector)) === index)
   }
 
+  /** Whether the entry's body could be had now. It is not read. */
+  async hasBody({ parts, body }: Entry): Promise<boolean> {
+    return this.keepsBodies && (parts !== undefined || (await this.#bodies.has(body).catch(() => false)))
+  }
+
   /** The bytes that the hot tier accounts for. */
   get hotSize(): number {
     return this.#hot.size

@@ -12,6 +12,8 @@ export interface Inspection {
   /** The rest are missing if the route does not cache. */
   readonly key?: CacheKey
   readonly variants?: readonly Entry[]
+  /** For each variant, whether its body could be had. */
+  readonly bodies?: readonly boolean[]
   readonly precedent?: Precedent | undefined
 }
 
@@ -23,5 +25,7 @@ export async function inspect(machinery: Machinery, request: ProxyRequest): Prom
   if (!route.cache) return { request, route }
   request.prepareForCache(route.cache)
   const key = keyOf(request)
-  return { request, route, key, variants: await cache.variants(key), precedent: fills.unshareable.recall(key, request) }
+  const variants = await cache.variants(key)
+  const bodies = await Promise.all(variants.map((entry) => cache.hasBody(entry)))
+  return { request, route, key, variants, bodies, precedent: fills.unshareable.recall(key, request) }
 }
