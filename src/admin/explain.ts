@@ -12,8 +12,6 @@ const UNREADABLE_FOR = 60_000
 export function explanationOf(all: readonly Findings[], now: number): Explanation {
   if (all.length === 0) throw new ApiError(503, 'no worker is serving')
   // While the store is down, each has only its own hot tier to go by.
-  const worth = ({ variants, bodyless }: Findings): number =>
-    variants.length + (variants.some(isSelected) ? (bodyless ? 1000 : 2000) : 0)
   const findings = all.reduce((best, next) => (worth(next) > worth(best) ? next : best))
   const { url, route, key, variants } = findings
   const standing = all.find((one) => one.standing)?.standing
@@ -26,6 +24,12 @@ export function explanationOf(all: readonly Findings[], now: number): Explanatio
   else if (variants.length === 0 && unreadable && now - unreadable.at < UNREADABLE_FOR)
     last = incidentOf(unreadable, now)
   return { url, ...verdictOn(findings, last), route, key, variants, last }
+}
+
+/** A variant that suits the request counts most, and more so with its body. */
+function worth({ variants, bodyless }: Findings): number {
+  if (!variants.some(isSelected)) return variants.length
+  return variants.length + (bodyless ? 1000 : 2000)
 }
 
 function verdictOn(

@@ -1,6 +1,6 @@
 import type { Entry } from '../cache/entry.ts'
 import { ageOf, errorWindow, revalidateWindow, ttlOf } from '../cache/lifetime.ts'
-import { isPrivate, passReason, suits } from '../cache/reuse.ts'
+import { isPrivate, passReason } from '../cache/reuse.ts'
 import { matches } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
@@ -43,9 +43,8 @@ export async function investigate(
 }
 
 function findingsOf(inspection: Inspection, incidents: Incidents, now: number): Findings {
-  const { request, route, key, variants = [], bodies = [], precedent } = inspection
+  const { request, route, key, variants = [], selected, bodyless = false, precedent } = inspection
   const passing = passReason(request.incoming)
-  const selected = passing ? undefined : variants.find((entry) => suits(entry, request))
   // A chunked body proves too large only after its request has been told that it is stored.
   const outgrown = precedent === 'too-large' ? precedent : undefined
   const noted = incidents.last(urlOf(request))
@@ -59,7 +58,7 @@ function findingsOf(inspection: Inspection, incidents: Incidents, now: number): 
     variants: variants.map((entry) => variantOf(entry, entry === selected, request, now)),
     standing,
     withheld: variants.some((entry) => matches(entry, request) && entry.lifetime.guessed && isPrivate(request)),
-    bodyless: selected !== undefined && !bodies[variants.indexOf(selected)],
+    bodyless,
     noted: rerouted ? undefined : noted,
     unreadable: incidents.last(UNREADABLE),
   }

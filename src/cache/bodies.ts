@@ -49,13 +49,13 @@ export class Bodies {
   }
 
   has(name: BodyName): Promise<boolean> {
-    return this.#keepParts(name, { start: 0, end: name.size }, 0)
+    return this.#keepParts(name, 0)
   }
 
   /** Extends the life of a body that is not at hand. Resolves with whether it is whole. */
   async keep(name: BodyName, ttl: number): Promise<boolean> {
     await this.#store.keep(sharedKey(name), lifeOf(name, ttl))
-    return this.#keepParts(name, { start: 0, end: name.size }, lifeOf(name, ttl))
+    return this.#keepParts(name, lifeOf(name, ttl))
   }
 
   /**
@@ -81,7 +81,7 @@ export class Bodies {
 
   /** A reader of a large body, or undefined if a part of the span is gone. */
   async stream(name: BodyName, span: Span, rescue: Rescue): Promise<Body | undefined> {
-    if (!(await this.#keepParts(name, span, 0))) return undefined
+    if (!(await this.#keepParts(name, 0, span))) return undefined
     const source: PartSource = {
       trusted: this.#store.inProcess === true,
       read: (index) => this.#store.read(partKey(name, index)),
@@ -106,7 +106,7 @@ export class Bodies {
     return undefined
   }
 
-  async #keepParts(name: BodyName, span: Span, ttl: number): Promise<boolean> {
+  async #keepParts(name: BodyName, ttl: number, span?: Span): Promise<boolean> {
     const keys = partKeys(name, span)
     while (keys.length > 0) {
       const present = await Promise.all(keys.splice(0, CHECK_AT_ONCE).map((key) => this.#store.keep(key, ttl)))

@@ -1,5 +1,6 @@
 import type { Entry } from '../cache/entry.ts'
 import { type CacheKey, keyOf } from '../cache/key.ts'
+import { passReason, suits } from '../cache/reuse.ts'
 import type { Precedent } from '../cache/unshareable.ts'
 import { type Machinery, routeOf } from './machinery.ts'
 import type { ProxyRequest } from './proxy-request.ts'
@@ -12,8 +13,10 @@ export interface Inspection {
   /** The rest are missing if the route does not cache. */
   readonly key?: CacheKey
   readonly variants?: readonly Entry[]
-  /** For each variant, whether its body could be had. */
-  readonly bodies?: readonly boolean[]
+  /** The variant that the request would get. */
+  readonly selected?: Entry | undefined
+  /** Whether that variant has no body to send. */
+  readonly bodyless?: boolean
   readonly precedent?: Precedent | undefined
 }
 
@@ -26,6 +29,7 @@ export async function inspect(machinery: Machinery, request: ProxyRequest): Prom
   request.prepareForCache(route.cache)
   const key = keyOf(request)
   const variants = await cache.variants(key)
-  const bodies = await Promise.all(variants.map((entry) => cache.hasBody(entry)))
-  return { request, route, key, variants, bodies, precedent: fills.unshareable.recall(key, request) }
+  const selected = passReason(request.incoming) ? undefined : variants.find((entry) => suits(entry, request))
+  const bodyless = selected !== undefined && !(await cache.hasBody(selected))
+  return { request, route, key, variants, selected, bodyless, precedent: fills.unshareable.recall(key, request) }
 }
