@@ -12,7 +12,9 @@ test.for([1, 2])(
     const asked = operator(admin)
     backend.serve('/hit', { body: 'x'.repeat(10) })
     backend.serve('*', { status: 500, maxAge: null, body: '' })
-    for (let i = 0; i < 21; i++) await proxy.get('/hit')
+    // The response is stored behind its first answer. A worker that is asked before then shares the fetch.
+    let collapsed = 0
+    for (let i = 0; i < 21; i++) if ((await proxy.get('/hit')).cache.endsWith('collapsed')) collapsed++
     for (let i = 0; i < 10; i++) await proxy.get(`/fail/${i}"\\`, { Host: `${i}.test` })
     expect(await asked.fetch({ url: '/hit' })).toMatchObject({ state: 'done', outcome: 'hit' })
     expect((await admin.get(`/fetches/${(await asked.fetch({ url: '/hit' })).id}/body`)).body).toBe('x'.repeat(10))
@@ -28,12 +30,14 @@ test.for([1, 2])(
 
     const server = `server="${backend.url}/"`
     const expected = {
-      'larder_requests_total{outcome="hit",reason="fresh"}': 22,
-      'larder_requests_total{outcome="miss",reason="uri-miss"}': 1,
+      'larder_requests_total{outcome="hit",reason="fresh"}': 22 - collapsed,
+      'larder_requests_total{outcome="miss",reason="uri-miss"}': 1 + collapsed,
       'larder_requests_total{outcome="pass",reason="status"}': 10,
       'larder_responses_total{status="2xx"}': 23,
       'larder_responses_total{status="5xx"}': 10,
-      'larder_response_bytes_total{outcome="hit"}': 220,
+      'larder_response_bytes_total{outcome="hit"}': (22 - collapsed) * 10,
+      larder_collapsed_requests_total: collapsed,
+      larder_cached_requests_total: 22,
       [`larder_upstream_response_seconds_count{${server}}`]: 11,
       [`larder_upstream_response_seconds_bucket{${server},le="+Inf"}`]: 11,
       [`larder_upstream_errors_total{${server}}`]: 10,
