@@ -1,9 +1,7 @@
-import { readFileSync } from 'node:fs'
 import { isIP } from 'node:net'
-import { resolve } from 'node:path'
 import type { ConnectionOptions } from 'node:tls'
 import { Cluster, Redis, type RedisOptions } from 'ioredis'
-import { type StoreContext, writeTimeout } from '../contract.ts'
+import { writeTimeout } from '../contract.ts'
 import type { Endpoint } from '../uri.ts'
 import type { RedisTarget } from './redis-uri.ts'
 
@@ -13,12 +11,9 @@ export type RedisClient = Redis | Cluster
 const RETRY_DELAY = 100
 
 /** A client that fails at once while it has no connection, and keeps trying to get one. */
-export function connect(target: RedisTarget, { timeout, baseDir }: StoreContext): RedisClient {
+export function connect(target: RedisTarget, tls: ConnectionOptions | undefined, timeout: number): RedisClient {
   const { topology, endpoints, username, password, db } = target
   const patience = writeTimeout(timeout)
-  const tls: ConnectionOptions | undefined = target.tls && {
-    ca: target.tls.ca && readFileSync(resolve(baseDir, target.tls.ca)),
-  }
   const common = {
     username,
     password,

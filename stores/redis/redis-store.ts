@@ -1,8 +1,11 @@
 import slotOf from 'cluster-key-slot'
 import { Cluster } from 'ioredis'
 import { type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
+import type { Endpoint } from '../uri.ts'
+import { causeOf, notConnected } from './cause.ts'
 import { connect, type RedisClient } from './connect.ts'
 import type { RedisTarget } from './redis-uri.ts'
+import { tlsOptions } from './tls.ts'
 
 // Each script touches one key, so it runs on a cluster too.
 const SCRIPTS = {
@@ -35,13 +38,18 @@ export class RedisStore implements MetaStore {
   #fatal: Error | undefined
 
   /** Gives the first connection a moment, so that a healthy start does not begin with an outage. */
-  static async open(target: RedisTarget, context: StoreContext): Promise<RedisStore> {
-    const client = connect(target, context)
+  static async open(target: RedisTarget, { timeout, baseDir }: StoreContext): Promise<RedisStore> {
+    const tls = tlsOptions(target, baseDir)
+    const client = connect(target, tls, timeout)
     const store = new RedisStore(client, target.prefix)
     await new Promise((resolve) => {
-      const timer = setTimeout(resolve, writeTimeout(context.timeout) / 2)
+      const moment = writeTimeout(timeout) / 2
+      const timer = setTimeout(resolve, moment)
       const settle = (): void => resolve(clearTimeout(timer))
-      client.once('ready', settle).once('error', settle)
+      client.once('ready', settle).on('error', async (error: Error) => {
+        store.#trouble = await causeOf(error, target.endpoints[0] as Endpoint, tls, moment)
+        settle()
+      })
     })
     return store
   }
@@ -51,7 +59,6 @@ export class RedisStore implements MetaStore {
     this.#client = client as ScriptedClient
     this.#prefix = `${prefix}:`
     client.on('error', (error: Error) => {
-      this.#trouble = error
       // ioredis would go on in database 0.
       if (!error.message.includes('DB index')) return
       this.#fatal = error
@@ -118,8 +125,7 @@ export class RedisStore implements MetaStore {
 
   get #connected(): ScriptedClient {
     if (this.#fatal) throw this.#fatal
-    if (this.#client.status !== 'ready')
-      throw this.#trouble ?? new Error('not connected; check the address, and redis: against rediss:')
+    if (this.#client.status !== 'ready') throw this.#trouble ?? notConnected()
     return this.#client
   }
 }

@@ -7,10 +7,10 @@ import { HeapStore } from '../../stores/heap.ts'
 import { patterned } from '../support/fixtures.ts'
 import {
   certificate,
-  sparePort,
   startCluster,
   startMemcached,
   startRedis,
+  startRedisWith,
   startSentinel,
   until,
 } from '../support/servers.ts'
@@ -30,22 +30,12 @@ const SETUPS = {
     return served(server, `redis://:p%40ss%2Fword@${server.host}/3`)
   },
   async 'Redis with TLS'(folder) {
-    const { cert, key } = certificate(folder, '127.0.0.1')
-    const port = await sparePort()
-    const server = await startRedis(
-      '--tls-port',
-      port,
-      '--tls-cert-file',
-      cert,
-      '--tls-key-file',
-      key,
-      '--tls-auth-clients',
-      'no',
-    )
-    return served(server, `rediss://127.0.0.1:${port}?ca=${cert}`)
+    const tls = certificate(folder, '127.0.0.1')
+    const server = await startRedisWith(tls)
+    return served(server, `rediss://${server.host}?ca=${tls.cert}`)
   },
-  'Redis Cluster': startCluster,
-  'Redis Sentinel': startSentinel,
+  'Redis Cluster': () => startCluster(),
+  'Redis Sentinel': () => startSentinel(),
   async 'Redis Sentinel after a failover'() {
     const group = await startSentinel()
     onFailure = group.close

@@ -67,7 +67,8 @@ class StoreServer {
 
   /** Runs a command on a Redis server. */
   cli(...args) {
-    return execFileSync('redis-cli', ['-p', this.port, ...args.map(String)], { encoding: 'utf8' }).trim()
+    const tls = this.args.includes('--tls-port') ? ['--tls', '--insecure'] : []
+    return execFileSync('redis-cli', ['-p', this.port, ...tls, ...args.map(String)], { encoding: 'utf8' }).trim()
   }
 
   async close() {
@@ -76,17 +77,20 @@ class StoreServer {
   }
 }
 
-export async function startRedis(...args) {
+/** The options that make a Redis server listen on this port: with a certificate, by TLS only. */
+function listening(port, tls) {
+  if (!tls) return ['--port', port]
+  const files = ['--tls-cert-file', tls.cert, '--tls-key-file', tls.key, '--tls-ca-cert-file', tls.cert]
+  const uses = ['--tls-auth-clients', 'no', '--tls-cluster', 'yes', '--tls-replication', 'yes']
+  return ['--port', 0, '--tls-port', port, ...files, ...uses]
+}
+
+export const startRedis = (...args) => startRedisWith(undefined, ...args)
+
+export async function startRedisWith(tls, ...args) {
   const port = await sparePort()
-  return new StoreServer('redis-server', port, () => [
-    '--port',
-    port,
-    '--bind',
-    '127.0.0.1',
-    '--save',
-    '',
-    ...args,
-  ]).start()
+  const options = [...listening(port, tls), '--bind', '127.0.0.1', '--save', '', ...args]
+  return new StoreServer('redis-server', port, () => options).start()
 }
 
 export async function startMemcached(...args) {
@@ -108,11 +112,11 @@ export async function startMemcached(...args) {
 
 const group = (servers, uri) => ({ servers, uri, close: () => Promise.all(servers.map((server) => server.close())) })
 
-export async function startCluster() {
+export async function startCluster(tls) {
   const nodes = []
   for (let i = 0; i < 3; i++) {
     const options = ['--cluster-enabled', 'yes', '--cluster-require-full-coverage', 'no']
-    nodes.push(await startRedis(...options, '--cluster-port', await sparePort()))
+    nodes.push(await startRedisWith(tls, ...options, '--cluster-port', await sparePort()))
   }
   const hosts = nodes.map(({ host }) => host)
   nodes[0].cli('--cluster', 'create', ...hosts, '--cluster-yes')
@@ -120,27 +124,28 @@ export async function startCluster() {
     () => nodes.every((node) => /state:ok.*slots_ok:16384/s.test(node.cli('cluster', 'info'))),
     'the cluster to form',
   )
-  return group(nodes, `redis+cluster://${hosts.join(',')}`)
+  return group(nodes, `redis${tls ? 's' : ''}+cluster://${hosts.join(',')}`)
 }
 
-export async function startSentinel() {
-  const master = await startRedis('--repl-diskless-sync-delay', 0)
-  const replica = await startRedis('--replicaof', '127.0.0.1', master.port)
+export async function startSentinel(tls) {
+  const master = await startRedisWith(tls, '--repl-diskless-sync-delay', 0)
+  const replica = await startRedisWith(tls, '--replicaof', '127.0.0.1', master.port)
   await until(() => replica.cli('info', 'replication').includes('master_link_status:up'), 'the replica to sync')
   const port = await sparePort()
   const sentinel = await new StoreServer('redis-server', port, (folder) => {
-    const lines = [`port ${port}`, 'bind 127.0.0.1', `sentinel monitor site 127.0.0.1 ${master.port} 1`]
+    const lines = ['bind 127.0.0.1', `sentinel monitor site 127.0.0.1 ${master.port} 1`]
     writeFileSync(
       join(folder, 'sentinel.conf'),
       [...lines, 'sentinel down-after-milliseconds site 1500', ''].join('\n'),
     )
-    return [join(folder, 'sentinel.conf'), '--sentinel']
+    return [join(folder, 'sentinel.conf'), '--sentinel', ...listening(port, tls)]
   }).start()
   await until(
     () => /master-link-status\s+ok/.test(sentinel.cli('sentinel', 'replicas', 'site')),
     'the sentinel to find the replica',
   )
-  return { ...group([master, replica, sentinel], `redis+sentinel://${sentinel.host}/site`), master, replica, sentinel }
+  const uri = `redis${tls ? 's' : ''}+sentinel://${sentinel.host}/site`
+  return { ...group([master, replica, sentinel], uri), master, replica, sentinel }
 }
 
 /** A self-signed certificate for these names, as `{ cert, key }` paths. */
