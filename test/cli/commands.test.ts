@@ -88,6 +88,24 @@ test('warm shows its progress on a terminal, and an error status is no failure',
   expect(await terminal.exited).toMatchObject({ code: 0, screen: expect.stringContaining('\r\x1b[K1 of 2 URLs warm') })
 })
 
+test.for([
+  ['SIGINT', 130],
+  ['SIGTERM', 143],
+])('on %s, warm stops at once and reports what it has done', async ([signal, code], { site, backend }) => {
+  const { run } = await site()
+  backend.serve('*')
+  const slow = backend.hold('/slow')
+  const running = run('warm', '/a', '/slow', '/never', '--concurrency', '1')
+  await slow.received
+  running.child.kill(signal)
+  expect(await running.exited).toEqual({
+    code,
+    stdout: expect.stringMatching(/^1 of 3 URLs warm .*\n {2}1 stored\n {2}2 not done/),
+    stderr: '',
+  })
+  expect(backend.count('/never')).toBe(0)
+})
+
 test('warm takes arguments, a file and stdin together, and reports a bad line', async ({ site, backend, folder }) => {
   const { run, url } = await site()
   backend.serve('*')

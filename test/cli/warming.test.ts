@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib'
 import { ApiError } from '../../src/admin/api-error.ts'
+import { fetchThrough } from '../../src/cli/background-fetch.ts'
 import { Collection } from '../../src/cli/warm/collection.ts'
 import { download } from '../../src/cli/warm/download.ts'
 import { faultLines } from '../../src/cli/warm/report.ts'
@@ -118,16 +119,26 @@ test('a full queue and a pending result are waited out', async ({ site, backend 
   expect([(await warmUrl(busy, '/a', {})).result, backend.count('/a')]).toEqual(['stored', 1])
 })
 
+test('a queue that stays full ends the run', async () => {
+  const full = { submit: () => Promise.reject(new ApiError(429, 'full')) }
+  await expect(fetchThrough(full, { url: '/a' }, 100)).rejects.toThrow('stays full')
+})
+
 test('no more URLs are under way than allowed, and results survive the loss of the admin API', async () => {
   const gates = new Map(['a', 'b', 'c', 'd', 'e'].map((url) => [url, signal()]))
   const started = []
   const lost = new ApiError(0, 'gone')
-  const run = warmAll([...gates.keys()], 2, async (url) => {
-    started.push(url)
-    await gates.get(url)
-    if (url === 'c') throw lost
-    return { url }
-  })
+  const run = warmAll(
+    [...gates.keys()],
+    2,
+    async (url) => {
+      started.push(url)
+      await gates.get(url)
+      if (url === 'c') throw lost
+      return { url }
+    },
+    new AbortController().signal,
+  )
   expect(started).toEqual(['a', 'b'])
   for (const url of ['b', 'c', 'a']) {
     gates.get(url).fire()

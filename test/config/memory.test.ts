@@ -8,9 +8,14 @@ const warningsAt = (megabytes, config) => memoryWarnings(settingsOf({ upstream: 
 
 test.for([
   ['the defaults', {}, 696],
-  ['two heap stores', { stores: { meta: 'mem:?maxSize=16mb', entity: 'heap:?maxSize=64mb', hotSize: 0 } }, 240],
+  ['two heap stores', { stores: { meta: 'mem:?maxSize=16mb', entity: 'heap:?maxSize=64mb', hotSize: 0 } }, 250],
   ['outside stores', { stores: { meta: 'redis://cache', entity: 'disk:cache?maxSize=1tb' } }, 312],
   ['four workers, each with a hot tier, and a primary with the heap store', { workers: 4 }, 1752],
+  [
+    'small caches, beside bodies in transit',
+    { workers: 2, stores: { meta: 'disk:a', entity: 'disk:a', hotSize: '8mb' } },
+    526,
+  ],
 ])('%s: the warning begins just below the bound', async ([, config, bound]) => {
   expect(await warningsAt(bound, config)).toEqual([])
   expect(await warningsAt(bound - 1, config)).toEqual([expect.stringContaining(`may grow to ${bound} MB`)])
@@ -22,7 +27,7 @@ test('no limit gives no warning, however Node puts it', async () => {
 })
 
 test('where no size would fit, the processes are blamed', async () => {
-  expect(await warningsAt(256, { workers: 2 })).toEqual([expect.stringMatching(/each worker need up to 120 MB$/)])
+  expect(await warningsAt(256, { workers: 2 })).toEqual([expect.stringMatching(/each worker need up to 170 MB$/)])
 })
 
 test("loading warns by the container's limit, and the sizes it advises do fit", async ({ folder }) => {

@@ -4,6 +4,7 @@ import { SetupError } from '../../config/setup-error.ts'
 import type { Arguments } from '../arguments.ts'
 import { withAdmin } from '../command.ts'
 import { type Headers, parseHeaders } from '../headers.ts'
+import { catchInterruption } from '../terminal/interruption.ts'
 import { print, printJson, warn } from '../terminal/print.ts'
 import { progressBar, withStatusLine } from '../terminal/progress.ts'
 import { counted } from '../terminal/units.ts'
@@ -34,9 +35,10 @@ export async function runWarm(args: Arguments): Promise<void> {
     const began = performance.now()
     const seconds = (): number => Math.round(performance.now() - began) / 1000
     let done = 0
+    const interruption = catchInterruption()
     const { warmed, stopped } = await withStatusLine(
       () => progressBar(done, urls.size, seconds()),
-      () => warmAll([...urls], concurrency, (url) => warmUrl(admin, url, headers).finally(() => done++)),
+      () => warmAll([...urls], concurrency, (url) => warmUrl(admin, url, headers).finally(() => done++), interruption),
     )
     if (stopped && warmed.length === 0) throw stopped
 
@@ -44,7 +46,8 @@ export async function runWarm(args: Arguments): Promise<void> {
     if ('json' in args.flags) await printJson(summary)
     else if (urls.size > 0) await print(warmReport(summary))
     if (stopped) throw stopped
-    if (faults.length > 0 || summary.counts.failed > 0) process.exitCode = 1
+    if (interruption.aborted) process.exitCode = interruption.reason
+    else if (faults.length > 0 || summary.counts.failed > 0) process.exitCode = 1
   })
 }
 

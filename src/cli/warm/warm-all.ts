@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { ApiError } from '../../admin/api-error.ts'
 import type { Warmed } from './warm-url.ts'
 
@@ -8,18 +9,19 @@ export interface Run {
   readonly stopped: ApiError | undefined
 }
 
-/** Warms `concurrency` URLs at a time. If the admin API fails, what has been done so far is still reported. */
+/** Warms `concurrency` URLs at a time. If the admin API fails, or on `interruption`, what is done so far is still reported. */
 export async function warmAll(
   urls: readonly string[],
   concurrency: number,
   warmOne: (url: string) => Promise<Warmed>,
+  interruption: AbortSignal,
 ): Promise<Run> {
   const results = new Array<Warmed | undefined>(urls.length)
   const queue = urls.entries()
   let stopped: ApiError | undefined
   async function work(): Promise<void> {
     for (const [index, url] of queue) {
-      if (stopped) return
+      if (stopped || interruption.aborted) return
       try {
         results[index] = await warmOne(url)
       } catch (error) {
@@ -28,6 +30,6 @@ export async function warmAll(
       }
     }
   }
-  await Promise.all(Array.from({ length: concurrency }, work))
+  await Promise.race([Promise.all(Array.from({ length: concurrency }, work)), once(interruption, 'abort')])
   return { warmed: results.filter((result) => result !== undefined), stopped }
 }
