@@ -3,6 +3,7 @@ import { onTestFinished } from 'vitest'
 import { Costliest } from '../../src/admin/tally/costliest.ts'
 import { countCall, noCalls, quantile } from '../../src/admin/tally/counts.ts'
 import { patterned } from '../support/fixtures.ts'
+import { Http2Client } from '../support/http2-client.ts'
 import { startMemcached, startRedis } from '../support/servers.ts'
 import { expect, test } from './operator.ts'
 
@@ -150,4 +151,20 @@ test.for([
     ])
   expect((await proxy.metrics())['larder_store_up{role="meta"}']).toBe(0)
   server.thaw()
+})
+
+test('requests and bytes are counted over HTTP/2 as well', async ({ backend, watched, loopbackTls }) => {
+  const proxy = await watched({ listen: { address: '127.0.0.1:0', tls: loopbackTls } })
+  const client = new Http2Client(proxy.url)
+  backend.serve('/a', { body: patterned(200_000) })
+  await client.get('/a')
+  await client.get('/a')
+  await client.get('/a', { Range: 'bytes=0-9' })
+  await client.send('HEAD', '/a')
+  await client.send('POST', '/a', { body: 'x' })
+  // A stream counts once it has closed, which its client does not wait for.
+  await expect.poll(proxy.stats).toMatchObject({
+    requests: { total: 5, cached: 3, outcomes: { hit: 3, miss: 1, pass: 1, error: 0 } },
+    bytes: { total: 600_010, cached: 200_010 },
+  })
 })
