@@ -70,3 +70,8 @@ export function connect(target: RedisTarget, tls: ConnectionOptions | undefined,
     failoverDetector: true,
   })
 }
+
+/** A cluster connects to a node for its first command, and fails others until that is done. Never rejects. */
+export async function reachMasters(client: RedisClient): Promise<void> {
+  if (client instanceof Cluster) await Promise.allSettled(client.nodes('master').map((node) => node.ping()))
+}

@@ -3,7 +3,7 @@ import { Cluster } from 'ioredis'
 import { type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
 import type { Endpoint } from '../uri.ts'
 import { causeOf, notConnected } from './cause.ts'
-import { connect, type RedisClient } from './connect.ts'
+import { connect, type RedisClient, reachMasters } from './connect.ts'
 import type { RedisTarget } from './redis-uri.ts'
 import { tlsOptions } from './tls.ts'
 
@@ -46,7 +46,8 @@ export class RedisStore implements MetaStore {
       const moment = writeTimeout(timeout) / 2
       const timer = setTimeout(resolve, moment)
       const settle = (): void => resolve(clearTimeout(timer))
-      client.once('ready', settle).on('error', async (error: Error) => {
+      client.on('ready', () => reachMasters(client).then(settle))
+      client.on('error', async (error: Error) => {
         store.#trouble = await causeOf(error, target.endpoints[0] as Endpoint, tls, moment)
         settle()
       })

@@ -51,6 +51,18 @@ describe.for(Object.keys(STARTERS))('%s', (kind) => {
   })
 })
 
+test('a cluster that has just opened takes a burst of commands, although one node is slow', async () => {
+  const { uri, servers, close } = await startCluster()
+  onTestFinished(close)
+  const store = await opened(uri)
+  const keys = Array.from({ length: 30 }, (_, index) => `${index}`)
+  servers[0].freeze()
+  // Longer than ioredis goes on retrying.
+  setTimeout(() => servers[0].thaw(), 200)
+  const reads = await Promise.all(keys.map((key) => store.read(key)))
+  expect(reads).toEqual(keys.map(() => undefined))
+})
+
 test('an announced server with a trusted certificate for another name is refused', async ({ folder }) => {
   const [own, other] = [certificate(folder, 'localhost'), certificate(folder, 'other.test')]
   const both = join(folder, 'both.pem')
