@@ -136,11 +136,10 @@ describe.for(['redis', 'memcached'])('three instances on %s', (kind) => {
     backend,
     start,
     storeUri,
-    larder,
+    larderOn,
   }) => {
     const uri = await storeUri(kind)
-    const holder = larder(['--upstream', backend.url, '--listen', '127.0.0.1:0', '--admin', 'off', '--store', uri])
-    const doomed = larder(['--upstream', backend.url, '--listen', '127.0.0.1:0', '--admin', 'off', '--store', uri])
+    const [holder, doomed] = [larderOn(uri), larderOn(uri)]
     const waiter = await start({ stores: { meta: uri, entity: uri } })
     backend.serve('*', { body: 'taken over' })
     const [alive, dead] = [backend.hold('/a', { body: 'held', maxAge: 3600 }), backend.hold('/b')]

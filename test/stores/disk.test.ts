@@ -135,15 +135,14 @@ test('a folder that cannot be used makes misses', async ({ backend, start, folde
 
 test('after kill -9 in mid-write, a restart serves every completed entry and no partial one', async ({
   backend,
-  larder,
+  larderOn,
   folder,
 }) => {
-  const args = ['--upstream', backend.url, '--listen', '127.0.0.1:0', '--admin', 'off', '--store', `disk:${folder}`]
   const get = (proxy, index) => proxy.get(`/${index}`, { Host: 'site.test' })
   const bodyOf = (index) => patterned(3_000_000, index * 1e6)
   const records = () => everythingIn(folder).filter((path) => /\/r-\w+\.larder$/.test(path)).length
   backend.serve('*', ({ path }) => ({ body: bodyOf(Number(path.slice(1))), maxAge: 3600 }))
-  const first = larder(args)
+  const first = larderOn(`disk:${folder}`)
   const proxy = await first.client()
   for (let index = 0; index < 4; index++) await get(proxy, index)
   await expect.poll(records).toBe(4)
@@ -151,7 +150,7 @@ test('after kill -9 in mid-write, a restart serves every completed entry and no 
   first.child.kill('SIGKILL')
   await first.exited
   const completed = records()
-  const again = await larder(args).client()
+  const again = await larderOn(`disk:${folder}`).client()
   let hits = 0
   for (let index = 0; index < 16; index++) {
     const { cache, bytes } = await get(again, index)

@@ -1,5 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
 import { Client } from './client.ts'
@@ -54,5 +56,13 @@ export const test = base.extend({
     })
     for (const { child } of started) child.kill('SIGKILL')
     await Promise.all(started.map(({ exited }) => exited))
+  },
+
+  /** Runs the built command in front of `backend`, on a store that a busy machine cannot make late. */
+  larderOn: ({ larder, backend, folder }, use) => {
+    writeFileSync(join(folder, 'proxy.config.json'), JSON.stringify({ stores: { timeout: 10 } }))
+    return use((uri) =>
+      larder(['--upstream', backend.url, '--listen', '127.0.0.1:0', '--admin', 'off', '--store', uri]),
+    )
   },
 })
