@@ -7,6 +7,12 @@ const HINT = 'check the address, and redis: against rediss:'
 
 export const notConnected = (): Error => new Error(`not connected; ${HINT}`)
 
+/** ioredis blames a lost connection on options of its own, which an operator cannot set. */
+export function reword(error: Error): never {
+  const lost = /maxRetriesPerRequest|enableOfflineQueue|Connection is closed/.test(error.message)
+  throw lost ? new Error('the connection was lost or could not be made') : error
+}
+
 /**
  * Of a cluster's nodes and of sentinels, ioredis says only that the connection is closed, whether it was refused or the
  * certificate was bad. A connection of our own tells which. Never rejects.

@@ -2,7 +2,7 @@ import slotOf from 'cluster-key-slot'
 import { Cluster } from 'ioredis'
 import { type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
 import type { Endpoint } from '../uri.ts'
-import { causeOf, notConnected } from './cause.ts'
+import { causeOf, notConnected, reword } from './cause.ts'
 import { connect, type RedisClient, reachMasters } from './connect.ts'
 import type { RedisTarget } from './redis-uri.ts'
 import { tlsOptions } from './tls.ts'
@@ -68,19 +68,19 @@ export class RedisStore implements MetaStore {
   }
 
   async read(key: string): Promise<Buffer | undefined> {
-    return (await this.#connected.getBuffer(this.#prefix + key)) ?? undefined
+    return (await this.#connected.getBuffer(this.#prefix + key).catch(reword)) ?? undefined
   }
 
   async write(key: string, value: Buffer, ttl: number): Promise<void> {
-    await this.#connected.set(this.#prefix + key, value, 'PX', ttl)
+    await this.#connected.set(this.#prefix + key, value, 'PX', ttl).catch(reword)
   }
 
   async keep(key: string, ttl: number): Promise<boolean> {
-    return (await this.#connected.larderKeep(this.#prefix + key, ttl)) === 1
+    return (await this.#connected.larderKeep(this.#prefix + key, ttl).catch(reword)) === 1
   }
 
   async remove(key: string): Promise<void> {
-    await this.#connected.del(this.#prefix + key)
+    await this.#connected.del(this.#prefix + key).catch(reword)
   }
 
   readState(key: string): Promise<Buffer | undefined> {
@@ -88,7 +88,8 @@ export class RedisStore implements MetaStore {
   }
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
-    return (await this.#connected.larderSwap(this.#prefix + key, next, ttl, ...(expected ? [expected] : []))) === 1
+    const swapping = this.#connected.larderSwap(this.#prefix + key, next, ttl, ...(expected ? [expected] : []))
+    return (await swapping.catch(reword)) === 1
   }
 
   announce(): void {

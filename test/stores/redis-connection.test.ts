@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
 import { describe, expect, test } from '../support/fixtures.ts'
-import { certificate, startCluster, startRedisWith, startSentinel } from '../support/servers.ts'
+import { certificate, startCluster, startRedis, startRedisWith, startSentinel } from '../support/servers.ts'
 import { openStore } from '../support/stores.ts'
 
 const STARTERS = {
@@ -49,6 +49,16 @@ describe.for(Object.keys(STARTERS))('%s', (kind) => {
     await group.close()
     expect(await refusal(`${group.uri}?ca=${tls.cert}`)).toMatch(/ECONNREFUSED/)
   })
+})
+
+test('a command that loses its connection says so', async () => {
+  const server = await startRedis()
+  onTestFinished(() => server.close())
+  const store = await opened(`redis://${server.host}`)
+  server.freeze()
+  const reading = store.read('a').catch(({ message }) => message)
+  await server.kill()
+  expect(await reading).toBe('the connection was lost or could not be made')
 })
 
 test('a cluster that has just opened takes a burst of commands, although one node is slow', async () => {
