@@ -57,10 +57,11 @@ export const SABOTAGE = {
       await until('the leak', () => descriptors(pid).filter((target) => target === '/dev/null').length >= 500)
     },
   },
-  // Cache-Status loses its reason.
+  // Cache-Status loses its reason. Errors keep theirs, by which promise 5 tells a stalled backend from a fault.
   7: {
     async relay(order, pass) {
       const answer = await pass(order)
+      if (answer.status >= 500) return answer
       answer.headers['cache-status'] = answer.headers['cache-status']?.replace(/; detail=.*/, '') ?? ''
       return answer
     },
