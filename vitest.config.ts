@@ -2,7 +2,8 @@ import { defineConfig } from 'vitest/config'
 
 const common = {
   isolate: false,
-  testTimeout: 60_000,
+  // Only there to end a hang. Tests of thousands of writes take four times as long beside others as alone.
+  testTimeout: 180_000,
   hookTimeout: 60_000,
   expect: { poll: { timeout: 20_000, interval: 20 } },
 }
@@ -19,7 +20,7 @@ const cachingOn = (store: string, hotTier: boolean) => ({
 
 export default defineConfig({
   test: {
-    globalSetup: 'test/support/programs.ts',
+    globalSetup: 'test/support/programs.js',
     // Many tests mostly wait for the processes that they start.
     maxWorkers: 3,
     projects: [

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import { expect } from 'vitest'
 import { test } from '../fleet/site.ts'
 import { patterned } from '../support/fixtures.ts'
-import { PROMTOOL } from '../support/programs.ts'
+import { PROMTOOL } from '../support/programs.js'
 import { operator } from './operator.ts'
 
 test.for([1, 2])(

@@ -9,7 +9,6 @@ import { isAlive, test } from './site.ts'
 
 test.for(['heap', 'disk'])(
   'on %s, 300 clients over three workers cause one fetch, and no read after a write is old',
-  { timeout: 180_000 },
   async (kind, { backend, site, storeUri }) => {
     const uri = await storeUri(kind)
     const { proxy, admin } = await site({ workers: 3, stores: { meta: uri, entity: uri } })

@@ -160,7 +160,7 @@ class Model {
 
 const ROUTES = [{ path: '/barrier/*', cache: false }]
 
-describe('no read is older than the last acknowledged change', { timeout: 180_000 }, () => {
+describe('no read is older than the last acknowledged change', () => {
   async function run(model, seed, steps) {
     for (const next of fc.sample(fc.noBias(step), { seed, numRuns: steps })) await model[next.action](next)
     await model.settle()
