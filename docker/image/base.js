@@ -28,10 +28,11 @@ export async function assembleBase(cache) {
   const staging = `${root}.partial`
   rmSync(staging, { recursive: true, force: true })
   mkdirSync(staging, { recursive: true })
+  // First, because it is quick, and so is its failure without micromamba.
+  await installNode({ major: 24, folder: join(staging, NODE), runsFrom: NODE })
   // In a mount namespace, what debootstrap mounts cannot outlive it.
   await runProcess({ command: 'unshare', args: ['--mount', 'debootstrap', '--variant=minbase', 'bookworm', staging] })
   await runProcess({ command: 'chroot', args: [staging, 'useradd', '--uid', '1000', '--create-home', 'node'] })
-  await installNode({ major: 24, folder: join(staging, NODE), runsFrom: NODE })
   for (const name of ['node', 'npm']) symlinkSync(`${NODE}/bin/${name}`, join(staging, 'usr/local/bin', name))
   for (const file of EMPTIED_FILES) writeFileSync(join(staging, file), '')
   for (const folder of EMPTIED_FOLDERS) {
