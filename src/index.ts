@@ -13,6 +13,6 @@ export type {
 } from './admin/shapes.ts'
 export { defineConfig } from './config/define.ts'
 export type { Config } from './config/schema.ts'
-export type { RequestInfo } from './config/settings.ts'
+export type { RequestInfo, UpstreamResponse } from './config/settings.ts'
 export { createProxy, type Larder, type Listening, type RequestEvent } from './process/library.ts'
 export type { Cause, Outcome } from './proxy/decision.ts'

@@ -3,21 +3,28 @@ import type { Advice } from './shapes.ts'
 
 const BY_DESIGN = 'None is needed.'
 
+/** Wherever a remedy has the backend allow sharing, it keeps signed-in users and their pages out of it. */
+const SHARE =
+  'If it is the same for all anonymous visitors and holds no CSRF token, have the backend send `Cache-Control: max-age=60` and `Vary: Cookie`'
+
 const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   fresh: ['It was served from the cache.', BY_DESIGN],
   'uri-miss': ['Nothing was stored for it, so it was fetched.', BY_DESIGN],
   'vary-miss': [
     'The stored responses were for other values of the headers that it varies on, so it was fetched.',
-    'Have the backend name fewer headers in `Vary`. `User-Agent` and `Cookie` differ for almost every visitor.',
+    'If it varies on `Cookie`, keep that, and list the cookies that the backend does not read in `cache.ignoreCookies`. Have the backend leave out headers that do not change the response, such as `User-Agent`.',
   ],
   stale: [
     'The stored response had expired, so the backend was asked again.',
     'To spare clients the wait, send a longer `max-age`, or set `cache.staleWhileRevalidate`, which `s-maxage` and `must-revalidate` overrule.',
   ],
-  request: ['The client asked for a newer response than the stored one.', 'Turn `cache.allowReload` off.'],
+  request: [
+    'The client asked for a newer response than the stored one.',
+    'Turn `cache.allowReload` off, or list only your own addresses in it.',
+  ],
   'never-fresh': [
     'The response is stored, but is stale on arrival, so the backend has to be asked about it for every request.',
-    'If it is the same for everyone, send `Cache-Control: max-age=60` or longer, without `no-cache`, or set `cache.ttl` on its route.',
+    `${SHARE}, without \`no-cache\`. Or set \`cache.ttl\` on its route, which is for anonymous requests only.`,
   ],
   'stale-while-revalidate': ['An expired response was served while a new one was fetched.', BY_DESIGN],
   'stale-if-error': [
@@ -27,6 +34,12 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
 
   method: ['Only GET and HEAD requests use the cache.', 'If the request only reads, have the client send it as a GET.'],
   'cache-off': ['Its route has `cache: false`.', 'Remove that from the route, or put a route that caches before it.'],
+  'bypass-cookie': [
+    'The request had a cookie in `cache.bypassCookies`, so it went past the cache.',
+    'None is needed for a session. If the backend does not read that cookie, list it in `cache.ignoreCookies`.',
+  ],
+  'bypass-header': ['The request had a header in `cache.bypassHeaders`, so it went past the cache.', BY_DESIGN],
+  'bypass-url': ['The URL matches `cache.bypassUrls`, so the request went past the cache.', BY_DESIGN],
   'request-body': ['The GET request had a body, which the key does not cover.', 'Move the parameters into the URL.'],
   upgrade: ['It is a WebSocket, which belongs to one client.', BY_DESIGN],
   'event-stream': ['It is an event stream, which belongs to one client.', BY_DESIGN],
@@ -41,40 +54,41 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
   status: [
     'A response with this status is stored only if it states a lifetime, and with `must-understand` only if the status is known.',
-    'If it is the same for everyone, send `Cache-Control: max-age=60` with it.',
+    'If it is the same for all anonymous visitors, give that status a lifetime in `cache.statusTtl`, on its route.',
   ],
   partial: [
     'The backend sent a 206, 304, 412 or 416, which is not the whole response.',
     'Have the backend answer a plain GET with a 200.',
   ],
-  'no-store': [
-    'The backend said `no-store`.',
-    'If it is the same for everyone, have the backend send `Cache-Control: max-age=60`, or add `CDN-Cache-Control: max-age=60` to keep `no-store` for browsers.',
+  'redirect-loop': [
+    'The backend redirected the request to its own URL. That is never stored, since it would never end.',
+    'The backend probably expects another Host or scheme. Pass `--preserve-host` or a preset. Behind TLS, list the load balancer in `trustedProxies`, and have the backend read `X-Forwarded-Proto`.',
   ],
+  'no-store': ['The backend said `no-store`.', `None is needed for a form or a user's own page. ${SHARE}.`],
   private: [
     'The backend marked the response `private`, meaning that it is for one user.',
-    'If it is the same for everyone, have the backend send `Cache-Control: public, max-age=60`.',
+    `None is needed for a form or a user's own page. ${SHARE}.`,
   ],
   authorization: [
     'The request had Authorization, and the backend did not say that the response may be shared.',
-    'If anyone may see it, signed in or not, send `Cache-Control: public, max-age=60`.',
+    'None is needed for what is behind a login. If anyone may see it, have the client leave the header out.',
   ],
   'private-request': [
     'The request had a cookie or another of `cache.privateHeaders`, and the backend did not say that the response may be shared.',
-    'List cookies that the backend does not use in `cache.ignoreCookies`. If the response is the same for everyone, send `Cache-Control: public, max-age=60`; with `max-age=0`, `public` does not count.',
+    'None is needed for a signed-in user. Any preset removes the well-known tracking cookies; list others that the backend does not read in `cache.ignoreCookies`.',
   ],
   'set-cookie': [
     "The response sets a cookie, so it is taken for one user's.",
-    "Stop setting the cookie on this URL. If the page is the same for everyone, `cache.setCookie: 'strip'` stores it without.",
+    'None is needed for a form or a login, whose page belongs to that cookie. Otherwise have the backend set it only where it is needed.',
   ],
   'vary-star': ['The response has `Vary: *`, which no later request matches.', 'Name the headers that it depends on.'],
   'no-lifetime': [
     'The response does not say how long it may be reused.',
-    'Have the backend send `Cache-Control: max-age=60`, with `Vary: Cookie` if it differs for signed-in users. Or set `cache.defaultTtl`, which is for anonymous requests only.',
+    `${SHARE}. Or set \`cache.defaultTtl\`, which is for anonymous requests only.`,
   ],
   expired: [
     'The response was stale on arrival, and has no ETag or Last-Modified to check it by.',
-    "If it is the same for everyone, send a longer `max-age`, without `no-cache`, or set `cache.ttl` on its route. If it has a lifetime, check the backend's clock.",
+    `${SHARE}, without \`no-cache\`. If it has a lifetime, check the backend's clock.`,
   ],
   'too-large': [
     'The body is larger than may be stored.',
@@ -87,8 +101,13 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
 
   'answered-by-proxy': ['The OPTIONS or TRACE request was meant for Larder itself.', BY_DESIGN],
-  purge: ['It was purged by a PURGE request.', BY_DESIGN],
-  'purge-forbidden': ['A PURGE came from an address that may not purge.', 'If it should, add it to `purge.allow`.'],
+  redirect: ['Its route has `redirect`, so Larder answers by itself.', BY_DESIGN],
+  respond: ['Its route has `respond`, so Larder answers by itself.', BY_DESIGN],
+  purge: ['It was purged by a request to the public listener.', BY_DESIGN],
+  'purge-forbidden': [
+    'A purge came from an address that may not purge, so the old response stayed.',
+    "If that is your application's address, add it to `purge.allow`.",
+  ],
   'client-left': [
     'The client hung up before there was an answer.',
     "Compare the backend's latency with the client's timeout.",
@@ -111,7 +130,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
     'Raise `limits.maxHeaderSize` or `limits.maxHeaders`.',
   ],
   'internal-error': [
-    "Larder failed, or a route's `when` or `cache.key` threw.",
+    "Larder failed, or `onUpstreamResponse`, `cache.key` or a route's `when` threw.",
     "The log has the stack. If it is not in your configuration's code, please report it.",
   ],
   'body-lost': [

@@ -42,18 +42,28 @@ export async function investigate(
   }
 }
 
+const BY_ROUTE: ReadonlySet<Cause> = new Set(['cache-off', 'no-route', 'bypass-url', 'redirect', 'respond'])
+
 function findingsOf(inspection: Inspection, incidents: Incidents, now: number): Findings {
-  const { request, route, key, variants = [], selected, bodyless = false, precedent } = inspection
+  const { request, route, exclusion, key, variants = [], selected, bodyless = false, precedent } = inspection
   const passing = passReason(request.incoming)
   // A chunked body proves too large only after its request has been told that it is stored.
   const outgrown = precedent === 'too-large' ? precedent : undefined
   const noted = incidents.last(urlOf(request))
-  const standing = route ? (passing ?? (route.cache ? outgrown : 'cache-off')) : 'no-route'
+  const standing = route
+    ? (route.answers ?? passing ?? (route.cache ? (exclusion ?? outgrown) : 'cache-off'))
+    : 'no-route'
   // After a reload, or with other headers, this request takes another route than that one did.
-  const rerouted = (noted?.reason === 'cache-off' || noted?.reason === 'no-route') && noted.reason !== standing
+  const rerouted = noted !== undefined && BY_ROUTE.has(noted.reason) && noted.reason !== standing
   return {
     url: urlOf(request),
-    route: route ? { name: route.name, upstream: request.upstream.names, target: route.upstreamTarget(request) } : null,
+    route: route
+      ? {
+          name: route.name,
+          upstream: route.answers ? [] : request.upstream.names,
+          target: route.upstreamTarget(request),
+        }
+      : null,
     key: key?.id ?? null,
     variants: variants.map((entry) => variantOf(entry, entry === selected, request, now)),
     standing,

@@ -2,17 +2,21 @@ import { STATUS_CODES } from 'node:http'
 import { type Directives, parseSeconds } from '../http/cache-control.ts'
 import { validatorsOf } from '../http/conditional.ts'
 import { isEventStream, type ResponseHead } from '../http/message.ts'
+import { redirectTarget } from '../http/redirect.ts'
+import { cacheableTarget } from './key.ts'
 import {
   type Instructions,
   instructionsOf,
   type Lifetime,
   lifetimeOf,
   mayGuessLifetime,
+  statusLifetime,
   type Timing,
+  withoutIgnored,
 } from './lifetime.ts'
 import type { BypassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'
-import { forbidsStoring } from './reuse.ts'
+import { forbidsStoring, isPrivate } from './reuse.ts'
 import { varyNames } from './vary.ts'
 
 export type Admission = { store: true; lifetime: Lifetime } | { store: false; reason: BypassReason }
@@ -23,7 +27,8 @@ const ABOUT_THE_REQUEST = new Set([206, 304, 412, 416])
 /** Whether a response may be kept and given to other clients (RFC 9111 §3). Every stored response has passed here. */
 export function admit(request: CacheRequest, response: ResponseHead, timing: Timing, maxSize: number): Admission {
   const { status, fields, length } = response
-  const instructions = instructionsOf(fields)
+  const stated = instructionsOf(fields)
+  const instructions = isPrivate(request) ? stated : withoutIgnored(stated, request.settings)
   const prohibition = prohibitionOf(request, response, instructions)
   if (prohibition) return refuse(prohibition)
 
@@ -45,10 +50,12 @@ function refuse(reason: BypassReason): Admission {
 
 function prohibitionOf(
   request: CacheRequest,
-  { status, fields }: ResponseHead,
+  response: ResponseHead,
   { directives }: Instructions,
 ): BypassReason | undefined {
+  const { status, fields } = response
   if (ABOUT_THE_REQUEST.has(status)) return 'partial'
+  if (leadsBack(request, response)) return 'redirect-loop'
   // RFC 9111 §5.2.2.3: must-understand replaces no-store for a cache that knows the status.
   if (directives.has('must-understand')) {
     if (!(status in STATUS_CODES)) return 'status'
@@ -61,36 +68,59 @@ function prohibitionOf(
   return varyNames(fields).includes('*') ? 'vary-star' : undefined
 }
 
+/** Whether following the redirect would bring its client to the same entry again. */
+function leadsBack(request: CacheRequest, response: ResponseHead): boolean {
+  const to = redirectTarget(response, request)
+  return (
+    to?.scheme === request.scheme &&
+    to.host === request.host &&
+    cacheableTarget(to.target, request.settings) === request.target
+  )
+}
+
 function privacyOf(
   request: CacheRequest,
   response: ResponseHead,
-  { directives, targeted }: Instructions,
-  lifetime: Lifetime,
+  instructions: Instructions,
+  { guessed }: Lifetime,
 ): BypassReason | undefined {
+  const { directives } = instructions
   // Sharing may have been allowed only because the upstream was to be asked each time, which a guess would undo.
   const mustAsk =
     directives.get('no-cache') === true || parseSeconds(directives.get('s-maxage') ?? directives.get('max-age')) === 0
-  const trusted = !(lifetime.guessed && mustAsk)
-  if (trusted && saysShared(directives)) return undefined
+  const trusted = !guessed || (!mustAsk && statusLifetime(response.status, request.settings) === undefined)
   // RFC 9111 §3.5: only the upstream can declare an authorised response shareable.
-  if (request.fields.has('authorization') && (lifetime.guessed || !directives.has('must-revalidate')))
-    return 'authorization'
-  if (trusted && targeted) return undefined
+  const despiteAuthorization =
+    (trusted && (isPublic(directives) || directives.has('s-maxage'))) || (!guessed && directives.has('must-revalidate'))
+  if (request.carries('authorization') && !despiteAuthorization) return 'authorization'
+  if (trusted && isForEveryone(instructions)) return undefined
   // A guessed lifetime is never served to a private request, so varying on its field would store it for nobody.
-  const separated = lifetime.guessed ? [] : varyNames(response.fields)
-  const exposed = (name: string): boolean =>
-    name !== 'authorization' && request.fields.has(name) && !separated.includes(name)
-  return request.settings.privateHeaders.some(exposed) ? 'private-request' : undefined
+  const separated = guessed ? [] : varyNames(response.fields)
+  return credentialsOf(request).every((name) => separated.includes(name)) ? undefined : 'private-request'
 }
 
-export function declaresShared({ directives, targeted }: Instructions): boolean {
-  return targeted || saysShared(directives)
+/** Whether a response to this request says by itself that others may have it. */
+export function declaresShared(request: CacheRequest, instructions: Instructions): boolean {
+  return isForEveryone(instructions) || (instructions.directives.has('s-maxage') && credentialsOf(request).length === 0)
 }
 
-function saysShared(directives: Directives): boolean {
+/** The request's private fields, apart from Authorization, which has rules of its own. */
+function credentialsOf(request: CacheRequest): string[] {
+  return request.settings.privateHeaders.filter((name) => name !== 'authorization' && request.carries(name))
+}
+
+/** `s-maxage` is not enough: Next.js sends it with every static page, also with one that is behind a login. */
+function isForEveryone({ directives, targeted }: Instructions): boolean {
+  return targeted || isPublic(directives)
+}
+
+function isPublic(directives: Directives): boolean {
   // Express sends `public, max-age=0` with every file unasked, also with one user's. Nothing is lost by distrusting it.
-  const isBoilerplate = parseSeconds(directives.get('max-age')) === 0 && !directives.has('stale-while-revalidate')
-  return directives.has('s-maxage') || (directives.has('public') && !isBoilerplate)
+  const isBoilerplate =
+    parseSeconds(directives.get('max-age')) === 0 &&
+    !directives.has('stale-while-revalidate') &&
+    !directives.has('s-maxage')
+  return directives.has('public') && !isBoilerplate
 }
 
 /** RFC 5861 §4 */

@@ -2,7 +2,7 @@ import type { EntityStore, MetaStore } from '../../stores/contract.ts'
 import type { Body, Span } from '../http/body.ts'
 import { Bodies, type Parts, SMALL_BODY } from './bodies.ts'
 import { DatedInvalidation } from './dated-invalidation.ts'
-import { type Entry, entryOf } from './entry.ts'
+import { type Entry, entryOf, shorten } from './entry.ts'
 import { HotTier } from './hot-tier.ts'
 import { Invalidation } from './invalidation.ts'
 import type { CacheKey } from './key.ts'
@@ -172,7 +172,9 @@ export class Cache {
   }
 
   #serves(key: CacheKey, entry: Entry, request: CacheRequest, now: number): boolean {
-    return suits(entry, request) && entry.usefulUntil > now && this.invalidation.confirm(key, entry)
+    if (!suits(entry, request) || entry.usefulUntil <= now) return false
+    shorten(entry, request.settings)
+    return this.invalidation.confirm(key, entry)
   }
 
   /** A record whose body is gone is dropped. One whose store is merely down is not. */

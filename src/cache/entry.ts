@@ -1,8 +1,9 @@
+import type { CacheSettings } from '../config/settings.ts'
 import { etagsMatch, validatorsOf } from '../http/conditional.ts'
 import { Fields, tokens } from '../http/fields.ts'
 import type { ResponseHead } from '../http/message.ts'
 import { detached } from '../http/text.ts'
-import { ageOf, instructionsOf, type Lifetime, type Timing, usefulUntil } from './lifetime.ts'
+import { ageOf, capped, instructionsOf, type Lifetime, type Timing, usefulUntil } from './lifetime.ts'
 import type { CacheRequest } from './request.ts'
 import { type Labels, labelsOf, TAG_FIELDS } from './tags.ts'
 import { type Variant, variantOf } from './vary.ts'
@@ -35,14 +36,23 @@ export interface StoredResponse extends Description {
 
 /** A stored response in this process. */
 export interface Entry extends StoredResponse {
-  /** A soft purge shortens it. */
+  /** A soft purge or `maxTtl` shortens it. */
   lifetime: Lifetime
   /** The body, if it is in memory. */
   parts: readonly Buffer[] | undefined
   /** The purge clock's tick at which it was last known to be valid. */
   tick: number
-  /** The head of a hit, which changes only once a second. */
-  hit: { readonly age: number; readonly ttl: number; readonly head: ResponseHead } | undefined
+  hit: HitHead | undefined
+}
+
+/** The head of a hit, which changes only once a second. */
+interface HitHead {
+  readonly age: number
+  readonly ttl: number
+  readonly head: ResponseHead
+  /** The response rules, and the head as they leave it. */
+  readonly rules: object | undefined
+  readonly sent: ResponseHead
 }
 
 /** Every entry is made here, so that all have one shape and the hit path stays monomorphic. */
@@ -65,6 +75,11 @@ export function entryOf(from: Description, body: BodyName, parts: Entry['parts']
     tick,
     hit: undefined,
   }
+}
+
+/** Holds an entry to `maxTtl`, which may have been set or lowered since it was stored. */
+export function shorten(entry: Entry, settings: CacheSettings): void {
+  if (settings.maxTtl !== undefined) entry.lifetime = capped(entry.lifetime, entry.requested + entry.cost, settings)
 }
 
 export function storedOf({ parts, tick, hit, ...response }: Entry): StoredResponse {

@@ -123,7 +123,7 @@ export class Fill {
       }
     }
     // The stored response's `public` does not vouch for fields that the 304 brought for one user.
-    const vouched = !isPrivate(request) || declaresShared(instructionsOf(notModified))
+    const vouched = !isPrivate(request) || declaresShared(request, instructionsOf(notModified))
     const shared = vouched ? head : (freshened(previous, cachingFields(notModified)) as ResponseHead)
     const description = { ...describe(request, shared, admission.lifetime, timing), tags, cost: previous.cost }
     const entry = entryOf(description, previous.body, previous.parts, this.#cache.invalidation.marks.tick)

@@ -1,7 +1,5 @@
 import { hash } from 'node:crypto'
 import type { CacheSettings } from '../config/settings.ts'
-import type { Fields } from '../http/fields.ts'
-import { trimmed } from '../http/text.ts'
 import { splitTarget, urlOf } from '../http/url.ts'
 import type { CacheRequest } from './request.ts'
 
@@ -34,22 +32,17 @@ export function cacheableTarget(target: string, { ignoreQuery, sortQuery }: Cach
   if (!ignoreQuery && !sortQuery) return target
   const [path, search] = splitTarget(target)
   if (search === '') return target
-  const pairs = search.slice(1).split('&')
+  const pairs = parametersOf(search)
   const kept = ignoreQuery ? pairs.filter((pair) => !ignoreQuery(nameOf(pair))) : pairs
   if (sortQuery) kept.sort((a, b) => Number(nameOf(a) > nameOf(b)) - Number(nameOf(a) < nameOf(b)))
   return kept.length === 0 ? path : `${path}?${kept.join('&')}`
 }
 
-/** Applies `ignoreCookies`. */
-export function cacheableFields(fields: Fields, { ignoreCookies }: CacheSettings): Fields {
-  if (!ignoreCookies || !fields.has('cookie')) return fields
-  return fields.map((name, value) => {
-    if (name !== 'cookie') return value
-    const cookies = value.split(';').map((cookie) => trimmed(cookie))
-    return cookies.filter((cookie) => cookie !== '' && !ignoreCookies(nameOf(cookie))).join('; ') || undefined
-  })
+/** The `name=value` pairs of a query that starts with its question mark. */
+export function parametersOf(search: string): string[] {
+  return search === '' ? [] : search.slice(1).split('&')
 }
 
-function nameOf(pair: string): string {
+export function nameOf(pair: string): string {
   return pair.split('=', 1)[0] as string
 }

@@ -27,6 +27,8 @@ export interface Instructions {
   readonly directives: Directives
   /** True if they come from CDN-Cache-Control, which also sets Expires aside (RFC 9213 §2.1). */
   readonly targeted: boolean
+  /** True if `ignoreDirectives` has taken any away. */
+  readonly overruled?: boolean
 }
 
 // RFC 9110 §15.1, less 206.
@@ -35,6 +37,20 @@ const HEURISTICALLY_CACHEABLE = new Set([200, 203, 204, 300, 301, 308, 404, 405,
 export function instructionsOf(fields: Fields): Instructions {
   const targeted = parseTargetedControl(fields.get('cdn-cache-control'))
   return { directives: targeted ?? parseCacheControl(fields.get('cache-control')), targeted: targeted !== undefined }
+}
+
+/** Applies `ignoreDirectives`. A `no-cache` that lists fields forbids no reuse, and stays. */
+export function withoutIgnored(instructions: Instructions, { ignoreDirectives }: CacheSettings): Instructions {
+  const ignored = ignoreDirectives.filter((name) =>
+    name === 'no-cache' ? instructions.directives.get(name) === true : instructions.directives.has(name),
+  )
+  if (ignored.length === 0) return instructions
+  const directives = new Map([...instructions.directives].filter(([name]) => !ignored.includes(name)))
+  return { ...instructions, directives, overruled: true }
+}
+
+export function statusLifetime(status: number, { statusTtl }: CacheSettings): number | undefined {
+  return statusTtl?.[status] ?? statusTtl?.[`${Math.floor(status / 100)}xx`]
 }
 
 export function mayGuessLifetime(status: number, { directives }: Instructions): boolean {
@@ -53,13 +69,16 @@ export function lifetimeOf(
   const date = parseDate(fields.get('date'), received) ?? received
   const born = received - initialAge(fields, date, timing)
   const explicit = explicitLifetime(fields, instructions, date, received)
-  const mayGuess = mayGuessLifetime(status, instructions)
+  const byStatus = statusLifetime(status, settings)
+  const mayGuess = mayGuessLifetime(status, instructions) || Boolean(byStatus)
 
   let expires: number
   if (settings.ttl !== undefined && (mayGuess || explicit !== undefined)) expires = received + settings.ttl
   else if (explicit !== undefined) expires = born + explicit
   else if (!mayGuess) return undefined
   else if (directives.get('no-cache') === true) expires = born
+  else if (byStatus === 0) return undefined
+  else if (byStatus !== undefined) expires = received + byStatus
   else if (settings.defaultTtl > 0) expires = received + settings.defaultTtl
   else {
     const modified = parseDate(fields.get('last-modified'), received) ?? date
@@ -73,12 +92,25 @@ export function lifetimeOf(
   const neverStale = noCache || directives.has('must-revalidate') || directives.has('proxy-revalidate')
   const window = (name: string): number | undefined =>
     neverStale ? 0 : (parseSeconds(directives.get(name)) ?? (directives.has('s-maxage') ? 0 : undefined))
-  return {
+  const lifetime = {
     born,
     expires,
-    guessed: settings.ttl !== undefined || (explicit === undefined && !noCache),
+    guessed: settings.ttl !== undefined || instructions.overruled === true || (explicit === undefined && !noCache),
     whileRevalidate: window('stale-while-revalidate'),
     ifError: window('stale-if-error'),
+  }
+  return capped(lifetime, received, settings)
+}
+
+/** Applies `maxTtl`, also to the response's own stale-while-revalidate, which could otherwise undo it for a year. */
+export function capped(lifetime: Lifetime, received: number, { maxTtl }: CacheSettings): Lifetime {
+  if (maxTtl === undefined) return lifetime
+  const { expires, whileRevalidate } = lifetime
+  if (expires <= received + maxTtl && (whileRevalidate ?? 0) <= maxTtl) return lifetime
+  return {
+    ...lifetime,
+    expires: Math.min(expires, received + maxTtl),
+    whileRevalidate: whileRevalidate && Math.min(whileRevalidate, maxTtl),
   }
 }
 

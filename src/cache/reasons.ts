@@ -3,14 +3,19 @@ import type { FailureKind } from '../http/failure.ts'
 /** Why a request went to the upstream, in the words of RFC 9211 §2.2. */
 export type Forward = 'uri-miss' | 'vary-miss' | 'stale' | 'request' | 'method' | 'bypass'
 
+/** Which of `bypassCookies`, `bypassHeaders` and `bypassUrls` has sent a request past the cache. */
+export type Exclusion = 'bypass-cookie' | 'bypass-header' | 'bypass-url'
+
 /** Why the cache had no part in a request. */
-export type PassReason = 'method' | 'cache-off' | 'request-body' | 'upgrade' | 'event-stream' | 'precondition'
+export type PassReason =
+  Exclusion | 'method' | 'cache-off' | 'request-body' | 'upgrade' | 'event-stream' | 'precondition'
 
 /** Why a response was not stored. */
 export const BYPASS_REASONS = [
   'request-no-store',
   'status',
   'partial',
+  'redirect-loop',
   'no-store',
   'private',
   'authorization',
@@ -37,5 +42,7 @@ export type Reason =
   | 'never-fresh'
   | FailureKind
   | 'answered-by-proxy'
+  | 'redirect'
+  | 'respond'
   | 'purge'
   | 'purge-forbidden'

@@ -10,6 +10,10 @@ export interface CacheRequest extends Locator {
   readonly settings: CacheSettings
   /** Whatever else, beside the URL, decides which resource the upstream will take it for. */
   readonly partition: string
+  /** Whether this client may force a trip to the upstream. */
+  readonly mayReload: boolean
+  /** Whether it has the field, before or after the request rules. */
+  carries(name: string): boolean
   /** A field as the upstream will see it, which is what Vary speaks of. */
   forwardedField(name: string): string | undefined
   /** Whether this response may be read ahead of its client. */

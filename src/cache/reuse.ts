@@ -20,8 +20,8 @@ export function passReason(request: IncomingRequest): PassReason | undefined {
   return undefined
 }
 
-export function isPrivate({ fields, settings }: CacheRequest): boolean {
-  for (const name of settings.privateHeaders) if (fields.has(name)) return true
+export function isPrivate(request: CacheRequest): boolean {
+  for (const name of request.settings.privateHeaders) if (request.carries(name)) return true
   return false
 }
 
@@ -33,7 +33,7 @@ export function suits(response: Description, request: CacheRequest): boolean {
 export type Freshness = 'fresh' | 'stale-while-revalidate' | 'stale' | 'reload'
 
 export function freshness(lifetime: Lifetime, request: CacheRequest, now: number): Freshness {
-  if (request.settings.allowReload && demandsNewer(lifetime, request, now)) return 'reload'
+  if (request.mayReload && demandsNewer(lifetime, request, now)) return 'reload'
   if (now < lifetime.expires) return 'fresh'
   return now < lifetime.expires + revalidateWindow(lifetime, request.settings) ? 'stale-while-revalidate' : 'stale'
 }
@@ -47,8 +47,8 @@ export function coversFailure(lifetime: Lifetime, request: CacheRequest, now: nu
 }
 
 /** Whether the client insists on a trip to the upstream that starts after its request. */
-export function demandsReload({ fields, settings }: CacheRequest): boolean {
-  if (!settings.allowReload) return false
+export function demandsReload({ fields, mayReload }: CacheRequest): boolean {
+  if (!mayReload) return false
   const control = fields.get('cache-control')
   if (control === undefined) return tokens(fields.get('pragma')).includes('no-cache')
   const directives = parseCacheControl(control)

@@ -1,20 +1,23 @@
 import { redact } from '../../stores/uri.ts'
 import { preflight } from '../config/preflight.ts'
+import { printed } from '../config/print.ts'
 import { describeAddress } from '../server/addresses.ts'
 import { CONFIG_OPTIONS, type Command, load } from './command.ts'
-import { warn } from './terminal/print.ts'
+import { print, warn } from './terminal/print.ts'
 
 export const check: Command = {
   usage: 'check [options]',
   summary: 'validate the configuration, and start nothing',
-  options: CONFIG_OPTIONS,
+  options: { ...CONFIG_OPTIONS, print: { help: 'print it as a config file, with its preset filled in' } },
   async run(args) {
-    const { settings, file, warnings } = await load(args)
-    const { listen, upstream, routes, stores, admin, workers } = settings
+    const { settings, config, file, warnings } = await load(args)
+    const { preset, listen, upstream, routes, stores, admin, workers } = settings
     await warn(...warnings, ...(await preflight(settings)))
+    if ('print' in args.flags) return print(printed(config).replaceAll('\t', '  ').split('\n'))
     console.log(`${file ?? 'The configuration'} is valid.
   listen    ${listen.map(({ address, tls }) => describeAddress(address) + (tls ? ' (TLS)' : '')).join(', ')}
   upstream  ${upstream?.servers.join(', ') ?? 'none'}
+  preset    ${preset ?? 'none'}
   routes    ${routes.length}
   meta      ${redact(stores.meta)}
   entity    ${redact(stores.entity)}

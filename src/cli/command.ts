@@ -1,6 +1,7 @@
 import { ApiError } from '../admin/api-error.ts'
 import { type AdminClient, adminClient } from '../admin/client.ts'
 import { type Invocation, type Loaded, loadAdminSettings, loadSettings } from '../config/load.ts'
+import { PRESET_NAMES } from '../config/presets/presets.ts'
 import { SetupError } from '../config/setup-error.ts'
 import * as library from '../index.ts'
 import type { Arguments, Option, Options } from './arguments.ts'
@@ -18,6 +19,9 @@ export interface Command {
 export const CONFIG_OPTIONS: Options = {
   config: { value: 'FILE', short: 'c', help: 'config file (default: proxy.config.ts, .js, .mjs or .json)' },
   upstream: { value: 'URL', short: 'u', help: 'the backend, such as localhost:3000' },
+  preset: { value: 'NAME', help: `settings for an application: ${PRESET_NAMES.join(', ')}` },
+  'preserve-host': { help: "send the backend the client's Host, as every preset does" },
+  'purge-allow': { value: 'ADDRS', help: 'addresses and ranges that may purge, separated by commas' },
   listen: { value: 'ADDR', short: 'l', help: 'port or host:port (default: 8080)' },
   store: { value: 'URI', help: 'meta and entity store (default: heap:)' },
   workers: { value: 'N', short: 'w', help: 'processes that serve, or auto (default: 1)' },

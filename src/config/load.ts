@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
+import { cookieWarnings } from './cookie-warnings.ts'
 import { findConfigFile, readConfigFile } from './file.ts'
 import { memoryWarnings } from './memory.ts'
 import { applyOverrides, type Flags, misspeltVariables } from './overrides.ts'
@@ -22,28 +23,25 @@ export interface Invocation extends Source {
 
 export interface Loaded {
   readonly settings: Settings
+  /** As it was written, with the variables and flags laid over it. */
+  readonly config: unknown
   readonly file: string | undefined
   readonly source: Source
   readonly warnings: readonly string[]
 }
 
-const SESSION_COOKIES = ['connect.sid', 'sessionid', 'session', 'PHPSESSID', 'JSESSIONID', 'laravel_session']
-
 /** The settings from the file, the variables and the flags, each beating the one before. Throws a SetupError. */
 export async function loadSettings(invocation: Invocation): Promise<Loaded> {
   const { config, provenance, file, files } = await gather(invocation)
   const settings = resolveSettings(config, provenance)
-  const warnings = [...misspeltVariables(invocation.env), ...(await memoryWarnings(settings))]
-  if (!settings.cache.privateHeaders.includes('cookie')) {
-    warnings.push("cache.privateHeaders lacks 'cookie', so responses to requests with cookies are shared with everyone")
-  }
-  if (settings.cache.setCookie === 'store')
-    warnings.push("cache.setCookie is 'store', so a cookie that is set for one visitor is given to all")
-  const session = SESSION_COOKIES.find((name) => settings.cache.ignoreCookies?.(name))
-  if (session)
-    warnings.push(`cache.ignoreCookies matches ${session}, so signed-in users would look anonymous to the backend`)
+  const warnings = [
+    ...misspeltVariables(invocation.env),
+    ...(await memoryWarnings(settings)),
+    ...cookieWarnings(settings),
+  ]
   return {
     settings,
+    config,
     file,
     warnings,
     source: { flags: invocation.flags, cwd: invocation.cwd, snapshot: { file: file ?? null, files } },
@@ -72,6 +70,10 @@ async function gather({ flags, env, cwd, library, snapshot }: Invocation): Promi
   const path = file === undefined ? undefined : resolve(cwd, file)
   const written = path === undefined ? {} : await readConfigFile(path, file as string, library, read)
   const { config, sources } = applyOverrides(written, flags, env)
-  const sourceOf = (key: string): string => sources.get(key.replace(/\[\d+\]$/, '')) ?? file ?? ''
+  const sourceOf = (key: string): string => {
+    const name = key.replace(/\[\d+\]$/, '')
+    // --preserve-host makes a section of what --upstream has set.
+    return sources.get(name) ?? sources.get(name.replace(/\.servers$/, '')) ?? file ?? ''
+  }
   return { config, file, files, provenance: { baseDir: path === undefined ? cwd : dirname(path), read, sourceOf } }
 }

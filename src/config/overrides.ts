@@ -15,7 +15,14 @@ interface Override {
 
 const commaList = (text: string): string | string[] => (text.includes(',') ? text.split(',') : text)
 
+/** A switch's flag has no text. What is neither on nor off stays text, for the schema to refuse. */
+function onOrOff(text: string): boolean | string {
+  if (/^(?:|1|true)$/i.test(text.trim())) return true
+  return /^(?:0|false)$/i.test(text.trim()) ? false : text
+}
+
 const OVERRIDES: readonly Override[] = [
+  { variable: 'LARDER_PRESET', flag: 'preset', keys: ['preset'] },
   {
     variable: 'LARDER_UPSTREAM',
     flag: 'upstream',
@@ -23,6 +30,17 @@ const OVERRIDES: readonly Override[] = [
     inner: 'servers',
     read: (text, current) => (isSection(current) ? { ...current, servers: commaList(text) } : commaList(text)),
   },
+  {
+    variable: 'LARDER_PRESERVE_HOST',
+    flag: 'preserve-host',
+    keys: ['upstream'],
+    inner: 'preserveHost',
+    read: (text, current) => ({
+      ...(isSection(current) ? current : current !== undefined && { servers: current }),
+      preserveHost: onOrOff(text),
+    }),
+  },
+  { variable: 'LARDER_PURGE_ALLOW', flag: 'purge-allow', keys: ['purge.allow'], read: commaList },
   { variable: 'LARDER_LISTEN', flag: 'listen', keys: ['listen'], read: commaList },
   { variable: 'LARDER_STORE', flag: 'store', keys: ['stores.meta', 'stores.entity'] },
   {

@@ -1,4 +1,5 @@
 import { z } from 'zod'
+import { flattened, listOf } from './layers.ts'
 import { isLoopback } from './loopback.ts'
 import { schemaFor } from './schema.ts'
 import type { AdminSettings, Settings } from './settings.ts'
@@ -16,13 +17,21 @@ export interface Provenance {
 
 /** Checks a configuration and fills in the defaults. Throws a SetupError for the first mistake. */
 export function resolveSettings(config: unknown, { baseDir, read, sourceOf }: Provenance): Settings {
-  const settings = checked(schemaFor(baseDir, read).root, withInheritance(config), sourceOf)
-  const { upstream, routes, admin } = settings
-  if (!upstream && routes.length === 0) {
+  const noUpstream = (): SetupError => {
     const ways = "Pass --upstream URL, set LARDER_UPSTREAM, or put upstream: 'http://app:3000' in proxy.config.ts"
-    throw mistake(sourceOf, 'upstream', `no upstream is set. ${ways}`)
+    return mistake(sourceOf, 'upstream', `no upstream is set. ${ways}`)
   }
-  const aimless = upstream ? -1 : routes.findIndex((route) => !route.upstream)
+  const written = isSection(config) ? config : {}
+  // All that --preserve-host alone leaves.
+  if (isSection(written.upstream) && Object.keys(written.upstream).join() === 'preserveHost') throw noUpstream()
+  const settings = checked(schemaFor(baseDir, read).root, config, sourceOf, flattened(config))
+  const { upstream, routes, admin } = settings
+  if (!upstream && routes.length === 0) throw noUpstream()
+  listOf(written.routes).forEach((route, index) => {
+    const [key, message] = needlessKey(route as Record<string, unknown>) ?? []
+    if (message) throw mistake(sourceOf, `routes[${index}].${key}`, message)
+  })
+  const aimless = upstream ? -1 : routes.findIndex((route) => !route.upstream && !route.redirect && !route.respond)
   if (aimless >= 0)
     throw mistake(sourceOf, `routes[${aimless}].upstream`, 'no upstream is set, here or at the top level')
   if (admin && !admin.token && 'port' in admin.listen && !isLoopback(admin.listen.host)) {
@@ -34,17 +43,13 @@ export function resolveSettings(config: unknown, { baseDir, read, sourceOf }: Pr
   return { ...settings, baseDir }
 }
 
-/** A route's `cache` and `buffering` hold only what differs from the top level. */
-function withInheritance(config: unknown): unknown {
-  if (!isSection(config) || config.routes === undefined) return config
-  const { requests, responses } = isSection(config.buffering) ? config.buffering : ({} as Record<string, unknown>)
-  const over = (base: unknown, own: unknown = {}): unknown =>
-    isSection(own) && isSection(base) ? { ...base, ...own } : own
-  const inherit = (route: unknown): unknown =>
-    isSection(route)
-      ? { ...route, cache: over(config.cache, route.cache), buffering: over({ requests, responses }, route.buffering) }
-      : route
-  return { ...config, routes: Array.isArray(config.routes) ? config.routes.map(inherit) : inherit(config.routes) }
+/** A key that would have no effect, because the route answers by itself, and why. */
+function needlessKey(route: Record<string, unknown>): [key: string, message: string] | undefined {
+  const answer = ['redirect', 'respond'].find((key) => route[key] !== undefined)
+  const forUpstreams = ['respond', 'upstream', 'rewrite', 'cache', 'buffering', 'onUpstreamResponse', 'errorPage']
+  const needless = forUpstreams.find((key) => key !== answer && route[key] !== undefined)
+  const key = needless ?? (isSection(route.headers) && route.headers.request !== undefined && 'headers.request')
+  return answer && key ? [key, `a route with ${answer} answers by itself. Remove one of the two`] : undefined
 }
 
 /** Just where the admin API is, for the commands that talk to it. */
@@ -54,8 +59,9 @@ export function resolveAdmin(config: unknown, { baseDir, sourceOf }: Provenance)
   return admin
 }
 
-function checked<T>(shape: z.ZodType<T>, config: unknown, sourceOf: Provenance['sourceOf']): T {
-  const result = shape.safeParse(config)
+/** A mistake in `complete` is named by its place in `config`, from which that was made. */
+function checked<T>(shape: z.ZodType<T>, config: unknown, sourceOf: Provenance['sourceOf'], complete = config): T {
+  const result = shape.safeParse(complete)
   if (result.success) return result.data
   // A misspelt key is often the cause of the other complaints.
   const { issues } = result.error

@@ -3,7 +3,7 @@ import { Complaint, value } from './values.ts'
 
 const NAME = /:([a-z_]\w*)/gi
 
-/** `:name`, `$1` or `*` in a rewrite. Its groups are the name and the number. */
+/** `:name`, `$1` or `*` in a rewrite or redirect. Its groups are the name and the number. */
 export const REWRITE_VARIABLE = /:([a-z_]\w*)|\$(\d)|\*/gi
 
 function patternOf(expected: string, shape: RegExp): ReturnType<typeof value<Pattern, Pattern>> {
@@ -39,13 +39,25 @@ export const target = value<string, string>("a percent-encoded path that starts 
   typeof input === 'string' && /^\/[!"$-~]*$/.test(input.trim()) ? input.trim() : undefined,
 )
 
-/** What is wrong with the variables in a route's rewrite, if anything. */
-export function rewriteFault({
-  rewrite,
-  host,
-  path,
-}: Pick<RouteSettings, 'rewrite' | 'host' | 'path'>): string | undefined {
-  for (const variable of rewrite?.match(REWRITE_VARIABLE) ?? []) {
+/** What is wrong with a route's redirect, if anything. No text from a request may choose the site that it leads to. */
+export function redirectFault(route: Pick<RouteSettings, 'redirect' | 'host' | 'path'>): string | undefined {
+  const to = route.redirect?.to ?? ''
+  const authority = /^https?:\/\/([^/?#]*)/i.exec(to)?.[1]?.replace(/^\[.*\]/, '') ?? ''
+  const variables = authority.match(REWRITE_VARIABLE) ?? []
+  const isSubdomain =
+    /(?:\.[a-z\d-]+){2}(?::\d+)?$/i.test(authority) &&
+    variables.every((variable) => !route.path?.some((pattern) => captures(pattern, variable)))
+  if (variables.length > 0 && !isSubdomain)
+    return `${variables[0]} would let a request choose the host. Put a slash before it, as in 'https://example.com/*'`
+  return variableFault(to.replace(/\/\/\[.*?\]/, ''), route)
+}
+
+/** What is wrong with the variables in a route's rewrite or redirect, if anything. */
+export function variableFault(
+  template: string | undefined,
+  { host, path }: Pick<RouteSettings, 'host' | 'path'>,
+): string | undefined {
+  for (const variable of template?.match(REWRITE_VARIABLE) ?? []) {
     const has = (pattern: Pattern): boolean => captures(pattern, variable)
     if (!host?.every(has) && !path?.every(has)) return `neither host nor path always captures ${variable}`
     // With a star in both, the path's is meant.

@@ -1,33 +1,16 @@
 import { readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import type { z } from 'zod'
+import { errorPage, redirect, respond } from './answers.ts'
+import { cache } from './cache.ts'
+import { headers } from './headers.ts'
 import { address, listener, pem } from './listen.ts'
-import { hostPattern, method, pathPattern, rewriteFault, target } from './route.ts'
-import type { CacheSettings, RouteSettings } from './settings.ts'
+import { PRESET_NAMES } from './presets/presets.ts'
+import { hostPattern, method, pathPattern, redirectFault, target, variableFault } from './route.ts'
+import type { ResponseHook, RouteSettings } from './settings.ts'
 import { list, nonEmptyList, orFalse, section, withShorthand } from './shapes.ts'
 import type { ReadFile } from './text-file.ts'
 import * as is from './values.ts'
-
-const cache = section({
-  defaultTtl: is.duration.prefault(0),
-  heuristicTtl: is.duration.prefault('5m'),
-  ttl: is.duration.optional(),
-  staleWhileRevalidate: is.duration.prefault(0),
-  staleIfError: is.duration.prefault('1h'),
-  keep: is.duration.prefault('1h'),
-  privateHeaders: list(is.fieldName)
-    // RFC 9111 §3.5 is not optional.
-    .transform((names) => [...new Set(['authorization', ...names])])
-    .prefault(['authorization', 'cookie']),
-  setCookie: is.oneOf('bypass', 'strip', 'store').default('bypass'),
-  allowReload: is.flag.default(false),
-  ignoreQuery: list(is.glob).transform(is.globTest).optional(),
-  ignoreCookies: list(is.glob).transform(is.globTest).optional(),
-  sortQuery: is.flag.default(false),
-  key: is.callback<NonNullable<CacheSettings['key']>>("(request) => request.headers['x-tenant']").optional(),
-  maxObjectSize: is.size.prefault('32mb'),
-  maxVariants: is.count.default(32),
-})
 
 const stores = section({
   meta: is.storeUri.refine((uri) => !/^noop:/i.test(uri), "'noop:' can only be the entity store").prefault('heap:'),
@@ -49,7 +32,7 @@ const limits = section({
   shutdownTimeout: is.timeout.prefault('25s'),
 })
 
-const purge = section({ allow: list(is.addressRange).default([]) })
+const purge = section({ allow: list(is.addressRange).default([]), tagHeaders: list(is.fieldName).default([]) })
 
 const directions = { requests: is.flag.default(true), responses: is.flag.default(true) }
 
@@ -80,6 +63,13 @@ export function schemaFor(baseDir: string, read: ReadFile = readFileSync) {
     }),
   )
 
+  // What the top level and each route have alike.
+  const handling = {
+    headers: headers.prefault({}),
+    onUpstreamResponse: is.callback<ResponseHook>("({ headers }) => headers.delete('server')").optional(),
+    errorPage: errorPage(baseDir, read).optional(),
+  }
+
   const route = section({
     host: nonEmptyList(hostPattern).optional(),
     path: nonEmptyList(pathPattern).optional(),
@@ -89,13 +79,18 @@ export function schemaFor(baseDir: string, read: ReadFile = readFileSync) {
     when: is.callback<NonNullable<RouteSettings['when']>>("(request) => request.query.has('preview')").optional(),
     upstream: upstream.optional(),
     rewrite: target.optional(),
+    redirect: redirect.optional(),
+    respond: respond.optional(),
+    preset: is.flag.optional(),
+    ...handling,
     cache: orFalse(cache).prefault({}),
     buffering: orFalse(section(directions))
       .transform((chosen) => chosen || { requests: false, responses: false })
       .prefault({}),
   }).superRefine((settings, context) => {
-    const message = rewriteFault(settings)
-    if (message) context.addIssue({ code: 'custom', path: ['rewrite'], message })
+    const faults = { rewrite: variableFault(settings.rewrite, settings), redirect: redirectFault(settings) }
+    for (const [key, message] of Object.entries(faults))
+      if (message) context.addIssue({ code: 'custom', path: [key], message })
   })
 
   const buffering = section({ ...directions, dir: path.optional(), maxSize: is.size.prefault('1gb') })
@@ -107,11 +102,13 @@ export function schemaFor(baseDir: string, read: ReadFile = readFileSync) {
   })
 
   const root = section({
+    preset: is.oneOf(...PRESET_NAMES).optional(),
     listen: nonEmptyList(listener(baseDir, read)).prefault(8080),
     upstream: upstream.optional(),
     stores: stores.prefault({}),
     cache: cache.prefault({}),
     buffering: buffering.prefault({}),
+    ...handling,
     routes: list(route).default([]),
     limits: limits.prefault({}),
     trustedProxies: list(is.addressRange).default([]),

@@ -1,6 +1,8 @@
 // The configuration after checking, with every default filled in. Durations are milliseconds and sizes are bytes.
 
-/** What `cache.key` and a route's `when` are given. */
+import type { PresetName } from './presets/presets.ts'
+
+/** What `cache.key`, `onUpstreamResponse` and a route's `when` are given. */
 export interface RequestInfo {
   readonly method: string
   /** The client-facing URL. */
@@ -16,21 +18,47 @@ export interface RequestInfo {
   readonly client: string
 }
 
+/** What `onUpstreamResponse` is given. Names are case-insensitive, as with the web's `Headers`. */
+export interface UpstreamResponse {
+  readonly status: number
+  readonly headers: {
+    /** Repeats are joined by commas. */
+    get(name: string): string | null
+    getSetCookie(): string[]
+    has(name: string): boolean
+    set(name: string, value: string): void
+    append(name: string, value: string): void
+    delete(name: string): void
+  }
+}
+
+export type ResponseHook = (response: UpstreamResponse, request: RequestInfo) => void
+
 export type NameTest = (name: string) => boolean
 
 export interface CacheSettings {
   readonly defaultTtl: number
   readonly heuristicTtl: number
   readonly ttl?: number | undefined
+  readonly maxTtl?: number | undefined
+  /** By status, or by class such as `3xx`. */
+  readonly statusTtl?: Readonly<Record<string, number>> | undefined
+  readonly ignoreDirectives: readonly string[]
   readonly staleWhileRevalidate: number
   readonly staleIfError: number
   readonly keep: number
   /** In lower case. Always holds `authorization`. */
   readonly privateHeaders: readonly string[]
   readonly setCookie: 'bypass' | 'strip' | 'store'
-  readonly allowReload: boolean
+  readonly allowReload: boolean | readonly AddressRange[]
   readonly ignoreQuery?: NameTest | undefined
   readonly ignoreCookies?: NameTest | undefined
+  readonly keepCookies?: NameTest | undefined
+  readonly bypassCookies?: NameTest | undefined
+  /** In lower case. */
+  readonly bypassHeaders: readonly string[]
+  /** For the path and query. */
+  readonly bypassUrls?: NameTest | undefined
   readonly sortQuery: boolean
   readonly key?: ((request: RequestInfo) => string | undefined) | undefined
   readonly maxObjectSize: number
@@ -75,8 +103,35 @@ export interface Buffering {
 
 export type Pattern = string | RegExp
 
+export interface HeaderRules {
+  /** Alternating names and values, as wire text. */
+  readonly set: readonly string[]
+  /** In lower case. */
+  readonly remove: readonly string[]
+}
+
+/** What the top level and each route have alike. */
+export interface Handling {
+  readonly headers: { readonly request: HeaderRules; readonly response: HeaderRules }
+  readonly onUpstreamResponse?: ResponseHook | undefined
+  /** The page's HTML. */
+  readonly errorPage?: string | undefined
+}
+
+export interface Redirect {
+  readonly to: string
+  readonly status: number
+}
+
+export interface FixedResponse {
+  readonly status: number
+  /** Alternating names and values, as wire text. */
+  readonly headers: readonly string[]
+  readonly body: string
+}
+
 /** A condition that is undefined holds for every request. */
-export interface RouteSettings {
+export interface RouteSettings extends Handling {
   readonly host?: readonly Pattern[] | undefined
   readonly path?: readonly Pattern[] | undefined
   readonly method?: readonly string[] | undefined
@@ -84,6 +139,8 @@ export interface RouteSettings {
   /** Undefined for the top level's. */
   readonly upstream?: UpstreamSettings | undefined
   readonly rewrite?: string | undefined
+  readonly redirect?: Redirect | undefined
+  readonly respond?: FixedResponse | undefined
   readonly cache: CacheSettings | false
   readonly buffering: Buffering
 }
@@ -122,7 +179,8 @@ export interface AdminSettings {
   readonly token?: string | undefined
 }
 
-export interface Settings {
+export interface Settings extends Handling {
+  readonly preset?: PresetName | undefined
   /** Where relative paths start. */
   readonly baseDir: string
   readonly listen: readonly ListenSettings[]
@@ -133,7 +191,11 @@ export interface Settings {
   readonly cache: CacheSettings
   readonly limits: Limits
   readonly trustedProxies: readonly AddressRange[]
-  readonly purge: { readonly allow: readonly AddressRange[] }
+  readonly purge: {
+    readonly allow: readonly AddressRange[]
+    /** In lower case. */
+    readonly tagHeaders: readonly string[]
+  }
   readonly admin: AdminSettings | false
   readonly workers: number
   readonly pidFile?: string | undefined

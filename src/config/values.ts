@@ -7,7 +7,7 @@ import { parseSize } from '../../stores/size.ts'
 import { redact } from '../../stores/uri.ts'
 import { usableCpus } from './cpus.ts'
 import { suggestion } from './nearest.ts'
-import type { AddressRange, NameTest } from './settings.ts'
+import type { AddressRange } from './settings.ts'
 
 // The kinds of single value that the configuration is made of.
 
@@ -127,25 +127,6 @@ export const fieldName = value<string, string>("a header name such as 'x-api-key
 export const glob = value<string, string>("one name or pattern, such as 'utm_*'; several go in a list", (input) =>
   typeof input === 'string' && /^[^\s,;&=]+$/.test(input.trim()) ? input.trim() : undefined,
 )
-
-/** A test for names that match any of the patterns, in which `*` stands for any text. */
-export function globTest(patterns: readonly string[]): NameTest | undefined {
-  const split = patterns.map((pattern) => pattern.split('*'))
-  return patterns.length === 0 ? undefined : (name) => split.some((pieces) => matchesPieces(name, pieces))
-}
-
-// Not a regular expression: with several stars, one could be made to backtrack by a client's long name.
-function matchesPieces(name: string, [first = '', ...rest]: readonly string[]): boolean {
-  const last = rest.pop()
-  if (last === undefined) return name === first
-  let offset = first.length
-  for (const piece of rest) {
-    const found = name.indexOf(piece, offset)
-    if (found < 0) return false
-    offset = found + piece.length
-  }
-  return name.startsWith(first) && name.endsWith(last) && name.length - last.length >= offset
-}
 
 export const upstreamUrl = value<string, URL>("a URL such as 'http://app:3000' or 'unix:/run/app.sock'", (input) => {
   const written = typeof input === 'string' ? input.trim() : ''

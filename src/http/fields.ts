@@ -72,6 +72,13 @@ export class Fields {
     return Fields.of(changed)
   }
 
+  /** As `map`, for the lines of one name. The others are not even cut out of their text. */
+  change(name: string, change: (value: string) => string | undefined): Fields {
+    if (this.#list) return this.map((other, value) => (other === name ? change(value) : value))
+    const text = this.#lines.change(name, change)
+    return text === undefined ? this : Fields.fromText(text)
+  }
+
   without(names: ReadonlySet<string>): Fields {
     return this.map((name, value) => (names.has(name) ? undefined : value))
   }

@@ -30,8 +30,7 @@ export class LineIndex {
   }
 
   get(name: string): string | undefined {
-    if ((this.#lengths & (1 << name.length)) === 0) return undefined
-    if ((this.#signatures & signature(name.charCodeAt(0), name.length)) === 0) return undefined
+    if (!this.#mayHave(name)) return undefined
     const marks = this.#marks
     let value: string | undefined
     for (let i = 0, start = 0; i < marks.length; i += 2) {
@@ -44,6 +43,30 @@ export class LineIndex {
       start = end + 2
     }
     return value
+  }
+
+  /** The text with each value of that name replaced, or its line dropped. Undefined if there is no such line. */
+  change(name: string, change: (value: string) => string | undefined): string | undefined {
+    if (!this.#mayHave(name)) return undefined
+    const [text, marks] = [this.#text, this.#marks]
+    let changed = ''
+    let copied = 0
+    for (let i = 0, start = 0; i < marks.length; i += 2) {
+      const colon = marks[i] as number
+      const end = marks[i + 1] as number
+      if (colon - start === name.length && spells(text, start, name)) {
+        const value = change(trimmed(text, colon + 1, end))
+        changed += value === undefined ? text.slice(copied, start) : `${text.slice(copied, colon)}: ${value}\r\n`
+        copied = end + 2
+      }
+      start = end + 2
+    }
+    return copied === 0 ? undefined : changed + text.slice(copied)
+  }
+
+  #mayHave(name: string): boolean {
+    if ((this.#lengths & (1 << name.length)) === 0) return false
+    return (this.#signatures & signature(name.charCodeAt(0), name.length)) !== 0
   }
 
   toList(): string[] {

@@ -32,6 +32,10 @@ export interface ResponseHead {
   wire?: string | undefined
 }
 
+export function withFields({ status, statusText, length }: ResponseHead, fields: Fields): ResponseHead {
+  return { status, statusText, fields, length, wire: undefined }
+}
+
 /** The way back to one client for one request. Once it has `closed`, every call is ignored. */
 export interface Reply {
   readonly closed: boolean

@@ -1,5 +1,5 @@
 import type { Forward, Reason } from '../cache/reasons.ts'
-import type { ResponseHead } from '../http/message.ts'
+import { type ResponseHead, withFields } from '../http/message.ts'
 
 /**
  * - `hit`, `stale`: from the cache, fresh or not
@@ -43,9 +43,6 @@ function cacheStatus({ outcome, forward, upstreamStatus, collapsed, ttl, reason 
   return reason === undefined ? text : `${text}; detail=${reason}`
 }
 
-export function withCacheStatus(
-  { status, statusText, fields, length }: ResponseHead,
-  decision: Decision,
-): ResponseHead {
-  return { status, statusText, fields: fields.with('Cache-Status', cacheStatus(decision)), length, wire: undefined }
+export function withCacheStatus(head: ResponseHead, decision: Decision): ResponseHead {
+  return withFields(head, head.fields.with('Cache-Status', cacheStatus(decision)))
 }

@@ -11,6 +11,7 @@ import { Spool } from '../spool/spool.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
 import { type Decision, withCacheStatus } from './decision.ts'
 import { fetchRest } from './forward.ts'
+import { withRules } from './header-rules.ts'
 import type { Transaction } from './transaction.ts'
 
 const NO_PARTS: readonly Buffer[] = []
@@ -34,12 +35,15 @@ export class Delivery {
   hit(transaction: Transaction, entry: Entry, now: number): boolean {
     const age = ageOf(entry.lifetime, now)
     const ttl = ttlOf(entry.lifetime, now)
-    if (entry.hit?.age !== age || entry.hit.ttl !== ttl) {
-      entry.hit = { age, ttl, head: withCacheStatus(sharedHead(entry, entry.body.size, now), { outcome: 'hit', ttl }) }
+    const rules = transaction.request.route.responseRules
+    if (entry.hit?.age !== age || entry.hit.ttl !== ttl || entry.hit.rules !== rules) {
+      const head = withCacheStatus(sharedHead(entry, entry.body.size, now), { outcome: 'hit', ttl })
+      entry.hit = { age, ttl, head, rules, sent: withRules(head, rules) }
     }
-    const selection = selectFor(transaction, entry.hit.head, now)
+    const { head, sent } = entry.hit
+    const selection = selectFor(transaction, head, now)
     const parts = selectedParts(selection, entry.parts)
-    if (parts) transaction.sendHit(selection.head, parts, entry.cost)
+    if (parts) transaction.sendHit(selection.head === head ? sent : withRules(selection.head, rules), parts, entry.cost)
     return parts !== undefined
   }
 

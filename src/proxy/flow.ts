@@ -21,11 +21,13 @@ export function handle(machinery: Machinery, transaction: Transaction): unknown 
 
   const route = routeOf(machinery, request)
   if (!route) throw new Failure('no-route')
+  if (route.answers) return transaction.sendOwn(route.answerFor(request), { outcome: 'local', reason: route.answers })
   const reason = passReason(request.incoming)
   if (reason === 'method') return pass(machinery, transaction, 'method', reason)
   if (reason || !route.cache) return pass(machinery, transaction, 'bypass', reason ?? 'cache-off')
 
-  request.prepareForCache(route.cache)
+  const exclusion = request.prepareForCache(route.cache)
+  if (exclusion) return pass(machinery, transaction, 'bypass', exclusion)
   const key = keyOf(request)
   return serveHot(machinery, transaction, key) || lookUp(new Lookup(machinery, transaction, key), transaction)
 }

@@ -1,9 +1,10 @@
 import { type Body, sliceBody } from '../http/body.ts'
-import type { Fetch } from '../http/fetch.ts'
+import type { Fetch, FetchedResponse } from '../http/fetch.ts'
 import type { Fields } from '../http/fields.ts'
 import type { Reply } from '../http/message.ts'
 import { SELECTING_FIELDS } from '../http/selection.ts'
 import type { Payload } from '../upstream/request.ts'
+import { revised } from './hook.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 
 export interface Forwarding {
@@ -15,6 +16,7 @@ export interface Forwarding {
   readonly reply: Reply | undefined
 }
 
+/** Its response is as it came. Whoever takes it has it `revised`. */
 export function forward(request: ProxyRequest, { method, fields, payload, upgrade, reply }: Forwarding): Fetch {
   const { scheme, host, route, upstream } = request
   const target = route.upstreamTarget(request)
@@ -22,6 +24,7 @@ export function forward(request: ProxyRequest, { method, fields, payload, upgrad
     method,
     scheme,
     host,
+    hostField: route.hostField,
     target,
     fields: fields.list,
     payload,
@@ -32,16 +35,17 @@ export function forward(request: ProxyRequest, { method, fields, payload, upgrad
 }
 
 /** A GET without the client's conditions and range, and with the `extra` fields. */
-export function forwardPlainGet(request: ProxyRequest, extra: readonly string[], reply: Reply | undefined): Fetch {
-  return forward(request, {
-    method: 'GET',
-    fields: request.forwardedFields.without(SELECTING_FIELDS).with(...extra),
-    reply,
-  })
+export async function fetchPlainGet(
+  request: ProxyRequest,
+  extra: readonly string[],
+  reply: Reply | undefined,
+): Promise<FetchedResponse> {
+  const fields = request.forwardedFields.without(SELECTING_FIELDS).with(...extra)
+  return revised(request, await forward(request, { method: 'GET', fields, reply }).response)
 }
 
 /** The body from this byte on, whether or not the upstream knows ranges. The caller checks that it is the right one. */
 export async function fetchRest(request: ProxyRequest, from: number): Promise<Body> {
-  const { status, body } = await forwardPlainGet(request, ['Range', `bytes=${from}-`], undefined).response
+  const { status, body } = await fetchPlainGet(request, ['Range', `bytes=${from}-`], undefined)
   return status === 206 ? body : sliceBody(body, { start: from, end: Number.POSITIVE_INFINITY })
 }

@@ -37,13 +37,15 @@ export class Gateway {
   configure(settings: Settings, reporter: Reporter): void {
     const router = new Router(settings)
     const upstreams = new Map(
-      router.all.map((route) => [route, this.#upstreamFor(route.settings.upstream ?? settings.upstream)]),
+      router.all
+        .filter(({ answers }) => !answers)
+        .map((route) => [route, this.#upstreamFor(route.settings.upstream ?? settings.upstream)]),
     )
     this.#retireAllBut(new Set(upstreams.values()))
     const purgers = new AddressList(settings.purge.allow)
     // The client, not the peer: a trusted load balancer in the same range must not lend its right to everyone.
     this.#machinery = { ...this.#lasting, router, upstreams, mayPurge: ({ client }) => purgers.hasPeer(client) }
-    this.#edge = { trusted: new AddressList(settings.trustedProxies), name: this.#name }
+    this.#edge = { trusted: new AddressList(settings.trustedProxies), name: this.#name, top: router.top }
     this.#reporter = reporter
   }
 

@@ -1,5 +1,6 @@
-import type { Entry } from '../cache/entry.ts'
+import { type Entry, shorten } from '../cache/entry.ts'
 import { type CacheKey, keyOf } from '../cache/key.ts'
+import type { Exclusion } from '../cache/reasons.ts'
 import { passReason, suits } from '../cache/reuse.ts'
 import type { Precedent } from '../cache/unshareable.ts'
 import { type Machinery, routeOf } from './machinery.ts'
@@ -10,7 +11,8 @@ import type { Route } from './route.ts'
 export interface Inspection {
   readonly request: ProxyRequest
   readonly route?: Route
-  /** The rest are missing if the route does not cache. */
+  readonly exclusion?: Exclusion
+  /** The rest are missing if the route does not cache, or not for this request. */
   readonly key?: CacheKey
   readonly variants?: readonly Entry[]
   /** The variant that the request would get. */
@@ -26,9 +28,11 @@ export async function inspect(machinery: Machinery, request: ProxyRequest): Prom
   const route = routeOf(machinery, request)
   if (!route) return { request }
   if (!route.cache) return { request, route }
-  request.prepareForCache(route.cache)
+  const exclusion = request.prepareForCache(route.cache)
+  if (exclusion) return { request, route, exclusion }
   const key = keyOf(request)
   const variants = await cache.variants(key)
+  for (const entry of variants) shorten(entry, route.cache)
   const selected = passReason(request.incoming) ? undefined : variants.find((entry) => suits(entry, request))
   const bodyless = selected !== undefined && !(await cache.hasBody(selected))
   return { request, route, key, variants, selected, bodyless, precedent: fills.unshareable.recall(key, request) }

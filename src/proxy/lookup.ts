@@ -12,7 +12,8 @@ import type { Variant } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
 import type { Decision } from './decision.ts'
-import { forward, forwardPlainGet } from './forward.ts'
+import { fetchPlainGet, forward } from './forward.ts'
+import { revised } from './hook.ts'
 import type { Machinery } from './machinery.ts'
 import { forClient, pass } from './pass.ts'
 import type { Transaction } from './transaction.ts'
@@ -153,7 +154,8 @@ export class Lookup {
     const { request } = this.#transaction
     const result = await fill.result
     if (await this.#serveOnFailure(result)) return true
-    if (result.kind === 'failed') throw result.failure
+    // A hook that has thrown was given the other request, and may do well with this one.
+    if (result.kind === 'failed' && result.failure.kind !== 'internal-error') throw result.failure
 
     if (result.kind === 'admitted') {
       const { description, content } = result
@@ -179,7 +181,8 @@ export class Lookup {
     if (request.method === 'HEAD') return this.pass(precedent)
     const fetch = forward(request, { method: 'GET', fields: request.forwardedFields, reply })
     transaction.hold(fetch)
-    const result = await fills.startAlone({ key: this.#key, request, fetch: () => fetch.response }).result
+    const order = { key: this.#key, request, fetch: async () => revised(request, await fetch.response) }
+    const result = await fills.startAlone(order).result
     if (result.kind === 'failed') throw result.failure
     if (result.kind === 'elsewhere') return this.pass(precedent)
 
@@ -225,7 +228,7 @@ export class Lookup {
 
   #order(reply: Reply | undefined): FillOrder {
     const { request } = this.#transaction
-    const fetch: FillOrder['fetch'] = (validators) => forwardPlainGet(request, validators, reply).response
+    const fetch: FillOrder['fetch'] = (validators) => fetchPlainGet(request, validators, reply)
     return { key: this.#key, request, previous: this.#entry, withoutStore: this.#bodyLost, fetch }
   }
 

@@ -1,12 +1,15 @@
 import { keyOf } from '../cache/key.ts'
+import type { Mark } from '../cache/marks.ts'
 import type { Forward, Reason } from '../cache/reasons.ts'
 import { labelsOf, withoutTagFields } from '../cache/tags.ts'
 import { invalidatedBy, standsForGet } from '../cache/write-effects.ts'
 import type { FetchedResponse } from '../http/fetch.ts'
 import { asksForWebSocket, isSafe, type ResponseHead } from '../http/message.ts'
 import { forward } from './forward.ts'
+import { revised } from './hook.ts'
 import type { Machinery } from './machinery.ts'
 import { bufferedPayload, type HeldPayload, streamedPayload } from './payload.ts'
+import type { ProxyRequest } from './proxy-request.ts'
 import type { Transaction } from './transaction.ts'
 import { tunnel } from './tunnel.ts'
 
@@ -37,7 +40,15 @@ export async function pass(
     })
     // A write goes on without its client, because its answer must still invalidate.
     if (isSafe(method)) transaction.hold(fetch)
-    const response = await fetch.response
+    const received = await fetch.response
+    let response: FetchedResponse
+    try {
+      response = revised(request, received)
+    } catch (error) {
+      // The upstream has carried the write out, whatever became of its answer.
+      if (!isSafe(method)) await cache.invalidation.purge(marksOfWrite(machinery, request, received))
+      throw error
+    }
     if (response.tunnel) return await tunnel(transaction, forClient(response), response.tunnel)
     if (!isSafe(method) && (await applyWrite(machinery, transaction, response, tick))) return
     delivery.relay(transaction, forClient(response), response.body, { outcome: 'pass', forward: why, reason })
@@ -52,17 +63,22 @@ export function forClient({ status, statusText, fields, length }: ResponseHead):
   return { status, statusText, fields: withoutTagFields(fields), length }
 }
 
+function marksOfWrite({ router }: Machinery, request: ProxyRequest, response: ResponseHead): Mark[] {
+  return invalidatedBy(request, response, (url) => router.marksOf(url))
+}
+
 /** Invalidates, and stores the response if it stands for a GET. Resolves with whether that has answered the client. */
 async function applyWrite(
-  { cache, fills, router }: Machinery,
+  machinery: Machinery,
   transaction: Transaction,
   response: FetchedResponse,
   sentAt: number,
 ): Promise<boolean> {
   const { request } = transaction
   const { route } = request
+  const { cache, fills } = machinery
   const { invalidation } = cache
-  const marks = invalidatedBy(request, response, (url) => router.marksOf(url))
+  const marks = marksOfWrite(machinery, request, response)
   if (marks.length === 0) return false
   // Another write while this one was under way may have been the later of the two.
   const current =
@@ -74,7 +90,7 @@ async function applyWrite(
   if (!current || !route.cache) return false
 
   const { target, fields } = request
-  request.prepareForCache(route.cache)
+  if (request.prepareForCache(route.cache)) return false
   // The upstream saw the query and cookies that a cacheable request goes without, and may have acted on them.
   if (request.target !== target || request.fields.get('cookie') !== fields.get('cookie')) return false
   const result = await fills.startAlone({ key: keyOf(request), request, tick, fetch: async () => response }).result

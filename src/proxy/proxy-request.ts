@@ -1,4 +1,5 @@
-import { cacheableFields, cacheableTarget } from '../cache/key.ts'
+import { cacheableTarget, nameOf, parametersOf } from '../cache/key.ts'
+import type { Exclusion } from '../cache/reasons.ts'
 import type { CacheRequest } from '../cache/request.ts'
 import type { CacheSettings, RequestInfo } from '../config/settings.ts'
 import type { Fields } from '../http/fields.ts'
@@ -15,6 +16,8 @@ export interface Edge {
   readonly trusted: AddressList
   /** In Via, it tells this proxy from other Larders. */
   readonly name: string
+  /** The top level's settings, which hold for a request until it has a route. */
+  readonly top: Route
 }
 
 // Expect is answered here. `Proxy` is no HTTP field, and becomes HTTP_PROXY in a CGI backend's environment.
@@ -31,7 +34,7 @@ export class ProxyRequest implements CacheRequest {
   fields: Fields
   partition: string
   /** Set by `follow`, before anything is looked up or forwarded. */
-  route!: Route
+  route: Route
   upstream!: Upstream
   /** Set by `prepareForCache`. */
   settings!: CacheSettings
@@ -46,6 +49,7 @@ export class ProxyRequest implements CacheRequest {
     this.method = incoming.method
     this.target = resolveDotSegments(incoming.target)
     this.fields = withoutConnectionOptions(incoming.fields)
+    this.route = edge.top
     this.#edge = edge
     this.#believed = edge.trusted.hasPeer(incoming.peer)
     const claims = this.#believed ? claimsOf(this.fields, incoming) : undefined
@@ -74,6 +78,7 @@ export class ProxyRequest implements CacheRequest {
   follow(route: Route, upstream: Upstream): void {
     this.upstream = upstream
     this.route = route
+    this.#forwarded = undefined
     if (route.partition !== '') this.partition = route.partition + this.partition
   }
 
@@ -82,22 +87,45 @@ export class ProxyRequest implements CacheRequest {
     return this.route.buffering.responses && !live
   }
 
-  /** Removes what the settings say a cacheable request does without. */
-  prepareForCache(settings: CacheSettings): void {
+  /** Removes what the settings say a cacheable request does without. One that they exclude stays as it is. */
+  prepareForCache(settings: CacheSettings): Exclusion | undefined {
+    const { cookies } = this.route
+    if (settings.bypassUrls?.(this.target)) return 'bypass-url'
+    // The client's own: a rule that gives the backend its password says nothing of who is asking.
+    for (const name of settings.bypassHeaders) if (this.fields.has(name)) return 'bypass-header'
+    const fields = cookies ? cookies.apply(this.fields) : this.fields
+    if (!fields) return 'bypass-cookie'
     this.settings = settings
     this.target = cacheableTarget(this.target, settings)
-    this.fields = cacheableFields(this.fields, settings)
+    this.fields = fields
     this.#forwarded = undefined
+    return undefined
+  }
+
+  /** The `name=value` pairs that `prepareForCache` has removed. */
+  get ignoredParameters(): string[] {
+    const ignoreQuery = this.settings?.ignoreQuery
+    if (!ignoreQuery) return []
+    return parametersOf(splitTarget(this.incoming.target)[1]).filter((pair) => pair !== '' && ignoreQuery(nameOf(pair)))
+  }
+
+  get mayReload(): boolean {
+    const { reloaders } = this.route
+    return typeof reloaders === 'boolean' ? reloaders : reloaders.hasPeer(this.client)
+  }
+
+  carries(name: string): boolean {
+    return this.fields.has(name) || this.route.requestRules?.adds(name) === true
   }
 
   /** The fields for the upstream, apart from Host and framing. */
   get forwardedFields(): Fields {
-    this.#forwarded ??= this.#forward()
+    this.#forwarded ??= this.route.requestRules?.apply(this.#forward()) ?? this.#forward()
     return this.#forwarded
   }
 
   forwardedField(name: string): string | undefined {
-    const rewritten = NOT_FORWARDED.has(name) || isForwardingField(name)
+    const rewritten = NOT_FORWARDED.has(name) || isForwardingField(name) || this.route.requestRules?.touches(name)
     return (rewritten ? this.forwardedFields : this.fields).get(name)
   }
 

@@ -3,6 +3,7 @@ import { type Mark, urlMark } from '../cache/marks.ts'
 import type { Pattern, Settings } from '../config/settings.ts'
 import { detached } from '../http/text.ts'
 import { type Locator, pathOf } from '../http/url.ts'
+import { refusePromise } from './hook.ts'
 import { anyPath, canJoin, leadingSegments } from './pattern.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import { Route } from './route.ts'
@@ -23,17 +24,22 @@ const MOST_HOSTS = 5000
  * is remembered, so that a hit costs about the same with a hundred routes as with none.
  */
 export class Router {
+  /** The top level's settings. They take requests only if they have an upstream. */
+  readonly top: Route
   readonly #routes: readonly Route[]
   readonly #fallback: Route | undefined
   readonly #root: Node = { children: new Map(), candidates: [], sieves: [] }
   readonly #hosts = new Map<string, Uint8Array>()
 
-  constructor({ routes, upstream, cache, buffering }: Settings) {
+  constructor({ routes, upstream, cache, buffering, headers, onUpstreamResponse, errorPage, purge }: Settings) {
+    const nameOf = (index: number): string => `routes[${index}]`
     this.#routes = routes.reduce(
-      (earlier: Route[], route) => earlier.concat(new Route(route, earlier, `routes[${earlier.length}]`)),
+      (earlier: Route[], route, index) => earlier.concat(new Route(route, earlier, nameOf(index), purge.tagHeaders)),
       [],
     )
-    this.#fallback = upstream && new Route({ cache, buffering }, [], 'top level')
+    const settings = { cache, buffering, headers, onUpstreamResponse, errorPage }
+    this.top = new Route(settings, [], 'top level', purge.tagHeaders)
+    this.#fallback = upstream && this.top
     this.#routes.forEach(({ settings }, index) => {
       for (const pattern of settings.path ?? ['*'])
         addBelow(leadingSegments(pattern).reduce(childOf, this.#root), index)
@@ -123,10 +129,7 @@ export class Router {
 }
 
 function holds(answer: unknown): boolean {
-  if (answer instanceof Promise) {
-    answer.catch(() => {})
-    throw new TypeError("a route's `when` must not return a promise")
-  }
+  refusePromise(answer, "a route's `when`")
   return Boolean(answer)
 }
 

@@ -1,20 +1,21 @@
 import type { Forward } from '../cache/reasons.ts'
 import { withoutTagFields } from '../cache/tags.ts'
 import type { Body } from '../http/body.ts'
-import { formatDate } from '../http/date.ts'
 import { Failure } from '../http/failure.ts'
-import { Fields } from '../http/fields.ts'
-import type { Reply, ReplyObserver, ResponseHead } from '../http/message.ts'
-import { headOf } from '../http/selection.ts'
+import { type Reply, type ReplyObserver, type ResponseHead, withFields } from '../http/message.ts'
 import { type Cause, type Decision, type Outcome, withCacheStatus } from './decision.ts'
+import { withRules } from './header-rules.ts'
+import { acceptsHtml, notice, type OwnAnswer } from './own-answers.ts'
 import type { ProxyRequest } from './proxy-request.ts'
+import { withIgnoredParameters } from './redirects.ts'
 import type { Reporter } from './reporter.ts'
 
 const HIT: Decision = { outcome: 'hit' }
-const RETRY_AFTER = '5'
+/** No response rule changes these on an error, or browsers might keep it as long as the page that it stands for. */
+const OWN_ON_ERRORS: ReadonlySet<string> = new Set(['cache-control', 'cdn-cache-control', 'expires', 'content-type'])
 const CLIENT_LEFT = 499
 
-/** One request and the way back to its client. Every response leaves through here, and gets its Cache-Status. */
+/** One request and the way back to its client. Every response leaves through here, and gets its Cache-Status and its route's rules. */
 export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> implements ReplyObserver {
   readonly request: R
   readonly reply: Reply
@@ -47,12 +48,12 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
     this.reply.send(this.#decide(head, decision), parts)
   }
 
-  /** For a head that has its Cache-Status already. */
+  /** For a head that has its Cache-Status already, and has been through the response rules. */
   sendHit(head: ResponseHead, parts: readonly Buffer[], saved: number): void {
     this.#decision = HIT
     this.#head = head
     this.#saved = saved
-    this.reply.send(head, parts)
+    this.reply.send(this.#personal(head), parts)
   }
 
   /** Relays the body at the client's pace. `whenLagging` may replace the rest of it, the first time the client lags. */
@@ -76,7 +77,8 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
         }
         await reply.drained()
       }
-      reply.end(body.trailers && withoutTagFields(body.trailers))
+      const trailers = body.trailers && withoutTagFields(body.trailers)
+      reply.end(trailers && (this.request?.route.responseRules?.strip(trailers) ?? trailers))
     } catch (error) {
       this.fail(error)
     }
@@ -86,28 +88,26 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   fail(error: unknown, forward?: Forward): void {
     const failure = Failure.from(error)
     this.error = failure
-    if (this.reply.started) this.reply.abort()
-    else
-      this.answer(failure.status, `${failure.publicMessage} (${failure.kind})\n`, {
-        outcome: 'error',
-        forward,
-        reason: failure.kind,
-      })
+    if (this.reply.started) {
+      this.reply.abort()
+      return
+    }
+    const { request } = this
+    const { status, publicMessage, kind } = failure
+    const page = status >= 500 && request && acceptsHtml(request.fields) && request.route.settings.errorPage
+    const answer = page
+      ? notice(status, page, 'text/html; charset=utf-8')
+      : notice(status, `${publicMessage} (${kind})\n`)
+    this.sendOwn(answer, { outcome: 'error', forward, reason: kind })
   }
 
-  /** Sends a response of Larder's own. */
+  /** Sends a line of text. */
   answer(status: number, text: string, decision: Decision): void {
-    const fields = [
-      'Date',
-      formatDate(Date.now()),
-      'Content-Type',
-      'text/plain; charset=utf-8',
-      'Cache-Control',
-      'no-store',
-    ]
-    if (status === 503) fields.push('Retry-After', RETRY_AFTER)
-    const body = Buffer.from(text)
-    this.send(headOf(status, Fields.of(fields), body.length), [body], decision)
+    this.sendOwn(notice(status, text), decision)
+  }
+
+  sendOwn({ head, body }: OwnAnswer, decision: Decision): void {
+    this.send(head, [body], decision)
   }
 
   /** For a background refresh that this request set off. */
@@ -153,6 +153,14 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
     this.#decision = decision
     this.#head = head
     this.#saved = decision.saved ?? 0
-    return withCacheStatus(head, decision)
+    const rules = this.request?.route.responseRules
+    const sent = withRules(withCacheStatus(head, decision), rules)
+    if (!rules || decision.outcome !== 'error') return this.#personal(sent)
+    const own = head.fields.map((name, value) => (OWN_ON_ERRORS.has(name) ? value : undefined))
+    return withFields(sent, sent.fields.without(OWN_ON_ERRORS).with(...own.list))
+  }
+
+  #personal(head: ResponseHead): ResponseHead {
+    return this.request ? withIgnoredParameters(head, this.request) : head
   }
 }

@@ -15,6 +15,8 @@ export interface Payload {
 /** The locator is the public one; each upstream server makes its own of it. */
 export interface OutgoingRequest extends Locator {
   readonly method: string
+  /** The Host to send, whatever `preserveHost` says. */
+  readonly hostField?: string | undefined
   /** Alternating names and values, without Host and framing. */
   readonly fields: readonly string[]
   readonly payload?: Payload | undefined

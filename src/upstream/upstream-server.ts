@@ -56,10 +56,10 @@ export class UpstreamServer implements Base {
   }
 
   dispatch(
-    { method, target, host, fields, payload, upgrade }: OutgoingRequest,
+    { method, target, host, hostField, fields, payload, upgrade }: OutgoingRequest,
     handler: Dispatcher.DispatchHandler,
   ): void {
-    const headers = ['Host', this.settings.preserveHost ? host : this.host, ...fields]
+    const headers = ['Host', hostField ?? (this.settings.preserveHost ? host : this.host), ...fields]
     if (payload?.length !== undefined) headers.push('Content-Length', String(payload.length))
     const options = {
       method,

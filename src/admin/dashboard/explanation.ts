@@ -22,7 +22,7 @@ export function verdict(explanation: Explanation): HTMLElement[] {
 export function evidence({ summary, route, key, variants, last }: Explanation): HTMLElement[] {
   const routing = facts(
     term('Route', route?.name ?? 'none matches'),
-    route && term('Upstream', literal(route.upstream.join('\n'))),
+    route && term('Upstream', literal(route.upstream.join('\n') || 'none')),
     route && term('Target', literal(route.target)),
     key !== null && term('Key', literal(key)),
   )

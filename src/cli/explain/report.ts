@@ -12,7 +12,7 @@ export function explanationReport(explanation: Explanation, twin?: Explanation, 
   const vary = variants.some(({ selected }) => selected) ? [] : [...new Set(variants.flatMap(({ vary }) => vary))]
   const where: Fact[] = [
     ['URL', url],
-    ['Route', route ? `${route.name}, which asks ${route.upstream.join(' or ')} for ${route.target}` : 'none matches'],
+    ['Route', route ? routeLine(route) : 'none matches'],
     ['Key', key],
     ['Hint', vary.length > 0 && `To ask about a stored variant, give its ${vary.join(', ')} with -H.`],
     ['See also', twin && `${twin.url}, which has a key of its own. ${twin.summary}`],
@@ -28,6 +28,10 @@ export function explanationReport(explanation: Explanation, twin?: Explanation, 
       ? ['A recent request went uncached:', ...facts([['Why', aside.sentence], ...incidentFacts(aside)], width, '  ')]
       : [],
   )
+}
+
+function routeLine({ name, upstream, target }: NonNullable<Explanation['route']>): string {
+  return `${name}, which ${upstream.length > 0 ? `asks ${upstream.join(' or ')} for ${target}` : 'answers by itself'}`
 }
 
 function incidentFacts({ reason, remedy, headers, request }: Incident): Fact[] {

@@ -1,0 +1,70 @@
+import { z } from 'zod'
+import { globTest } from './glob.ts'
+import type { AddressRange, CacheSettings, NameTest } from './settings.ts'
+import { isSection, list, section } from './shapes.ts'
+import * as is from './values.ts'
+
+/** An empty list is no test, so that a request pays nothing for it. */
+function globs(item: z.ZodType<string, string>): z.ZodType<NameTest | undefined, string | readonly string[]> {
+  return list(item).transform((patterns) => (patterns.length === 0 ? undefined : globTest(patterns)))
+}
+
+const urlGlob = is.value<string, string>("a path and query that starts with '/' or '*', such as '/cart/*'", (input) =>
+  typeof input === 'string' && /^[/*][!"$-~]*$/.test(input.trim()) ? input.trim() : undefined,
+)
+
+type StatusTtl = Readonly<Record<number | `${2 | 3 | 4 | 5}xx`, is.Duration>>
+
+const statusTtl = z.custom<Partial<StatusTtl>>().transform((input, context) => {
+  const complain = (path: string[], message: string): never[] => {
+    context.issues.push({ code: 'custom', input, path, message })
+    return []
+  }
+  if (!isSection(input)) complain([], `expected an object such as { 404: '30s' }, but got ${is.shown(input)}`)
+  const entries = Object.entries(isSection(input) ? input : {}).flatMap(([status, written]) => {
+    if (!/^[2-5](?:\d\d|xx)$/i.test(status))
+      return complain([status], "expected a status such as 404, or a class such as '3xx'")
+    if (/^(?:206|304|412|416)$/.test(status))
+      return complain([status], 'this status answers one request, and is never stored')
+    const { data = 0, error } = is.duration.safeParse(written)
+    return error ? complain([status], error.issues[0]?.message ?? '') : [[status.toLowerCase(), data] as const]
+  })
+  return Object.fromEntries(entries)
+})
+
+const allowReload = z.custom<boolean | string | readonly string[]>().transform((input, context) => {
+  if (typeof input === 'boolean') return input
+  const { data, error } = list(is.addressRange).safeParse(input)
+  for (const { path, message } of error?.issues ?? [])
+    context.issues.push({ code: 'custom', input, path, message: message.replace('expected', 'expected true, false,') })
+  return data as readonly AddressRange[]
+})
+
+export const cache = section({
+  defaultTtl: is.duration.prefault(0),
+  heuristicTtl: is.duration.prefault('5m'),
+  ttl: is.duration.optional(),
+  maxTtl: is.duration.optional(),
+  statusTtl: statusTtl.optional(),
+  ignoreDirectives: list(is.oneOf('no-cache', 'no-store', 'private', 'must-revalidate')).default([]),
+  staleWhileRevalidate: is.duration.prefault(0),
+  staleIfError: is.duration.prefault('1h'),
+  keep: is.duration.prefault('1h'),
+  privateHeaders: list(is.fieldName)
+    // RFC 9111 §3.5 is not optional.
+    .transform((names) => [...new Set(['authorization', ...names])])
+    .prefault(['authorization', 'cookie']),
+  setCookie: is.oneOf('bypass', 'strip', 'store').default('bypass'),
+  allowReload: allowReload.default(false),
+  ignoreQuery: globs(is.glob).optional(),
+  ignoreCookies: globs(is.glob).optional(),
+  // Here an empty list means something: no cookie is kept.
+  keepCookies: list(is.glob).transform(globTest).optional(),
+  bypassCookies: globs(is.glob).optional(),
+  bypassHeaders: list(is.fieldName).default([]),
+  bypassUrls: globs(urlGlob).optional(),
+  sortQuery: is.flag.default(false),
+  key: is.callback<NonNullable<CacheSettings['key']>>("(request) => request.headers['x-tenant']").optional(),
+  maxObjectSize: is.size.prefault('32mb'),
+  maxVariants: is.count.default(32),
+})

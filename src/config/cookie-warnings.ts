@@ -1,0 +1,53 @@
+import { APPLICATION_NAMES, type Application } from './presets/presets.ts'
+import type { CacheSettings, Settings } from './settings.ts'
+
+const HASH = '0123456789abcdef0123456789abcdef'
+
+/** Examples of the cookies by which each application tells its visitors apart. */
+const OWN_COOKIES: Readonly<Record<Application, readonly string[]>> = {
+  wordpress: ['wordpress_logged_in_', 'wp-postpass_', 'comment_author_', 'wp_woocommerce_session_'].map(
+    (name) => name + HASH,
+  ),
+  mediawiki: ['my_wiki_session', 'my_wikiUserID', 'my_wikiToken'],
+  django: ['sessionid', 'csrftoken', 'messages'],
+  nextjs: ['authjs.session-token', '__Secure-authjs.session-token', 'next-auth.session-token', 'session'],
+  rails: ['_app_session', '_session_id', 'remember_user_token'],
+}
+
+const OTHER_SESSIONS = ['connect.sid', 'sessionid', 'session', 'PHPSESSID', 'JSESSIONID', 'laravel_session']
+
+/** The ways in which the settings could give one visitor another's page, or take a visitor's session away. */
+export function cookieWarnings({ preset, cache, routes }: Settings): string[] {
+  const application = preset === 'site' ? undefined : preset
+  const warnings = [ignoredSession(cache, application), ...sharing(cache, application).map((text) => `cache.${text}`)]
+  // A route that removes every cookie is how assets are cached, so of routes only sharing is worth a word.
+  routes.forEach((route, index) => {
+    const own = route.cache ? sharing(route.cache, application) : []
+    for (const text of own) if (!warnings.includes(`cache.${text}`)) warnings.push(`routes[${index}].cache.${text}`)
+  })
+  return warnings.filter((warning) => warning !== undefined)
+}
+
+function ignoredSession(cache: CacheSettings, application: Application | undefined): string | undefined {
+  const known = application ? OWN_COOKIES[application] : [...OTHER_SESSIONS, ...Object.values(OWN_COOKIES).flat()]
+  const ignored = known.find((name) => cache.ignoreCookies?.(name))?.replace(HASH, '…')
+  if (ignored) {
+    const backend = application ? APPLICATION_NAMES[application] : 'a backend that uses it'
+    return `cache.ignoreCookies matches ${ignored}, so visitors who have that cookie would look anonymous to ${backend}`
+  }
+  return undefined
+}
+
+function sharing(cache: CacheSettings, application: Application | undefined): string[] {
+  const { privateHeaders, setCookie, ignoreCookies, bypassCookies } = cache
+  const warnings: string[] = []
+  // Only a lone star matches no name at all.
+  const cookiesGetThrough = !ignoreCookies?.('') && !bypassCookies?.('')
+  if (!privateHeaders.includes('cookie') && cookiesGetThrough)
+    warnings.push("privateHeaders lacks 'cookie', so responses to requests with cookies are shared with everyone")
+  if (setCookie === 'store')
+    warnings.push("setCookie is 'store', so a cookie that is set for one visitor is given to all")
+  if (setCookie === 'strip' && (application === 'django' || application === 'rails'))
+    warnings.push("setCookie is 'strip', so a form's page could be stored, and one visitor's CSRF token given to all")
+  return warnings
+}

@@ -1,0 +1,15 @@
+import { type Preset, staticFilesIn } from './preset.ts'
+
+export const django: Preset = {
+  cache: {
+    // Views state no lifetime unless they are told to. A form's page sets `csrftoken`, and so is never stored.
+    defaultTtl: '1m',
+    // Any other cookie makes a request private, since a project may rename these. That goes for `csrftoken` too: were it
+    // removed, each form would get a new one, and void those in the visitor's other tabs.
+    bypassCookies: ['sessionid', 'messages'],
+    bypassHeaders: ['authorization'],
+    // An API may know its clients by a field of its own.
+    bypassUrls: ['/admin/*', '/api/*'],
+  },
+  routes: [{ path: staticFilesIn(/^\/static\//), cache: { ignoreCookies: ['*'] } }],
+}

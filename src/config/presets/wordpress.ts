@@ -1,0 +1,33 @@
+import { type Preset, staticFilesIn } from './preset.ts'
+
+export const wordpress: Preset = {
+  cache: {
+    // Pages state no lifetime, and nothing purges them without a plug-in.
+    defaultTtl: '2m',
+    ignoreCookies: ['wordpress_test_cookie', 'wp-settings-*'],
+    // Pages for a post's password and for a commenter carry no Cache-Control, so only the cookie tells.
+    bypassCookies: [
+      ...['wordpress_logged_in_*', 'wordpress_sec_*', 'wordpress_*', 'wp-postpass_*', 'comment_author_*'],
+      ...['woocommerce_items_in_cart', 'woocommerce_cart_hash', 'wp_woocommerce_session_*'],
+    ],
+    // What looks like a plug-in's session or a visitor's choice reaches WordPress, and makes the request private.
+    keepCookies: [
+      ...['*sess*', '*Sess*', '*SESS*', '*login*', '*logged*', '*auth*', '*token*', '*member*', '*cart*'],
+      ...['*currency*'],
+    ],
+    bypassHeaders: ['authorization'],
+    bypassUrls: [
+      ...['*/wp-admin/*', '*/wp-login.php*', '*/wp-signup.php*', '*/wp-activate.php*', '*/wp-cron.php*'],
+      // The REST API also knows its users by fields of its own, such as WooCommerce's Cart-Token.
+      ...['*/xmlrpc.php*', '*/wp-json/*', '*rest_route=*'],
+      ...['*preview=*', '*_wpnonce=*', '*add-to-cart=*', '*wc-ajax=*', '*wc-api*'],
+    ],
+  },
+  routes: [
+    // Not the uploads, which plug-ins may put behind a login.
+    {
+      path: staticFilesIn(/^(?:\/[\w-]+)?\/wp-(?:includes|admin|content\/(?:themes|plugins))\//),
+      cache: { ignoreCookies: ['*'], bypassUrls: [] },
+    },
+  ],
+}
