@@ -10,6 +10,7 @@ export type {
   PurgeRequest,
   PurgeResult,
   Stats,
+  Suggestions,
 } from './admin/shapes.ts'
 export { defineConfig } from './config/define.ts'
 export type { Config } from './config/schema.ts'

@@ -5,7 +5,16 @@ import { resolveAdmin } from '../config/resolve.ts'
 import type { Address, AdminSettings } from '../config/settings.ts'
 import { describeAddress } from '../server/addresses.ts'
 import { ApiError } from './api-error.ts'
-import type { Explanation, FetchRequest, FetchResult, FetchTicket, PurgeRequest, PurgeResult, Stats } from './shapes.ts'
+import type {
+  Explanation,
+  FetchRequest,
+  FetchResult,
+  FetchTicket,
+  PurgeRequest,
+  PurgeResult,
+  Stats,
+  Suggestions,
+} from './shapes.ts'
 
 /** Talks to the admin API. Every method rejects with an ApiError; its status is 0 if there was no answer. */
 export interface AdminClient {
@@ -13,6 +22,8 @@ export interface AdminClient {
   /** `headers` are those of the request to be explained, for routes, keys and variants that depend on them. */
   explain(url: string, headers?: Readonly<Record<string, string>>): Promise<Explanation>
   stats(): Promise<Stats>
+  /** The safe settings that would save the backend most time on the recent traffic. */
+  suggest(): Promise<Suggestions>
   /** Starts background fetches, and resolves at once with a ticket for each, in order. */
   submit(requests: readonly FetchRequest[]): Promise<FetchTicket[]>
   /** With `wait`, the answer is held back for up to that many seconds while the fetch is pending. */
@@ -88,6 +99,7 @@ export function adminClient({ listen, token }: AdminSettings): AdminClient {
       return json<Explanation>({ path: `/explain?${query}` }, 'variants')
     },
     stats: () => json<Stats>({ path: '/stats' }, 'hitRatio'),
+    suggest: () => json<Suggestions>({ path: '/suggestions' }, 'suggestions'),
     submit: async (requests) =>
       (await json<{ fetches: FetchTicket[] }>({ path: '/fetches', body: { requests } }, 'fetches')).fetches,
     result: (id, { wait = 0 } = {}) => json<FetchResult>({ path: `${fetchPath(id)}?wait=${wait}`, wait }, 'state'),

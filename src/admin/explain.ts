@@ -1,6 +1,9 @@
+import type { Settings } from '../config/settings.ts'
 import { readable } from '../http/text.ts'
 import { adviceFor, isObstacle } from './advice.ts'
 import { ApiError } from './api-error.ts'
+import { CLUE_KINDS } from './diagnosis/clues.ts'
+import { hintsOf } from './diagnosis/hints.ts'
 import type { Findings } from './findings.ts'
 import type { Explanation, Incident, StoredVariant } from './shapes.ts'
 import type { Noted } from './tally/incidents.ts'
@@ -9,7 +12,7 @@ import type { Noted } from './tally/incidents.ts'
 const UNREADABLE_FOR = 60_000
 
 /** Puts together what each worker has found. Throws an ApiError if none has answered. */
-export function explanationOf(all: readonly Findings[], now: number): Explanation {
+export function explanationOf(all: readonly Findings[], settings: Settings, now: number): Explanation {
   if (all.length === 0) throw new ApiError(503, 'no worker is serving')
   // While the store is down, each has only its own hot tier to go by.
   const findings = all.reduce((best, next) => (worth(next) > worth(best) ? next : best))
@@ -23,7 +26,8 @@ export function explanationOf(all: readonly Findings[], now: number): Explanatio
   else if (noted) last = incidentOf(noted, now)
   else if (variants.length === 0 && unreadable && now - unreadable.at < UNREADABLE_FOR)
     last = incidentOf(unreadable, now)
-  return { url, ...verdictOn(findings, last), route, key, variants, last }
+  const clues = Object.fromEntries(CLUE_KINDS.map((kind) => [kind, all.flatMap((one) => one.clues?.[kind] ?? [])]))
+  return { url, ...verdictOn(findings, last), route, key, variants, last, hints: hintsOf(clues, settings) }
 }
 
 /** A variant that suits the request counts most, and more so with its body. */

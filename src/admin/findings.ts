@@ -10,9 +10,11 @@ import type { Cause } from '../proxy/decision.ts'
 import type { Gateway } from '../proxy/gateway.ts'
 import type { Inspection } from '../proxy/inspection.ts'
 import type { ProxyRequest } from '../proxy/proxy-request.ts'
+import type { Clues } from './diagnosis/clues.ts'
 import { asIncoming, type OwnRequest } from './own-request.ts'
 import type { Explanation, StoredVariant } from './shapes.ts'
 import { cachingHeaders, type Incidents, type Noted, UNREADABLE } from './tally/incidents.ts'
+import type { Tally } from './tally/tally.ts'
 
 /** What one process knows of a URL. */
 export interface Findings extends Pick<Explanation, 'url' | 'route' | 'key' | 'variants'> {
@@ -24,16 +26,19 @@ export interface Findings extends Pick<Explanation, 'url' | 'route' | 'key' | 'v
   readonly bodyless: boolean
   readonly noted: Noted | undefined
   readonly unreadable: Noted | undefined
+  /** A worker of an older release sends none. */
+  readonly clues?: Clues
 }
 
 export async function investigate(
   request: OwnRequest,
   gateway: Gateway,
-  incidents: Incidents,
+  { incidents, examiner }: Tally,
   now: () => number,
 ): Promise<Findings> {
   try {
-    return findingsOf(await gateway.inspect(asIncoming(request)), incidents, now())
+    const inspection = await gateway.inspect(asIncoming(request))
+    return { ...findingsOf(inspection, incidents, now()), clues: examiner.about(inspection.request) }
   } catch (error) {
     // A route's `when`, `cache.key` or a rewrite would fail a real request in the same way.
     const url = urlOf(request)

@@ -1,13 +1,16 @@
 import { z } from 'zod'
+import type { Settings } from '../config/settings.ts'
 import { duration } from '../config/values.ts'
 import type { Purge } from '../proxy/purge.ts'
 import { accepted } from './api-error.ts'
 import { dashboardFile } from './dashboard-files.ts'
+import { hintsOf } from './diagnosis/hints.ts'
+import { suggestionsOf } from './diagnosis/suggestions.ts'
 import { parseBatch } from './fetches/batch.ts'
 import type { Fetches } from './fetches/fetches.ts'
 import { type OwnRequest, parseExplain } from './own-request.ts'
 import { parsePurge } from './purge-request.ts'
-import type { Explanation, PurgeResult } from './shapes.ts'
+import type { Explanation, PurgeResult, Stats } from './shapes.ts'
 import { statsOf } from './stats.ts'
 import type { Reading } from './tally/ledger.ts'
 
@@ -21,6 +24,8 @@ export interface Controls {
   purge(purge: Purge): Promise<PurgeResult>
   explain(request: OwnRequest): Promise<Explanation>
   measure(): Promise<Reading>
+  /** Those that hold now. */
+  settings(): Settings
 }
 
 export interface ApiRequest {
@@ -76,7 +81,24 @@ export const ROUTES: readonly ApiRoute[] = [
       json: await explain(accepted(parseExplain(query, origin))),
     }),
   },
-  { method: 'GET', path: '/stats', answer: async (_, { measure }) => ({ json: statsOf(await measure()) }) },
+  {
+    method: 'GET',
+    path: '/stats',
+    async answer(_, { measure, settings }) {
+      const reading = await measure()
+      return { json: { ...statsOf(reading), hints: hintsOf(reading.clues, settings()) } satisfies Stats }
+    },
+  },
+  {
+    method: 'GET',
+    path: '/history',
+    answer: async (_, { measure }) => ({ json: { samples: (await measure()).history } }),
+  },
+  {
+    method: 'GET',
+    path: '/suggestions',
+    answer: async (_, { measure, settings }) => ({ json: suggestionsOf((await measure()).clues, settings()) }),
+  },
   {
     method: 'GET',
     path: '/metrics',

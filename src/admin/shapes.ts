@@ -48,6 +48,52 @@ export interface Explanation {
   readonly variants: readonly StoredVariant[]
   /** Why the URL was last not answered from, or not put in, the cache. */
   readonly last: Incident | null
+  /** What recent requests for its path have shown, whatever their query. */
+  readonly hints: readonly Hint[]
+}
+
+/** Something that keeps requests from being hits, or a site from working. It never holds a cookie's or parameter's value. */
+export interface Hint {
+  /**
+   * - `application`: a preset would fit. The name is the preset's.
+   * - `host`: the backend expects another Host or scheme. The name is the host that visitors ask for.
+   * - `purge`: purges were refused. The name is the client's address.
+   * - `vary`, `cookie`, `set-cookie`, `query`: the field, cookie or parameter of that name split or blocked entries.
+   */
+  readonly kind: 'application' | 'host' | 'purge' | 'vary' | 'cookie' | 'set-cookie' | 'query'
+  readonly name: string
+  readonly sentence: string
+  readonly remedy: string
+  /** The requests that showed it, and what they cost. One request may count for several hints. */
+  readonly requests: number
+  readonly backendSeconds: number
+}
+
+export interface Suggestions {
+  /** The recent requests that reached a backend, and what they cost. */
+  readonly requests: number
+  readonly backendSeconds: number
+  /** The greatest gain first. */
+  readonly suggestions: readonly Suggestion[]
+  /** The settings of them all. */
+  readonly config: Readonly<Record<string, unknown>>
+}
+
+export interface Suggestion {
+  /** A part of a configuration. Its lists are to be added to those that are set. */
+  readonly settings: Readonly<Record<string, unknown>>
+  /** The same as command-line flags, if it can be said so. */
+  readonly flags: string | null
+  readonly sentence: string
+  readonly risk: string
+  /** The recent fetches that it would have spared. It is an estimate, and tends to be low. */
+  readonly gain: { readonly requests: number; readonly backendSeconds: number }
+}
+
+/** Some of the Stats, as they were at one moment. */
+export interface Sample extends Pick<Stats, 'uptime' | 'bytes'> {
+  readonly requests: Pick<Stats['requests'], 'total' | 'cached' | 'outcomes'>
+  readonly backend: Pick<Timings, 'calls' | 'seconds'>
 }
 
 export interface StoredVariant {
@@ -117,6 +163,8 @@ export interface Stats {
   }
   /** The uncached URLs that have lately cost the most backend time, the costliest first. */
   readonly uncached: readonly UncachedUrl[]
+  /** From the same recent requests. */
+  readonly hints: readonly Hint[]
 }
 
 export interface Timings {

@@ -1,15 +1,17 @@
-import { type Cause, OUTCOMES } from '../proxy/decision.ts'
+import type { Cause } from '../proxy/decision.ts'
 import { adviceFor } from './advice.ts'
 import type { Stats, StoreStats, Timings, UncachedUrl, UpstreamStats } from './shapes.ts'
 import type { Cost } from './tally/costliest.ts'
 import { add, type Calls, type Counts, noCalls, quantile, sum } from './tally/counts.ts'
 import type { Gauges, Reading } from './tally/ledger.ts'
+import { sampleOf } from './tally/timeline.ts'
 
-export function statsOf(reading: Reading): Stats {
+/** All but the hints, which depend on the settings too. */
+export function statsOf(reading: Reading): Omit<Stats, 'hints'> {
   const { uptime, counts, workers, uncached, primaryMemory } = reading
   const overWorkers = (read: (gauges: Gauges) => number): number => sum(workers.map(read))
-  const requests = requestsOf(counts)
-  const bytes = { total: sum(Object.values(counts.bytes)), cached: counts.cached.bytes }
+  const { requests: totals, bytes } = sampleOf(uptime, counts)
+  const requests = { ...totals, collapsed: counts.collapsed, reasons: reasonsOf(counts) }
   const ratio = ({ cached, total }: typeof bytes): number | null => (total > 0 ? cached / total : null)
   return {
     uptime,
@@ -34,18 +36,11 @@ export function statsOf(reading: Reading): Stats {
   }
 }
 
-function requestsOf({ requests, cached, collapsed }: Counts): Stats['requests'] {
+function reasonsOf({ requests }: Counts): Stats['requests']['reasons'] {
   const reasons: Partial<Record<string, number>> = {}
   for (const [reason, count] of Object.values(requests).flatMap(Object.entries))
     reasons[reason] = (reasons[reason] ?? 0) + count
-  const outcomes = Object.fromEntries(OUTCOMES.map((name) => [name, sum(Object.values(requests[name] ?? {}))]))
-  return {
-    total: sum(Object.values(outcomes)),
-    cached: cached.requests,
-    collapsed,
-    outcomes: outcomes as Stats['requests']['outcomes'],
-    reasons,
-  }
+  return reasons
 }
 
 /** Each worker judges a server for itself. It counts as up if all agree. */

@@ -42,6 +42,11 @@ export function matches({ selector, language }: Variant, request: CacheRequest):
   return true
 }
 
+/** The fields in which the request differs from the variant's. */
+export function mismatches({ selector, language }: Variant, request: CacheRequest): string[] {
+  return selector.filter((field) => !matches({ selector: [field], language }, request)).map(([name]) => name)
+}
+
 export function sameSelector(a: Selector, b: Selector): boolean {
   return a.length === b.length && a.every(([name, digest], i) => name === b[i]?.[0] && digest === b[i]?.[1])
 }

@@ -8,11 +8,12 @@ import { explain } from './explain.ts'
 import { purge } from './purge.ts'
 import { run } from './run.ts'
 import { stats } from './stats.ts'
+import { suggest } from './suggest.ts'
 import { warn } from './terminal/print.ts'
 import { warm } from './warm.ts'
 
 // Each of these only describes its command, and imports the work when it is run.
-const COMMANDS = new Map(Object.entries({ check, explain, purge, stats, warm }))
+const COMMANDS = new Map(Object.entries({ check, explain, purge, stats, suggest, warm }))
 
 const COMMON_OPTIONS: Options = {
   help: { short: 'h', help: 'show this help' },

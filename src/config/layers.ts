@@ -73,7 +73,7 @@ function headersOf(top: unknown, own: unknown = {}): unknown {
 }
 
 /** `own` over `base`, at every depth. Lists add up, with the items of `own` first so that errors give their index. */
-function layered(base: unknown, own: unknown): unknown {
+export function layered(base: unknown, own: unknown): unknown {
   if (own === undefined) return base
   if (Array.isArray(base)) return union(own, base)
   if (!isSection(base) || !isSection(own)) return own

@@ -10,7 +10,11 @@ const HIDDEN = '***'
 export function printed(config: unknown): string {
   const { routes, ...top } = flattened(config) as { routes: Record<string, unknown>[] } & Record<string, unknown>
   const shown = { ...top, routes: routes.length > 0 ? routes.map((route) => ownPart(route, top)) : undefined }
-  return `export default ${source(shown, [], '')}`
+  return asConfigFile(shown)
+}
+
+export function asConfigFile(config: object): string {
+  return `export default ${source(config, [], '')}`
 }
 
 /** A route without what it merely inherits. A `cache` key that it lacks is shown as undefined. */

@@ -17,17 +17,13 @@ export interface Provenance {
 
 /** Checks a configuration and fills in the defaults. Throws a SetupError for the first mistake. */
 export function resolveSettings(config: unknown, { baseDir, read, sourceOf }: Provenance): Settings {
-  const noUpstream = (): SetupError => {
-    const ways = "Pass --upstream URL, set LARDER_UPSTREAM, or put upstream: 'http://app:3000' in proxy.config.ts"
-    return mistake(sourceOf, 'upstream', `no upstream is set. ${ways}`)
-  }
-  const written = isSection(config) ? config : {}
-  // All that --preserve-host alone leaves.
-  if (isSection(written.upstream) && Object.keys(written.upstream).join() === 'preserveHost') throw noUpstream()
   const settings = checked(schemaFor(baseDir, read).root, config, sourceOf, flattened(config))
   const { upstream, routes, admin } = settings
-  if (!upstream && routes.length === 0) throw noUpstream()
-  listOf(written.routes).forEach((route, index) => {
+  if (!upstream && routes.length === 0) {
+    const ways = "Pass --upstream URL, set LARDER_UPSTREAM, or put upstream: 'http://app:3000' in proxy.config.ts"
+    throw mistake(sourceOf, 'upstream', `no upstream is set. ${ways}`)
+  }
+  listOf((config as Record<string, unknown>).routes).forEach((route, index) => {
     const [key, message] = needlessKey(route as Record<string, unknown>) ?? []
     if (message) throw mistake(sourceOf, `routes[${index}].${key}`, message)
   })

@@ -11,3 +11,8 @@ export function redirectTarget(
   const reference = location?.replace(/^[^?#]*/, (start) => start.replaceAll('\\', '/').replaceAll('\t', ''))
   return reference === undefined ? undefined : resolveReference(reference, url)
 }
+
+/** `example.com` and `www.example.com` are one site. */
+export function bareHost(host: string): string {
+  return host.replace(/^www\./, '')
+}

@@ -30,6 +30,11 @@ function canonicalise(authority: string, scheme: Scheme): string | undefined {
   return host.endsWith(':') ? host.slice(0, -1) : host
 }
 
+/** Without its port, or a final dot. */
+export function hostnameOf(host: string): string {
+  return host.replace(/\.?(?::\d+)?$/, '')
+}
+
 export function pathOf(target: string): string {
   const mark = target.indexOf('?')
   return mark < 0 ? target : target.slice(0, mark)

@@ -107,7 +107,7 @@ export class Engine {
   }
 
   investigate(request: OwnRequest): Promise<Findings> {
-    return investigate(request, this.#gateway, this.#tally.incidents, this.#cache.now)
+    return investigate(request, this.#gateway, this.#tally, this.#cache.now)
   }
 
   /** Also brings the ledger up to date. */

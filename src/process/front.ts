@@ -2,6 +2,7 @@ import { createServer, type Server, type Socket } from 'node:net'
 import type { Logger } from 'pino'
 import { AdminServer } from '../admin/admin-server.ts'
 import { ApiError } from '../admin/api-error.ts'
+import { Announcer } from '../admin/diagnosis/announcer.ts'
 import { explanationOf } from '../admin/explain.ts'
 import type { FetchOrder } from '../admin/fetches/batch.ts'
 import type { Fetched } from '../admin/fetches/fetcher.ts'
@@ -11,7 +12,7 @@ import { originOf } from '../admin/locator.ts'
 import type { OwnRequest } from '../admin/own-request.ts'
 import type { Controls } from '../admin/routes.ts'
 import type { PurgeResult } from '../admin/shapes.ts'
-import type { Reading } from '../admin/tally/ledger.ts'
+import { Ledger, type Reading } from '../admin/tally/ledger.ts'
 import type { Settings } from '../config/settings.ts'
 import type { Purge } from '../proxy/purge.ts'
 import { bind } from '../server/bind.ts'
@@ -45,6 +46,8 @@ export class Front {
   adminAddress: string | undefined
   draining = false
   readonly now: () => number
+  /** The totals of all that serve. */
+  readonly ledger: Ledger
   readonly #listeners: Server[] = []
   readonly #early: [listener: number, socket: Socket][] = []
   readonly #logger: Logger
@@ -66,7 +69,9 @@ export class Front {
   }
 
   private constructor(settings: Settings, logger: Logger, now: () => number) {
+    const announcer = new Announcer(logger)
     this.now = now
+    this.ledger = new Ledger(now, (clues) => announcer.hear(clues, this.#settings))
     this.#fetches = new Fetches((order) => this.#started.fetch(order), now)
     this.#settings = settings
     this.#logger = logger
@@ -122,8 +127,9 @@ export class Front {
       fetches: this.#fetches,
       isReady: () => !this.draining && this.#service?.isReady() === true,
       purge: (purge) => this.purge(purge),
-      explain: async (request) => explanationOf(await this.#started.investigate(request), this.now()),
+      explain: async (request) => explanationOf(await this.#started.investigate(request), this.#settings, this.now()),
       measure: () => this.#started.measure(),
+      settings: () => this.#settings,
     }
     this.#admin = new AdminServer(admin, controls, ({ stack }) =>
       this.#logger.error({ error: stack }, 'admin API failed'),

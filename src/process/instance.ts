@@ -1,5 +1,4 @@
 import type { Logger } from 'pino'
-import { Ledger } from '../admin/tally/ledger.ts'
 import type { Settings } from '../config/settings.ts'
 import { Engine } from './engine.ts'
 import type { Front } from './front.ts'
@@ -21,8 +20,7 @@ export async function startInstance(
   logger: Logger,
   observer?: Observer,
 ): Promise<Instance> {
-  const { now } = front
-  const ledger = new Ledger(now)
+  const { now, ledger } = front
   const engine = await Engine.start(settings, { logger, now, observer, deliver: (report) => ledger.enter(report) })
   await engine.invalidation.recover()
   front.open({

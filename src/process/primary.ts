@@ -3,7 +3,7 @@ import { type MetaStore, writeTimeout } from '../../stores/contract.ts'
 import { HeapStore } from '../../stores/heap.ts'
 import type { FetchOrder } from '../admin/fetches/batch.ts'
 import type { Fetched } from '../admin/fetches/fetcher.ts'
-import { Ledger, type Reading } from '../admin/tally/ledger.ts'
+import type { Reading } from '../admin/tally/ledger.ts'
 import { within } from '../cache/deadline.ts'
 import { Invalidation } from '../cache/invalidation.ts'
 import type { Loaded } from '../config/load.ts'
@@ -30,7 +30,6 @@ export class Primary {
   readonly #stores: Stores
   readonly #logger: Logger
   readonly #invalidation: Invalidation
-  readonly #ledger = new Ledger(Date.now)
   /** The parts so far of each background fetch's body. */
   readonly #arriving = new Map<number, Buffer[]>()
   #fetches = 0
@@ -80,7 +79,7 @@ export class Primary {
           held: capacities,
         }),
         join: () => this.#invalidation.pending,
-        report: (report) => this.#ledger.enter(report),
+        report: (report) => this.#front.ledger.enter(report),
         fetchedPart: ({ id, bytes }) => void this.#arriving.get(id)?.push(bytes),
         store: ({ store, method, args }) =>
           Reflect.apply((held.get(store) as MetaStore)[method], held.get(store), args),
@@ -127,7 +126,7 @@ export class Primary {
       this.#stores.usage(),
       this.#askAll(({ channel }) => channel.call('measure', undefined)),
     ])
-    return this.#ledger.read({ stores, workers, primaryMemory: process.memoryUsage.rss() })
+    return this.#front.ledger.read({ stores, workers, primaryMemory: process.memoryUsage.rss() })
   }
 
   async #fetch(order: FetchOrder): Promise<Fetched> {

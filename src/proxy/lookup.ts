@@ -8,7 +8,7 @@ import { ttlOf } from '../cache/lifetime.ts'
 import type { BypassReason, Forward } from '../cache/reasons.ts'
 import { coversFailure, demandsReload, freshness, isNeverFresh, isPrivate, servesWaiter } from '../cache/reuse.ts'
 import type { Precedent } from '../cache/unshareable.ts'
-import type { Variant } from '../cache/vary.ts'
+import { mismatches, type Variant } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
 import type { Decision } from './decision.ts'
@@ -93,6 +93,7 @@ export class Lookup {
       sibling.usefulUntil > cache.now() &&
       cache.invalidation.confirm(key, sibling)
     this.#forward = variesAway ? 'vary-miss' : 'uri-miss'
+    transaction.varied = variesAway && sibling ? mismatches(sibling, request) : undefined
     if (entry && !entry.parts && delivery.needsBody(transaction, entry)) entry = await cache.load(key, entry)
     this.#entry = entry
     if (!entry) return false

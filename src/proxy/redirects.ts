@@ -1,6 +1,6 @@
 import { nameOf, parametersOf } from '../cache/key.ts'
 import { type ResponseHead, withFields } from '../http/message.ts'
-import { redirectTarget } from '../http/redirect.ts'
+import { bareHost, redirectTarget } from '../http/redirect.ts'
 import { splitTarget } from '../http/url.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 
@@ -21,15 +21,11 @@ export function withIgnoredParameters(head: ResponseHead, request: ProxyRequest)
   if (head.status < 300 || head.status >= 400) return head
   const ignored = request.ignoredParameters
   const to = ignored.length > 0 ? redirectTarget(head, request) : undefined
-  if (!to || bare(to.host) !== bare(request.host)) return head
+  if (!to || bareHost(to.host) !== bareHost(request.host)) return head
   const present = new Set(parametersOf(splitTarget(to.target)[1]).map(nameOf))
   const query = ignored.filter((pair) => !present.has(nameOf(pair))).join('&')
   return withFields(
     head,
     head.fields.change('location', (location) => withQuery(location, query)),
   )
-}
-
-function bare(host: string): string {
-  return host.replace(/^www\./, '')
 }

@@ -15,6 +15,8 @@ export interface RequestRecord {
   readonly responseFields: Fields | undefined
   readonly outcome: Outcome
   readonly reason: Cause
+  /** For a `vary-miss`: the fields in which the request differs from a stored variant. */
+  readonly varied: readonly string[] | undefined
   readonly collapsed: boolean
   /** Measured only if the reporter `wantsHits`. */
   readonly milliseconds: number | undefined

@@ -3,7 +3,7 @@ import { REWRITE_VARIABLE } from '../config/route.ts'
 import type { Buffering, CacheSettings, RouteSettings } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
-import { type Locator, pathOf, resolveDotSegments, splitTarget } from '../http/url.ts'
+import { hostnameOf, type Locator, pathOf, resolveDotSegments, splitTarget } from '../http/url.ts'
 import { AddressList } from './address-list.ts'
 import { FieldRules } from './header-rules.ts'
 import { fixedAnswer, type OwnAnswer } from './own-answers.ts'
@@ -56,7 +56,7 @@ export class Route {
 
   /** A pattern without a port matches any. */
   coversHost(host: string): boolean {
-    return this.#hosts?.some((expression) => expression.test(hostname(host)) || expression.test(host)) ?? true
+    return this.#hosts?.some((expression) => expression.test(hostnameOf(host)) || expression.test(host)) ?? true
   }
 
   coversPath(path: string): boolean {
@@ -94,7 +94,7 @@ export class Route {
     const { host: hosts, path: paths } = this.settings
     const captures = {
       ...capturesOf(hosts, this.#hosts, host),
-      ...capturesOf(hosts, this.#hosts, hostname(host)),
+      ...capturesOf(hosts, this.#hosts, hostnameOf(host)),
       ...capturesOf(paths, this.#paths, pathOf(target)),
     }
     const queryAt = pathOf(template).length
@@ -103,8 +103,4 @@ export class Route {
       return offset > queryAt ? text.replace(/[&=+;]/g, encodeURIComponent) : text
     })
   }
-}
-
-function hostname(host: string): string {
-  return host.replace(/\.?(?::\d+)?$/, '')
 }

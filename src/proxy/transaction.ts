@@ -21,6 +21,8 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   readonly reply: Reply
   /** What went wrong, even if a stale response covered for it. */
   error: Failure | undefined
+  /** For a `vary-miss`: the fields in which the request differs from a stored variant. */
+  varied: readonly string[] | undefined
   readonly #peer: string
   readonly #reporter: Reporter
   readonly #began: number | undefined
@@ -131,6 +133,7 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
       responseFields: outcome === 'error' || outcome === 'local' ? undefined : this.#head?.fields,
       outcome,
       reason,
+      varied: this.varied,
       collapsed: this.#decision?.collapsed === true,
       milliseconds: this.#began && performance.now() - this.#began,
       saved: this.#saved,

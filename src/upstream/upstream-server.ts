@@ -55,11 +55,15 @@ export class UpstreamServer implements Base {
     this.#pool = this.#newPool()
   }
 
+  hostFor(host: string): string {
+    return this.settings.preserveHost ? host : this.host
+  }
+
   dispatch(
     { method, target, host, hostField, fields, payload, upgrade }: OutgoingRequest,
     handler: Dispatcher.DispatchHandler,
   ): void {
-    const headers = ['Host', hostField ?? (this.settings.preserveHost ? host : this.host), ...fields]
+    const headers = ['Host', hostField ?? this.hostFor(host), ...fields]
     if (payload?.length !== undefined) headers.push('Content-Length', String(payload.length))
     const options = {
       method,

@@ -62,6 +62,11 @@ export class Upstream {
     return best
   }
 
+  /** The Host that its first server gets for a request to this one. */
+  hostFor(host: string): string {
+    return (this.#servers[0] as UpstreamServer).hostFor(host)
+  }
+
   get names(): string[] {
     return this.#servers.map(({ name }) => name)
   }

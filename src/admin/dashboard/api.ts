@@ -1,4 +1,4 @@
-import type { Explanation, PurgeRequest, PurgeResult, Stats } from '../shapes.ts'
+import type { Explanation, PurgeRequest, PurgeResult, Sample, Stats } from '../shapes.ts'
 import { token } from './token.ts'
 
 const TIMEOUT_MS = 10_000
@@ -22,6 +22,8 @@ async function call<T>(path: string, body?: unknown): Promise<T> {
 }
 
 export const stats = (): Promise<Stats> => call('stats')
+
+export const history = (): Promise<{ samples: Sample[] }> => call('history')
 
 export const purge = (request: PurgeRequest): Promise<PurgeResult> => call('purge', request)
 

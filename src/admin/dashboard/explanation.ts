@@ -1,6 +1,7 @@
 import type { Explanation, Incident, StoredVariant } from '../shapes.ts'
 import { type Child, html } from './dom.ts'
 import { duration, size } from './format.ts'
+import { hintItems } from './hint-list.ts'
 import { advice, prose, state, type Tone, term } from './parts.ts'
 
 const STATES: Record<Explanation['state'], readonly [Tone, string]> = {
@@ -19,7 +20,7 @@ export function verdict(explanation: Explanation): HTMLElement[] {
   ]
 }
 
-export function evidence({ summary, route, key, variants, last }: Explanation): HTMLElement[] {
+export function evidence({ summary, route, key, variants, last, hints }: Explanation): HTMLElement[] {
   const routing = facts(
     term('Route', route?.name ?? 'none matches'),
     route && term('Upstream', literal(route.upstream.join('\n') || 'none')),
@@ -30,7 +31,17 @@ export function evidence({ summary, route, key, variants, last }: Explanation): 
   // What the summary has just said is not said again.
   const why = last ? [incident(summary.includes(last.sentence) ? { ...last, sentence: '' } : last)] : []
   const served = variants.some(({ selected }) => selected)
-  return [...(served ? [...stored, ...why] : [...why, ...stored]), html('div', {}, routing)]
+  const shown = html(
+    'div',
+    {},
+    html('h3', {}, 'Recent requests for this path'),
+    html('ul', { class: 'hints' }, ...hintItems(hints)),
+  )
+  return [
+    ...(served ? [...stored, ...why] : [...why, ...stored]),
+    ...(hints.length > 0 ? [shown] : []),
+    html('div', {}, routing),
+  ]
 }
 
 const facts = (...terms: Child[]): HTMLElement => html('dl', { class: 'facts' }, ...terms)

@@ -1,11 +1,11 @@
-import type { Stats } from '../shapes.ts'
+import type { Sample } from '../shapes.ts'
 
 const COLUMNS = 60
 const KEPT_SECONDS = 3600
 /** An answer may be this much older than its arrival suggests. */
 const SLACK_SECONDS = 15
 
-function countersOf({ requests, bytes, backend }: Stats) {
+function countersOf({ requests, bytes, backend }: Sample) {
   return {
     ...requests.outcomes,
     requests: requests.total,
@@ -53,9 +53,9 @@ export class Activity {
 /** The differences between polls. Times are seconds since 1970. */
 export class History {
   #steps: Activity[] = []
-  #last: { readonly time: number; readonly stats: Stats } | undefined
+  #last: { readonly time: number; readonly stats: Sample } | undefined
 
-  record(stats: Stats, time: number): void {
+  record(stats: Sample, time: number): void {
     const last = this.#last
     this.#last = { time, stats }
     this.#steps = this.#steps.filter(({ end }) => end > time - KEPT_SECONDS && end <= time)
@@ -71,6 +71,14 @@ export class History {
     const restarted = step.watched < Math.max(0, time - last.time - SLACK_SECONDS)
     // Sums of seconds may differ in their last bits.
     if (!restarted && [...step.counts.values()].every((amount) => amount > -1e-6)) this.#steps.push(step)
+  }
+
+  /** Fills in what happened before the first poll, whose answer was `first`, at `time`. */
+  recall(samples: readonly Sample[], first: Sample, time: number): void {
+    const past = new History()
+    for (const sample of [...samples.filter(({ uptime }) => uptime < first.uptime), first])
+      past.record(sample, time - (first.uptime - sample.uptime))
+    this.#steps.unshift(...past.#steps)
   }
 
   /** Leaves a gap up to the next poll. */

@@ -1,11 +1,12 @@
 import type { Stats } from '../shapes.ts'
-import { Unauthorized } from './api.ts'
+import * as api from './api.ts'
 import { showCharts } from './charts.ts'
 import { byId } from './dom.ts'
 import { explainForm } from './explain-form.ts'
 import { showFigures } from './figures.ts'
 import { clockTime } from './format.ts'
 import { showHealth } from './health.ts'
+import { showHints } from './hint-list.ts'
 import { History } from './history.ts'
 import type { Tone } from './parts.ts'
 import { patch } from './patch.ts'
@@ -27,13 +28,22 @@ const poll = new Poll((answer) => {
 })
 
 function showStats(stats: Stats): void {
+  if (answeredAt === undefined) void recall(stats, polledAt)
   answeredAt = polledAt
   history.record(stats, polledAt)
   admit()
   showConnection('good', 'Live', outages(stats))
   showFigures(stats)
+  showHints(stats.hints)
   showUncached(stats.uncached)
   showHealth(stats)
+}
+
+/** Without the past, the charts merely start empty. */
+async function recall(first: Stats, time: number): Promise<void> {
+  const { samples } = await api.history().catch(() => ({ samples: [] }))
+  history.recall(samples, first, time)
+  showCharts(history, polledAt)
 }
 
 function outages({ upstreams, stores }: Stats): string {
@@ -46,7 +56,7 @@ function outages({ upstreams, stores }: Stats): string {
 
 function showFailure(error: Error): void {
   history.interrupt()
-  if (error instanceof Unauthorized) {
+  if (error instanceof api.Unauthorized) {
     poll.stop()
     showConnection('idle', 'Signed out')
     askForToken()

@@ -12,7 +12,7 @@ export const state = (tone: Tone, word: string): HTMLElement => html('span', { c
 
 export const failure = (message: string): HTMLElement => html('p', { class: 'failure' }, message)
 
-export function advice({ reason, sentence, remedy }: Advice): HTMLElement {
+export function advice({ reason, sentence, remedy }: Record<keyof Advice, string>): HTMLElement {
   return html(
     'div',
     { class: 'advice' },

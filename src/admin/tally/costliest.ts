@@ -46,3 +46,13 @@ export class Costliest {
     this.#costs = new Map(ranked.slice(0, KEPT).map((cost) => [cost.name, cost]))
   }
 }
+
+/** With those of one name added up. */
+export function costliestFirst(costs: readonly Cost[]): Cost[] {
+  const byName = new Map<string, Cost>()
+  for (const { name, ...more } of costs) {
+    const { requests = 0, milliseconds = 0 } = byName.get(name) ?? {}
+    byName.set(name, { name, requests: requests + more.requests, milliseconds: milliseconds + more.milliseconds })
+  }
+  return [...byName.values()].sort((a, b) => b.milliseconds - a.milliseconds || b.requests - a.requests)
+}

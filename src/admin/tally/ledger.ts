@@ -1,10 +1,13 @@
 import type { StoreUsage } from '../../../stores/contract.ts'
 import { withoutSecrets } from '../../http/url.ts'
 import type { ServerState } from '../../upstream/upstream.ts'
-import type { StoreStats } from '../shapes.ts'
-import { type Cost, Costliest } from './costliest.ts'
+import { CLUE_KINDS, type ClueKind, type Clues } from '../diagnosis/clues.ts'
+import type { Sample, StoreStats } from '../shapes.ts'
+import { type Cost, costliestFirst } from './costliest.ts'
 import { add, type Counts, noCounts } from './counts.ts'
+import { Recent } from './recent.ts'
 import type { Report } from './tally.ts'
+import { sampleOf, Timeline } from './timeline.ts'
 
 /** How things stand in one process that serves. */
 export interface Gauges {
@@ -26,14 +29,14 @@ export interface Reading {
   readonly counts: Counts
   /** The costliest first. */
   readonly uncached: readonly Cost[]
+  readonly clues: Clues
+  readonly history: readonly Sample[]
   readonly workers: readonly Gauges[]
   readonly stores: readonly (StoreState & Partial<StoreUsage>)[]
   /** Of a process that holds the workers together, or 0. */
   readonly primaryMemory: number
 }
 
-/** The uncached URLs are those of this period and the one before, so that what has been mended drops out. */
-const PERIOD = 15 * 60_000
 const MOST_SHOWN = 50
 /** Reloads can bring any number of servers. */
 const MOST_SERVERS = 500
@@ -43,36 +46,48 @@ export class Ledger {
   readonly #counts = noCounts()
   readonly #now: () => number
   readonly #began: number
-  #period: number
-  #uncached = [new Costliest(), new Costliest()] as const
+  readonly #uncached: Recent
+  readonly #clues: ReadonlyMap<ClueKind, Recent>
+  readonly #timeline = new Timeline()
+  readonly #onClues: (clues: Clues) => void
 
-  constructor(now: () => number) {
+  /** `onClues` hears of those in each report. */
+  constructor(now: () => number, onClues: (clues: Clues) => void) {
     this.#now = now
-    this.#began = this.#period = now()
+    this.#began = now()
+    this.#uncached = new Recent(now)
+    this.#clues = new Map(CLUE_KINDS.map((kind) => [kind, new Recent(now)]))
+    this.#onClues = onClues
+    this.#sample()
   }
 
-  enter({ counts, uncached }: Report): void {
+  enter({ counts, uncached, clues = {} }: Report): void {
     const { upstreams } = add(this.#counts, counts)
     for (const server of Object.keys(upstreams).slice(0, -MOST_SERVERS)) delete upstreams[server]
-    const [current] = this.#periods
-    for (const { name, requests, milliseconds } of uncached) current.add(name, requests, milliseconds)
+    this.#uncached.add(uncached)
+    for (const [kind, recent] of this.#clues) recent.add(clues[kind] ?? [])
+    this.#onClues(clues)
+    this.#sample()
   }
 
   read(now: Pick<Reading, 'workers' | 'stores' | 'primaryMemory'>): Reading {
-    const both = new Map<string, Cost>()
-    for (const cost of this.#periods.flatMap((period) => period.list())) {
-      const name = withoutSecrets(cost.name)
-      const { requests = 0, milliseconds = 0 } = both.get(name) ?? {}
-      both.set(name, { name, requests: requests + cost.requests, milliseconds: milliseconds + cost.milliseconds })
+    const masked = this.#uncached.list().map((cost) => ({ ...cost, name: withoutSecrets(cost.name) }))
+    return {
+      ...now,
+      uptime: this.#uptime,
+      counts: this.#counts,
+      uncached: costliestFirst(masked).slice(0, MOST_SHOWN),
+      clues: Object.fromEntries(Array.from(this.#clues, ([kind, recent]) => [kind, costliestFirst(recent.list())])),
+      history: this.#timeline.samples,
     }
-    const uncached = [...both.values()].sort((a, b) => b.milliseconds - a.milliseconds).slice(0, MOST_SHOWN)
-    return { ...now, uptime: (this.#now() - this.#began) / 1000, counts: this.#counts, uncached }
   }
 
-  get #periods(): readonly [current: Costliest, before: Costliest] {
-    const passed = Math.floor((this.#now() - this.#period) / PERIOD)
-    if (passed > 0) this.#uncached = [new Costliest(), passed === 1 ? this.#uncached[0] : new Costliest()]
-    this.#period += passed * PERIOD
-    return this.#uncached
+  get #uptime(): number {
+    return (this.#now() - this.#began) / 1000
+  }
+
+  #sample(): void {
+    const uptime = this.#uptime
+    this.#timeline.record(uptime, () => sampleOf(uptime, this.#counts))
   }
 }

@@ -2,6 +2,8 @@ import { urlOf } from '../../http/url.ts'
 import type { Cause, Outcome } from '../../proxy/decision.ts'
 import type { RequestRecord } from '../../proxy/reporter.ts'
 import { isObstacle } from '../advice.ts'
+import type { Clues } from '../diagnosis/clues.ts'
+import { Examiner } from '../diagnosis/examiner.ts'
 import { type Cost, Costliest } from './costliest.ts'
 import { type Calls, type Counts, countCall, noCalls, noCounts } from './counts.ts'
 import { Incidents, methodOf, UNREADABLE } from './incidents.ts'
@@ -11,6 +13,8 @@ export interface Report {
   readonly counts: Counts
   /** Each is named `reason method url`. */
   readonly uncached: readonly Cost[]
+  /** A worker of an older release sends none. */
+  readonly clues?: Clues
 }
 
 /** A worker that is killed takes this much of its counting with it. */
@@ -21,6 +25,7 @@ const FROM_CACHE: ReadonlySet<Outcome> = new Set(['hit', 'stale', 'revalidated']
 /** Counts what one process does, in plain numbers, and hands them on from time to time. */
 export class Tally {
   readonly incidents = new Incidents()
+  readonly examiner: Examiner
   readonly #deliver: (report: Report) => unknown
   readonly #now: () => number
   readonly #timer: NodeJS.Timeout
@@ -31,6 +36,7 @@ export class Tally {
   #cpu = process.cpuUsage()
 
   constructor(deliver: (report: Report) => unknown, now: () => number) {
+    this.examiner = new Examiner(now)
     this.#deliver = deliver
     this.#now = now
     this.#timer = setInterval(() => this.flush(), REPORT_INTERVAL).unref()
@@ -51,6 +57,7 @@ export class Tally {
     if (outcome === 'hit') return
     const url = request ? urlOf(request) : UNREADABLE
     this.incidents.note(url, record, this.#now())
+    this.examiner.examine(record)
     if (request?.backendTime && (isObstacle(reason) || reason === 'client-left')) {
       this.#uncached.add(`${reason} ${methodOf(request)} ${url.slice(0, LONGEST_URL)}`, 1, request.backendTime)
     }
@@ -73,7 +80,7 @@ export class Tally {
     if (this.#hits > 0) this.#count('hit', 'fresh', this.#hits, this.#hitBytes, false)
     const cpu = process.cpuUsage()
     this.#counts.cpuSeconds = (cpu.user + cpu.system - this.#cpu.user - this.#cpu.system) / 1e6
-    const report = { counts: this.#counts, uncached: this.#uncached.list() }
+    const report = { counts: this.#counts, uncached: this.#uncached.list(), clues: this.examiner.take() }
     this.#counts = noCounts()
     this.#uncached = new Costliest()
     this.#hits = this.#hitBytes = 0

@@ -1,5 +1,6 @@
 import { isObstacle } from '../../admin/advice.ts'
 import type { Explanation, Incident, StoredVariant } from '../../admin/shapes.ts'
+import { hintBlocks } from '../hints.ts'
 import { type Fact, facts, pageWidth, paragraphs, wrapped } from '../terminal/layout.ts'
 import { duration, size } from '../terminal/units.ts'
 
@@ -27,6 +28,7 @@ export function explanationReport(explanation: Explanation, twin?: Explanation, 
     aside
       ? ['A recent request went uncached:', ...facts([['Why', aside.sentence], ...incidentFacts(aside)], width, '  ')]
       : [],
+    ...hintBlocks('What recent requests for this path show:', explanation, width),
   )
 }
 

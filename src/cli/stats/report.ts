@@ -1,4 +1,5 @@
 import type { Stats, StoreStats, Timings, UncachedUrl, UpstreamStats } from '../../admin/shapes.ts'
+import { costLine, hintBlocks } from '../hints.ts'
 import { facts, listed, pageWidth, paragraphs, wrapped } from '../terminal/layout.ts'
 import { count, counted, duration, percent, size } from '../terminal/units.ts'
 
@@ -34,7 +35,8 @@ export function statsReport(stats: Stats, width = pageWidth()): string[] {
     ],
     width,
   )
-  return paragraphs(headline(stats), traffic, machinery, ...uncachedBlocks(stats.uncached, width))
+  const hints = hintBlocks('What recent requests show (`larder suggest` makes settings of it):', stats, width)
+  return paragraphs(headline(stats), traffic, machinery, ...hints, ...uncachedBlocks(stats.uncached, width))
 }
 
 function headline({ hitRatio: { requests, bytes }, upstreams, stores }: Stats): string[] {
@@ -95,12 +97,8 @@ function uncachedBlocks(uncached: readonly UncachedUrl[], width: number): string
   const groups = firsts.map(({ reason, sentence, remedy }) => [
     ...wrapped(`${reason}: ${sentence}`, width, '  '),
     ...wrapped(remedy, width, '  Remedy: '),
-    ...shown.filter((url) => url.reason === reason).map(costLine),
+    ...shown.filter((url) => url.reason === reason).map((entry) => costLine(entry, `${entry.method} ${entry.url}`)),
   ])
   const rest = uncached.length - shown.length
   return [['Uncached URLs that cost the most backend time:'], ...groups, rest > 0 ? [`--json lists ${rest} more.`] : []]
-}
-
-function costLine({ backendSeconds, requests, method, url }: UncachedUrl): string {
-  return `  ${duration(backendSeconds).padStart(11)} ${counted(requests, 'request').padStart(16)}  ${method} ${url}`
 }

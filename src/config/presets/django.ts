@@ -1,4 +1,4 @@
-import { type Preset, staticFilesIn } from './preset.ts'
+import { CREDENTIAL_FIELDS, type Preset, staticFilesIn } from './preset.ts'
 
 export const django: Preset = {
   cache: {
@@ -7,9 +7,13 @@ export const django: Preset = {
     // Any other cookie makes a request private, since a project may rename these. That goes for `csrftoken` too: were it
     // removed, each form would get a new one, and void those in the visitor's other tabs.
     bypassCookies: ['sessionid', 'messages'],
+    privateHeaders: CREDENTIAL_FIELDS,
     bypassHeaders: ['authorization'],
-    // An API may know its clients by a field of its own.
-    bypassUrls: ['/admin/*', '/api/*'],
+    bypassUrls: ['/admin/*'],
   },
-  routes: [{ path: staticFilesIn(/^\/static\//), cache: { ignoreCookies: ['*'] } }],
+  routes: [
+    { path: staticFilesIn(/^\/static\//), cache: { ignoreCookies: ['*'] } },
+    // An API's clients expect current data, unless it says otherwise.
+    { path: '/api/*', cache: { defaultTtl: 0 } },
+  ],
 }

@@ -7,10 +7,11 @@ export interface Preset {
 }
 
 interface PresetCache {
-  readonly defaultTtl?: string
+  readonly defaultTtl?: string | number
   readonly ttl?: string
   readonly maxTtl?: string | undefined
   readonly staleWhileRevalidate?: string
+  readonly privateHeaders?: readonly string[]
   readonly ignoreQuery?: readonly string[]
   readonly ignoreCookies?: readonly string[]
   readonly keepCookies?: readonly string[]
@@ -18,6 +19,9 @@ interface PresetCache {
   readonly bypassHeaders?: readonly string[]
   readonly bypassUrls?: readonly string[]
 }
+
+/** A preset that guesses lifetimes must not take the client of an API for an anonymous visitor. */
+export const CREDENTIAL_FIELDS: readonly string[] = ['cookie', 'x-api-key', 'api-key', 'x-auth-token', 'x-access-token']
 
 const STATIC_TYPES = 'css|m?js|map|png|jpe?g|gif|webp|avif|svg|ico|woff2?|ttf|otf|eot'
 

@@ -1,4 +1,4 @@
-import { type Preset, staticFilesIn } from './preset.ts'
+import { CREDENTIAL_FIELDS, type Preset, staticFilesIn } from './preset.ts'
 
 export const wordpress: Preset = {
   cache: {
@@ -15,6 +15,7 @@ export const wordpress: Preset = {
       ...['*sess*', '*Sess*', '*SESS*', '*login*', '*logged*', '*auth*', '*token*', '*member*', '*cart*'],
       ...['*currency*'],
     ],
+    privateHeaders: CREDENTIAL_FIELDS,
     bypassHeaders: ['authorization'],
     bypassUrls: [
       ...['*/wp-admin/*', '*/wp-login.php*', '*/wp-signup.php*', '*/wp-activate.php*', '*/wp-cron.php*'],
