@@ -33,9 +33,12 @@ function ignoredSession(cache: CacheSettings, application: Application | undefin
   const ignored = known.find((name) => cache.ignoreCookies?.(name))?.replace(HASH, '…')
   if (ignored) {
     const backend = application ? APPLICATION_NAMES[application] : 'a backend that uses it'
-    return `cache.ignoreCookies matches ${ignored}, so visitors who have that cookie would look anonymous to ${backend}`
+    const effect = ignored === 'csrftoken' ? 'look new, and their open forms void,' : 'look anonymous'
+    return `cache.ignoreCookies matches ${ignored}, so visitors who have that cookie would ${effect} to ${backend}`
   }
-  return undefined
+  const { keepCookies, bypassCookies } = cache
+  if (!keepCookies || bypassCookies || known.some(keepCookies)) return undefined
+  return "cache.keepCookies removes every well-known session cookie. Unless it keeps the backend's own, signed-in users will look anonymous"
 }
 
 function sharing(cache: CacheSettings, application: Application | undefined): string[] {

@@ -51,7 +51,7 @@ test('an uncached one shows the headers at fault, and no cookie', async ({ backe
   expect(explained.last).toMatchObject({
     request: { method: 'GET', status: 200, secondsAgo: 3, private: true },
     headers: ['Set-Cookie: sid=***', 'Set-Cookie: ***', 'Cache-Control: max-age=60'],
-    remedy: expect.stringContaining('setCookie'),
+    remedy: expect.stringContaining('None is needed for a form'),
   })
   expect(JSON.stringify(explained)).not.toContain('hunter2')
 })

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { onTestFinished, vi } from 'vitest'
-import { CAUSES } from '../../src/admin/advice.ts'
+import { adviceFor, CAUSES } from '../../src/admin/advice.ts'
 import { patterned } from '../support/fixtures.ts'
 import { tapStore } from '../support/stores.ts'
 import { request, Wire } from '../support/wire.ts'
@@ -67,6 +67,9 @@ const CASES = {
 
   method: sending('POST'),
   'cache-off': asking({}, { routes: [{ path: '/a', cache: false }] }),
+  'bypass-cookie': asking({ Cookie: 'a=b' }, { cache: { bypassCookies: 'a' } }),
+  'bypass-header': asking({ 'X-A': '1' }, { cache: { bypassHeaders: 'x-a' } }),
+  'bypass-url': asking({}, { cache: { bypassUrls: '/a' } }),
   'request-body': sending('GET', { body: 'x', headers: { 'Content-Length': 1 } }),
   upgrade: asking({ Connection: 'Upgrade', Upgrade: 'websocket' }),
   'event-stream': answering({ headers: { 'Content-Type': 'text/event-stream' } }),
@@ -75,6 +78,7 @@ const CASES = {
   'request-no-store': asking({ 'Cache-Control': 'no-store' }),
   status: answering({ status: 403, maxAge: null }),
   partial: answering({ status: 206 }),
+  'redirect-loop': answering({ status: 301, headers: { Location: '/a' } }),
   'no-store': answering(control('no-store')),
   private: answering(control('private')),
   authorization: asking({ Authorization: 'Basic YTpi' }),
@@ -96,6 +100,8 @@ const CASES = {
   },
 
   'answered-by-proxy': sending('OPTIONS', { headers: { 'Max-Forwards': 0 } }),
+  redirect: asking({}, { routes: [{ path: '/a', redirect: '/b' }] }),
+  respond: asking({}, { routes: [{ path: '/a', respond: {} }] }),
   purge: sending('PURGE', {}, { purge: { allow: '127.0.0.1' } }),
   'purge-forbidden': sending('PURGE'),
   'client-left': {
@@ -207,4 +213,12 @@ test('the manual names every reason', () => {
   const page = (name) => readFileSync(new URL(`../../docs/${name}.md`, import.meta.url), 'utf8')
   const manual = ['caching', 'forwarding', 'operations'].map(page).join()
   expect(CAUSES.filter((reason) => !manual.includes(`\`${reason}\``))).toEqual([])
+})
+
+test('no remedy shares a page without keeping signed-in users and forms out of it', () => {
+  const remedies = CAUSES.map((reason) => adviceFor(reason).remedy)
+  const sharing = remedies.filter((remedy) => /Cache-Control: [^`]*max-age/.test(remedy))
+  expect(sharing.length).toBeGreaterThan(3)
+  expect(sharing.filter((remedy) => !/CSRF.*Vary: Cookie/.test(remedy))).toEqual([])
+  expect(remedies.filter((remedy) => /\bpublic\b|setCookie|ignoreDirectives|CDN-/.test(remedy))).toEqual([])
 })

@@ -26,6 +26,33 @@ async function tabTo(page, name) {
   expect(await focused(page)).toBe(name)
 }
 
+test('the dashboard opens on the traffic so far, and names what splits it', async ({
+  backend,
+  launch,
+  page,
+  complaints,
+}) => {
+  const proxy = await launch()
+  backend.serve('/a', { headers: { Vary: 'X-Theme' } })
+  for (const theme of ['a', 'a', 'b', 'b']) await proxy.get('/a', { 'X-Theme': theme })
+  for (const Cookie of ['<i>name</i>=hunter2', '_ga=hunter2']) await proxy.get('/a', { Cookie })
+  await proxy.send('PURGE', '/a')
+  await page.goto(proxy.admin)
+  await chartOf(page, 'Hit ratio').toContain('on average 28.6%')
+
+  await page.getByLabel('URL to explain').fill(`${proxy.host}/a`)
+  await panel(page, 'Explain').getByRole('button').click()
+  for (const name of ['What recent requests show', 'Explain']) {
+    await textOf(panel(page, name)).toMatch(/Refused purges .* 127.0.0.1 1 request Vary .* x-theme 1 request/)
+    await textOf(panel(page, name)).toContain('<i>name</i> 1 request')
+  }
+  expect([await page.locator('main i').count(), (await page.content()).includes('hunter2'), complaints]).toEqual([
+    0,
+    false,
+    [],
+  ])
+})
+
 test('the dashboard sees traffic, explains and purges, and shows markup as text', async ({
   backend,
   launch,

@@ -11,7 +11,11 @@ test.for([
   [ALICE, { 'Cache-Control': 'max-age=60' }, 'detail=private-request'],
   [ALICE, { 'Cache-Control': 'max-age=60, must-revalidate' }, 'detail=private-request'],
   [ALICE, { 'Cache-Control': 'max-age=60, public' }, 'stored'],
-  [ALICE, { 'Cache-Control': 's-maxage=60' }, 'stored'],
+  [ALICE, { 'Cache-Control': 's-maxage=60' }, 'detail=private-request'],
+  [ALICE, { 'Cache-Control': 'public, max-age=0, s-maxage=60' }, 'stored'],
+  [ALICE, { 'Cache-Control': 's-maxage=60', Vary: 'Cookie' }, 'stored'],
+  [BEARER, { 'Cache-Control': 's-maxage=60' }, 'stored'],
+  [{ ...ALICE, ...BEARER }, { 'Cache-Control': 's-maxage=60' }, 'detail=private-request'],
   [ALICE, { 'CDN-Cache-Control': 'max-age=60' }, 'stored'],
   [ALICE, { Vary: 'Cookie' }, 'stored'],
   [BEARER, { 'Cache-Control': 'max-age=60' }, 'detail=authorization'],
@@ -98,6 +102,16 @@ describe("one user's response never reaches another", () => {
     clock.advance(61)
     backend.serve('/a', { status: 304, maxAge: null, headers: { 'X-Csrf': 'alice' } })
     expect((await proxy.get('/a', ALICE)).headers['x-csrf']).toBe('alice')
+    const next = await proxy.get('/a')
+    expect([next.cache, next.headers['x-csrf']]).toEqual(['larder; hit; ttl=60', undefined])
+  })
+
+  test('through a 304 that says only `s-maxage`', async ({ backend, proxy, clock }) => {
+    backend.serve('/a', { headers: { ETag: '"1"', 'CDN-Cache-Control': 'max-age=60' } })
+    await proxy.get('/a')
+    clock.advance(61)
+    backend.serve('/a', { status: 304, headers: { 'Cache-Control': 's-maxage=60', 'X-Csrf': 'alice' } })
+    await proxy.get('/a', ALICE)
     const next = await proxy.get('/a')
     expect([next.cache, next.headers['x-csrf']]).toEqual(['larder; hit; ttl=60', undefined])
   })

@@ -42,7 +42,7 @@ describe('explain', () => {
         '  Tags       news',
       ]),
     )
-    expect(lines.join('\n')).not.toMatch(/Remedy|Hint/)
+    expect(lines.join('\n')).not.toMatch(/^Remedy|^Hint/m)
     expect((await explained(proxy, '/a')).join('\n')).toContain('give its x-lang with -H')
   })
 

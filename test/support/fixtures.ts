@@ -83,7 +83,10 @@ export const test = base.extend({
       const limits = { shutdownTimeout: '20ms', ...config.limits }
       const overHttp2 = inject('http2')
       const listen = { address: '127.0.0.1:0', tls: overHttp2 ? loopbackTls : undefined }
-      const settings = settingsOf({ listen, upstream: backend.url, admin: false, ...config, stores, limits }, folder)
+      const settingsWith = (own) =>
+        settingsOf({ listen, upstream: backend.url, admin: false, ...own, stores, limits }, folder)
+      const settings = settingsWith(config)
+      const reload = (next) => started.reload({ settings: settingsWith(next) })
       const front = await Front.bind(settings, logger, clock.now)
       const started = await startInstance(settings, front, logger).catch(async (error) => {
         await front.close()
@@ -106,7 +109,7 @@ export const test = base.extend({
         instance.addresses[0],
         stores.hotSize === 0 ? instance.flush : undefined,
       )
-      return Object.assign(client, { instance, lines, close, admin, purge })
+      return Object.assign(client, { instance, lines, close, admin, purge, reload })
     })
     await Promise.all(running.map((close) => close()))
   },

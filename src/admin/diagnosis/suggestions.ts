@@ -27,7 +27,7 @@ export function suggestionsOf(clues: Clues, settings: Settings): Suggestions {
   const suggestions = [...(preset && preset !== 'site' ? [] : general()), forPurges(clues, settings)]
     .filter((suggestion) => suggestion !== undefined)
     .sort((a, b) => b.gain.backendSeconds - a.gain.backendSeconds)
-  const config = suggestions.reduce((all: unknown, { settings }) => layered(all, settings), {})
+  const config = suggestions.reduce((all: unknown, { settings }) => layered(settings, all), {})
   return { ...total(clues.fetch), suggestions, config: config as Suggestions['config'] }
 }
 

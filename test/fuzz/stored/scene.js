@@ -15,6 +15,7 @@ export const TTL = 60_000
 export const REQUEST = {
   fields: Fields.of([]),
   settings: { privateHeaders: ['cookie'], maxVariants: 32 },
+  carries: () => false,
   forwardedField: () => undefined,
 }
 
