@@ -10,7 +10,7 @@ function arrange() {
 
 const purge = (process, ...tags) => process.purge(tags.map((tag) => ({ name: tagMark(tag) })))
 const verdict = (process, tag, clock, since) =>
-  process.marks.judge({ host: 'h', target: '/' }, { tags: [tag], groups: [] }, clock, since)
+  process.marks.judge({ host: 'h', target: '/' }, { tags: [tag], groups: [], fieldText: '' }, clock, since)
 
 async function fillSegments(process, count) {
   for (let batch = 0; batch < count; batch++)
