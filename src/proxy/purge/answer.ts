@@ -1,0 +1,19 @@
+import type { Machinery } from '../machinery.ts'
+import { purge } from '../purge.ts'
+import type { Transaction } from '../transaction.ts'
+import { purgeIn } from './dialects.ts'
+
+/** Answers a purge on the public listener, which never reaches the upstream. Rejects if it cannot be read. */
+export async function answerPurge(machinery: Machinery, transaction: Transaction): Promise<void> {
+  const { request } = transaction
+  const { purgeRules } = machinery
+  if (!purgeRules.allows(request)) {
+    return transaction.answer(403, 'This address is not in purge.allow.\n', {
+      outcome: 'error',
+      reason: 'purge-forbidden',
+    })
+  }
+  const stored = await purge(machinery, purgeIn(request, purgeRules))
+  const text = stored ? 'Purged.\n' : 'Purged here. Other instances follow when the store is back.\n'
+  transaction.answer(stored ? 200 : 202, text, { outcome: 'local', reason: 'purge' })
+}
