@@ -2,8 +2,9 @@ import { ADMIN_OPTIONS, type Command } from './command.ts'
 
 export const purge: Command = {
   usage: 'purge [URL...] [options]',
-  summary: 'purge a running proxy by URL, tag or prefix',
+  summary: 'purge a running proxy by URL, path, tag or prefix',
   options: {
+    path: { value: 'URL', repeatable: true, help: 'this URL with any query, or none' },
     tag: { value: 'TAG', short: 't', repeatable: true, help: 'everything with this tag' },
     prefix: { value: 'URL', short: 'p', repeatable: true, help: 'everything below this URL, which ends in a slash' },
     all: { help: 'everything' },

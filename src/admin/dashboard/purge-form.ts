@@ -17,6 +17,12 @@ const KINDS = {
     request: (url) => ({ urls: [api.fullUrl(url)] }),
     describe: (url) => url,
   },
+  path: {
+    label: 'Path to purge, with any query',
+    example: 'https://example.com/search',
+    request: (url) => ({ paths: [api.fullUrl(url)] }),
+    describe: (url) => `${url} with any query`,
+  },
   tag: {
     label: 'Tag to purge',
     example: 'product-7',

@@ -9,11 +9,12 @@ export async function runPurge(args: Arguments): Promise<void> {
   const { flags, repeated, operands } = args
   const stray = operands.find((operand) => !resemblesUrl(operand))
   if (stray) throw new SetupError(`"${stray}" is not a URL. Each tag needs its own --tag, and everything is --all`)
-  const path = operands.find((operand) => operand.startsWith('/'))
+  const path = [...operands, ...(repeated.path ?? [])].find((url) => url.startsWith('/'))
   if (path) throw new SetupError(`"${path}" has no host. Write it as visitors ask for it, such as example.com${path}`)
   const starred = (url: string): boolean => url.endsWith('/*')
   const wanted = {
     urls: operands.filter((url) => !starred(url)).map(withScheme),
+    paths: (repeated.path ?? []).map(withScheme),
     prefixes: [...operands.filter(starred), ...(repeated.prefix ?? [])].map((url) =>
       withScheme(url.replace(/\/\*$/, '/')),
     ),
@@ -24,13 +25,16 @@ export async function runPurge(args: Arguments): Promise<void> {
   }
   const targets = [
     ...wanted.urls,
+    ...wanted.paths.map((url) => `${url} with any query`),
     ...wanted.prefixes.map((prefix) => `${prefix}*`),
     ...wanted.tags.map((tag) => `tag "${tag}"`),
   ]
   if (!wanted.all && targets.length === 0) {
-    throw new SetupError('nothing to purge. Give a URL, --tag, --prefix or --all')
+    throw new SetupError('nothing to purge. Give a URL, --path, --tag, --prefix or --all')
   }
-  const result = await withAdmin(args, (admin) => admin.purge(wanted))
+  // An instance that does not know `paths` refuses even an empty list.
+  const paths = wanted.paths.length > 0 ? wanted.paths : undefined
+  const result = await withAdmin(args, (admin) => admin.purge({ ...wanted, paths }))
   const done = `${wanted.soft ? 'Marked stale' : 'Purged'}: ${wanted.all ? 'everything' : targets.join(', ')}`
   const pending = 'This holds on this instance. The others follow when the store is back.'
   await ('json' in flags ? printJson(result) : print(result.state === 'done' ? [done] : [done, pending]))
