@@ -1,4 +1,5 @@
 import { describe, expect, test } from '../support/fixtures.ts'
+import { OPEN, stock } from './stock.ts'
 
 const PAGES = {
   'site.test/': {},
@@ -10,27 +11,12 @@ const PAGES = {
   'other.test/news/1': { 'Surrogate-Key': 'item' },
 }
 const [HOME, NEWS, PAGED, DEEP, LETTER, CAFE, OTHER] = Object.keys(PAGES)
-const OPEN = { admin: { listen: '127.0.0.1:0' }, purge: { allow: ['127.0.0.0/8'] } }
-
-/** Fills the cache, and returns a function that lists the pages which no longer hit. */
-async function stock(backend, proxy) {
-  backend.serve('*', ({ url, headers }) => ({ headers: { Vary: 'X-A', ...PAGES[headers['x-forwarded-host'] + url] } }))
-  const gone = async () => {
-    const missing = []
-    for (const page of Object.keys(PAGES)) {
-      const variants = await proxy.crowd(2, `http://${page}`, (index) => ({ 'X-A': index }))
-      const misses = variants.filter(({ cache }) => !cache.includes('hit')).length
-      if (misses > 0) missing.push(misses === 2 ? page : `one variant of ${page}`)
-    }
-    return missing
-  }
-  await gone()
-  return gone
-}
 
 test.for([
   [{ urls: ['https://SITE.test:443/x/../news/1#top'] }, [NEWS]],
   [{ urls: ['http://site.test', 'http://site.test/café x'] }, [HOME, CAFE]],
+  [{ paths: ['http://site.test/news/1'] }, [NEWS, PAGED]],
+  [{ paths: ['http://site.test/news/1?page=9', 'http://site.test/news'], soft: true }, [NEWS, PAGED]],
   [{ tags: ['item'] }, [NEWS, OTHER]],
   [{ tags: ['two words', 'c'] }, [PAGED, DEEP]],
   [{ tags: ['group'] }, [LETTER]],
@@ -42,14 +28,14 @@ test.for([
   [{ tags: ['item'], soft: true }, [NEWS, OTHER]],
 ])('POST /purge %j', async ([purge, expected], { backend, start }) => {
   const proxy = await start(OPEN)
-  const gone = await stock(backend, proxy)
+  const gone = await stock(backend, proxy, PAGES)
   expect(await proxy.purge(purge)).toMatchObject({ status: 200, json: { state: 'done' } })
   expect([await gone(), await gone()]).toEqual([expected, []])
 })
 
 test('item-2 outlives a purge of item, and can still be purged', async ({ backend, start }) => {
   const proxy = await start(OPEN)
-  const gone = await stock(backend, proxy)
+  const gone = await stock(backend, proxy, PAGES)
   await proxy.purge({ tags: ['item'] })
   expect(await gone()).not.toContain(PAGED)
   await proxy.purge({ tags: ['item-2'] })
@@ -64,10 +50,10 @@ test.for([
   ['/', { 'xkey-softpurge': 'item-2' }, 200, [PAGED]],
   ['/', { xkey: '' }, 400, []],
   ['/(a|b)', { 'X-Purge-Method': 'regex' }, 400, []],
-  ['/', { 'X-Magento-Tags-Pattern': '.*' }, 400, []],
+  ['/', { 'X-Magento-Tags-Pattern': '.*' }, 200, Object.keys(PAGES)],
 ])('PURGE %s %j', async ([path, headers, status, expected], { backend, start }) => {
   const proxy = await start(OPEN)
-  const gone = await stock(backend, proxy)
+  const gone = await stock(backend, proxy, PAGES)
   expect((await proxy.send('PURGE', path, { headers: { Host: 'site.test', ...headers } })).status).toBe(status)
   expect(await gone()).toEqual(expected)
 })
