@@ -26,7 +26,7 @@ test('purges reach every worker, from the command and from applications', async 
   await reachesAll(() => proxy.send('PURGE', '/a?x'))
   await reachesAll(() => proxy.send('BAN', '/', { headers: { 'Cache-Tags': 'node:1' } }))
   rewrite({ purge: { ...purge, tagHeaders: ['My-Tags'] } })
-  await signal('SIGHUP', 'configuration reloaded')
+  await signal('SIGHUP', 'reloaded')
   await reachesAll(() => command('--tag', 'mine'))
 
   expect(await command('site.test/about*')).toMatchObject({
