@@ -1,6 +1,7 @@
 import type { Entry } from '../cache/entry.ts'
 import { ageOf, errorWindow, revalidateWindow, ttlOf } from '../cache/lifetime.ts'
 import { isPrivate, passReason } from '../cache/reuse.ts'
+import { tagsOf } from '../cache/tags.ts'
 import { matches } from '../cache/vary.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
@@ -9,7 +10,6 @@ import { urlOf } from '../http/url.ts'
 import type { Cause } from '../proxy/decision.ts'
 import type { Gateway } from '../proxy/gateway.ts'
 import type { Inspection } from '../proxy/inspection.ts'
-import type { ProxyRequest } from '../proxy/proxy-request.ts'
 import type { Clues } from './diagnosis/clues.ts'
 import { asIncoming, type OwnRequest } from './own-request.ts'
 import type { Explanation, StoredVariant } from './shapes.ts'
@@ -50,7 +50,7 @@ export async function investigate(
 const BY_ROUTE: ReadonlySet<Cause> = new Set(['cache-off', 'no-route', 'bypass-url', 'redirect', 'respond'])
 
 function findingsOf(inspection: Inspection, incidents: Incidents, now: number): Findings {
-  const { request, route, exclusion, key, variants = [], selected, bodyless = false, precedent } = inspection
+  const { request, route, exclusion, key, variants = [], bodyless = false, precedent } = inspection
   const passing = passReason(request.incoming)
   // A chunked body proves too large only after its request has been told that it is stored.
   const outgrown = precedent === 'too-large' ? precedent : undefined
@@ -70,7 +70,7 @@ function findingsOf(inspection: Inspection, incidents: Incidents, now: number): 
         }
       : null,
     key: key?.id ?? null,
-    variants: variants.map((entry) => variantOf(entry, entry === selected, request, now)),
+    variants: variants.map((entry) => variantOf(entry, inspection, now)),
     standing,
     withheld: variants.some((entry) => matches(entry, request) && entry.lifetime.guessed && isPrivate(request)),
     bodyless,
@@ -79,12 +79,13 @@ function findingsOf(inspection: Inspection, incidents: Incidents, now: number): 
   }
 }
 
-function variantOf(entry: Entry, selected: boolean, { settings }: ProxyRequest, now: number): StoredVariant {
-  const { status, body, lifetime, usefulUntil, selector, tags, groups, fieldText } = entry
+function variantOf(entry: Entry, { request, selected, tagHeaders = [] }: Inspection, now: number): StoredVariant {
+  const { settings } = request
+  const { status, body, lifetime, usefulUntil, selector, fieldText } = entry
   const until = (time: number): number => Math.max(Math.ceil((time - now) / 1000), 0)
   const leftOf = (window: number): number => Math.min(until(lifetime.expires + window), Math.ceil(window / 1000))
   return {
-    selected,
+    selected: entry === selected,
     status,
     size: body.size,
     age: ageOf(lifetime, now),
@@ -94,7 +95,7 @@ function variantOf(entry: Entry, selected: boolean, { settings }: ProxyRequest, 
     kept: until(usefulUntil),
     guessed: lifetime.guessed,
     vary: selector.map(([name]) => name),
-    tags: [...tags, ...groups].map(readable),
+    tags: [...new Set(tagsOf(entry, tagHeaders))].map(readable),
     headers: cachingHeaders(Fields.fromText(fieldText)).map(readable),
   }
 }

@@ -5,6 +5,8 @@ import type { Cause, Outcome } from '../proxy/decision.ts'
 
 export interface PurgeRequest {
   readonly urls?: readonly string[] | undefined
+  /** URLs that are purged with any query, or none. */
+  readonly paths?: readonly string[] | undefined
   readonly tags?: readonly string[] | undefined
   /** URLs that end in a slash. */
   readonly prefixes?: readonly string[] | undefined

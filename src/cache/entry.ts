@@ -97,12 +97,14 @@ export function describe(
   const listed = instructionsOf(fields).directives.get('no-cache')
   const unshared = new Set(['age', ...TAG_FIELDS, ...(typeof listed === 'string' ? tokens(listed) : [])])
   if (request.settings.setCookie !== 'store') unshared.add('set-cookie')
+  const { tags, groups } = labelsOf(fields)
   return {
     status,
     statusText: detached(statusText),
     fieldText: detached(fields.without(unshared).toString()),
     ...variantOf(request, fields),
-    ...labelsOf(fields),
+    tags,
+    groups,
     lifetime,
     requested: timing.requested,
     usefulUntil: usefulUntil(lifetime, validatorsOf(fields).length > 0, request.settings),

@@ -4,7 +4,7 @@ import { Failure } from '../http/failure.ts'
 import { Lookup, serveHot } from './lookup.ts'
 import { type Machinery, routeOf } from './machinery.ts'
 import { pass } from './pass.ts'
-import { answerPurge } from './purge.ts'
+import { answerPurge } from './purge/answer.ts'
 import type { Transaction } from './transaction.ts'
 
 // The way of a request, from top to bottom. A step that returns true has answered the client.
@@ -17,7 +17,8 @@ export function handle(machinery: Machinery, transaction: Transaction): unknown 
     const status = request.method === 'OPTIONS' ? 204 : 405
     return transaction.answer(status, '', { outcome: 'local', reason: 'answered-by-proxy' })
   }
-  if (request.method === 'PURGE') return answerPurge(machinery, transaction).catch((error) => transaction.fail(error))
+  if (machinery.purgeRules.isPurge(request))
+    return answerPurge(machinery, transaction).catch((error) => transaction.fail(error))
 
   const route = routeOf(machinery, request)
   if (!route) throw new Failure('no-route')

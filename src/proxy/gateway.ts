@@ -11,6 +11,7 @@ import { handle } from './flow.ts'
 import { type Inspection, inspect } from './inspection.ts'
 import type { Machinery } from './machinery.ts'
 import { type Edge, ProxyRequest } from './proxy-request.ts'
+import { PurgeRules } from './purge/rules.ts'
 import { type Purge, purge } from './purge.ts'
 import type { Reporter } from './reporter.ts'
 import { Router } from './router.ts'
@@ -42,9 +43,8 @@ export class Gateway {
         .map((route) => [route, this.#upstreamFor(route.settings.upstream ?? settings.upstream)]),
     )
     this.#retireAllBut(new Set(upstreams.values()))
-    const purgers = new AddressList(settings.purge.allow)
-    // The client, not the peer: a trusted load balancer in the same range must not lend its right to everyone.
-    this.#machinery = { ...this.#lasting, router, upstreams, mayPurge: ({ client }) => purgers.hasPeer(client) }
+    this.#lasting.cache.invalidation.marks.tagHeaders = settings.purge.tagHeaders
+    this.#machinery = { ...this.#lasting, router, upstreams, purgeRules: new PurgeRules(settings) }
     this.#edge = { trusted: new AddressList(settings.trustedProxies), name: this.#name, top: router.top }
     this.#reporter = reporter
   }

@@ -20,6 +20,7 @@ export interface Inspection {
   /** Whether that variant has no body to send. */
   readonly bodyless?: boolean
   readonly precedent?: Precedent | undefined
+  readonly tagHeaders?: readonly string[]
 }
 
 /** Follows a request as far as the cache, and changes nothing. Throws if a function from the configuration does. */
@@ -35,5 +36,6 @@ export async function inspect(machinery: Machinery, request: ProxyRequest): Prom
   for (const entry of variants) shorten(entry, route.cache)
   const selected = passReason(request.incoming) ? undefined : variants.find((entry) => suits(entry, request))
   const bodyless = selected !== undefined && !(await cache.hasBody(selected))
-  return { request, route, key, variants, selected, bodyless, precedent: fills.unshareable.recall(key, request) }
+  const precedent = fills.unshareable.recall(key, request)
+  return { request, route, key, variants, selected, bodyless, precedent, tagHeaders: machinery.purgeRules.tagHeaders }
 }

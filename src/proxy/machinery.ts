@@ -4,6 +4,7 @@ import type { SpoolSpace } from '../spool/spool-space.ts'
 import type { Upstream } from '../upstream/upstream.ts'
 import type { Delivery } from './delivery.ts'
 import type { ProxyRequest } from './proxy-request.ts'
+import type { PurgeRules } from './purge/rules.ts'
 import type { Route } from './route.ts'
 import type { Router } from './router.ts'
 
@@ -15,7 +16,7 @@ export interface Machinery {
   readonly delivery: Delivery
   readonly space: SpoolSpace
   readonly upstreams: ReadonlyMap<Route, Upstream>
-  mayPurge(request: ProxyRequest): boolean
+  readonly purgeRules: PurgeRules
 }
 
 /** Finds the request's route, and sets it on that way. Throws if a predicate does. */

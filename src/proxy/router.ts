@@ -1,5 +1,6 @@
 import { cacheableTarget } from '../cache/key.ts'
 import { type Mark, urlMark } from '../cache/marks.ts'
+import { ANY_HOST, spellingsOf } from '../cache/spellings.ts'
 import type { Pattern, Settings } from '../config/settings.ts'
 import { detached } from '../http/text.ts'
 import { type Locator, pathOf } from '../http/url.ts'
@@ -79,13 +80,22 @@ export class Router {
     return this.#fallback
   }
 
-  /** A mark for each target that a URL may be stored under, whichever route its requests take. */
+  /** A mark for each target that a URL may be stored under, whichever spelling and route its requests take. */
   marksOf({ host, target }: Locator): Mark[] {
+    const targets = spellingsOf(target).flatMap((spelling) => this.#storedTargets(host, spelling))
+    return Array.from(new Set(targets.flatMap(spellingsOf)), (stored) => ({ name: urlMark(host, stored) }))
+  }
+
+  #storedTargets(host: string, target: string): string[] {
     const path = pathOf(target)
-    const routes = this.#nodeFor(path).candidates.map((index) => this.#routes[index] as Route)
-    const possible = [...routes.filter((route) => route.coversPath(path) && route.coversHost(host)), this.#fallback]
-    const targets = new Set(possible.map((route) => (route?.cache ? cacheableTarget(target, route.cache) : target)))
-    return Array.from(targets, (stored) => ({ name: urlMark(host, stored) }))
+    const routes = this.#nodeFor(path)
+      .candidates.map((index) => this.#routes[index] as Route)
+      .filter((route) => route.coversPath(path) && (host === ANY_HOST || route.coversHost(host)))
+    const kept = [...routes, this.#fallback].flatMap((route) =>
+      route?.cache ? cacheableTarget(target, route.cache) : [],
+    )
+    // In another spelling, a parameter escapes `ignoreQuery`.
+    return [target, ...kept]
   }
 
   /** Routes for certain hosts are left out: their paths often match anything, and their hosts are quick to check. */

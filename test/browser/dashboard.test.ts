@@ -95,6 +95,7 @@ test('the dashboard sees traffic, explains and purges, and shows markup as text'
   const outcome = async () => (await proxy.get('/news/1')).cache
   for (const [kind, target, soft, report, expected] of [
     ['URL', `${proxy.url}/news/1`, false, `Purged ${proxy.url}/news/1`, 'miss; stored'],
+    ['Path', `${proxy.host}/news/1`, false, `Purged ${proxy.host}/news/1 with any query`, 'miss; stored'],
     ['Tag', 'news', true, 'Marked stale everything tagged “news”', 'fwd=stale'],
     ['Prefix', `${proxy.host}/news/`, false, `Purged everything below ${proxy.host}/news/`, 'miss; stored'],
   ]) {
