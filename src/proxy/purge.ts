@@ -24,7 +24,8 @@ export function marksOf(
   now: number,
 ): Mark[] {
   const names = new Set([
-    ...urls.flatMap((url) => router.marksOf(url).map(({ name }) => name)),
+    // A path is marked as a URL too, for instances on the same store that do not know paths.
+    ...[...urls, ...paths].flatMap((url) => router.marksOf(url).map(({ name }) => name)),
     ...paths.flatMap(({ host, target }) => spellingsOf(target).map((path) => pathMark(host, path))),
     ...prefixes.flatMap(({ host, target }) => spellingsOf(target).map((prefix) => prefixMark(host, prefix))),
     ...tags.map(tagMark),

@@ -75,11 +75,15 @@ test.for(['u:site.test/%61/b', 'p:site.test/%61/'])(
 
 test('the log gets a URL as it was written too, for instances that know no other spelling', async ({ tapped }) => {
   const { proxy, tap } = await tapped('heap', OPEN)
-  await proxy.purge({ urls: ['http://site.test/%61'], prefixes: ['http://site.test/%62/'] })
+  await proxy.purge({
+    urls: ['http://site.test/%61'],
+    prefixes: ['http://site.test/%62/'],
+    paths: ['http://site.test/d'],
+  })
   await proxy.send('PURGE', 'http://localhost/c')
   const { batches } = await new PurgeLog(tap.inner).read(undefined)
   expect(batches.flatMap(({ marks }) => marks.map(({ name }) => name))).toEqual(
-    expect.arrayContaining(['u:site.test/%61', 'p:site.test/%62/', 'u:localhost/c']),
+    expect.arrayContaining(['u:site.test/%61', 'p:site.test/%62/', 'u:localhost/c', 'u:site.test/d']),
   )
 })
 
