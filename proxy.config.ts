@@ -3,6 +3,7 @@ import { defineConfig } from 'larder-proxy'
 // Every key but `upstream` is optional; docs/configuration.md lists them all.
 // Durations are seconds or text such as '500ms' and '10m'. Sizes are bytes or text such as '64kb' and '1gb'.
 export default defineConfig({
+  // preset: 'wordpress', // or mediawiki, django, nextjs, rails, site; see docs/presets.md
   listen: 8080,
   upstream: 'http://localhost:3000',
 

@@ -65,7 +65,7 @@ function drawAxes({ ticks, xOf, bottom }) {
 
 /** An SVG bar chart of Larder's median ratios to the other proxies, from the results that `ratioTable` takes. */
 export function ratioChart(results) {
-  const groups = groupsOf(results)
+  const groups = groupsOf(results).filter(({ bars }) => bars.length > 0)
   const highest = Math.max(1, ...groups.flatMap(({ bars }) => bars.map(({ ratio }) => ratio)))
   const step = highest <= 4 ? 0.5 : Math.ceil(highest / 8)
   const ticks = Array.from({ length: Math.ceil(highest / step) + 1 }, (_, index) => index * step)

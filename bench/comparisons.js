@@ -1,5 +1,5 @@
 import { haproxy } from './contestants/haproxy.js'
-import { larder, larderWithAccessLog } from './contestants/larder.js'
+import { larder, larderWithAccessLog, larderWithPreset } from './contestants/larder.js'
 import { nginx } from './contestants/nginx.js'
 import { coldOn, hotOn } from './contestants/stores.js'
 import { varnish } from './contestants/varnish.js'
@@ -17,6 +17,7 @@ export const COMPARISONS = [
   { subject: larder, baseline: varnish, targets: { hit: 1.8, mixed: 1.7, pass: 2.0, large: 1.0 } },
   { subject: larder, baseline: haproxy, targets: { hit: 0.85, mixed: 0.75, pass: 0.5, large: 1.0 } },
   { subject: larderWithAccessLog, baseline: larder, targets: { hit: 0.6 } },
+  { subject: larderWithPreset, baseline: larder, targets: { hit: null, cookies: 0.85 } },
   ...[DISK, REDIS, MEMCACHED].map((kind) => ({ subject: hotOn(kind), baseline: larder, targets: { hit: 0.9 } })),
   ...STORES.map((kind) => ({ subject: coldOn(kind), baseline: larder, targets: { hit: null } })),
 ]

@@ -9,7 +9,7 @@ import { describeMachine, requireLinux, requirePrograms, reserveProxyCore, TASKS
 import { race } from './race.js'
 import { absoluteTable, ratioTable } from './report.js'
 import { STORES } from './stores/kinds.js'
-import { WORKLOADS } from './workloads.js'
+import { EXTRA_FIELDS, WORKLOADS } from './workloads.js'
 import { WRK } from './wrk.js'
 
 const PEERS = COMPARISONS.map((comparison) => peerOf(comparison).name)
@@ -62,7 +62,8 @@ runScript(async () => {
     const comparisons = chosen.filter(({ targets }) => workload in targets)
     const contestants = contestantsOf(comparisons)
     const setting = { contestants, backend, core, rounds, seconds, nodeArgs }
-    const measured = await race({ workload: { name: workload, paths: WORKLOADS[workload] }, ...setting })
+    const load = { name: workload, paths: WORKLOADS[workload], extraFields: EXTRA_FIELDS[workload] }
+    const measured = await race({ workload: load, ...setting })
     results.push({ workload, comparisons, rounds: measured })
   }
 

@@ -31,9 +31,9 @@ async function untilAccepted(pid, connections) {
  * from `number` up, and 'random' adds numbers below `number`. With `checkedSize`, wrk looks at every status and body size.
  */
 export async function runWrk({ proxy, paths, seconds, connections = CONNECTIONS, keepAlive = true, ...rest }) {
-  const { order = 'loop', number = 0, requests = -1, checkedSize = 0 } = rest
+  const { order = 'loop', number = 0, requests = -1, checkedSize = 0, extraFields = [] } = rest
   const options = { run: randomInt(1e9), seconds, connections, order, number, requests, checkedSize }
-  const fields = new Map([...BROWSER_FIELDS, ['Connection', keepAlive ? 'keep-alive' : 'close']])
+  const fields = new Map([...BROWSER_FIELDS, ...extraFields, ['Connection', keepAlive ? 'keep-alive' : 'close']])
   const args = [
     // The script ends the load, so this duration is only reached if an answer never comes.
     ...['-t1', `-c${connections}`, `-d${ACCEPT_SECONDS + Math.ceil(seconds) + ANSWER_SECONDS}s`],

@@ -14,6 +14,8 @@ export const larderWith = (name, config, options) => ({ name, start: (setting) =
 
 export const larder = larderWith('larder', {})
 
+export const larderWithPreset = larderWith('wordpress', { preset: 'wordpress' })
+
 export const larderWithAccessLog = {
   name: 'access-log',
   async start(setting) {

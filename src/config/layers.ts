@@ -16,7 +16,9 @@ export function flattened(file: unknown): unknown {
   const own = listOf(file.routes).map((route) => (isSection(route) ? completed(route, file, preset) : route))
   const added = listOf(file.upstream === undefined ? [] : preset.routes).map((route) => {
     const { path, cache } = route as Section
-    return completed({ path }, file, { cache: replaced(preset.cache, cache) })
+    // Like any route's, its values beat the file's top level. The file's lists and limits still add to its own.
+    const values = Object.entries(sectionOf(cache)).filter(([, value]) => value !== undefined && !Array.isArray(value))
+    return completed({ path, cache: Object.fromEntries(values) }, file, { cache: replaced(preset.cache, cache) })
   })
   return {
     ...file,
@@ -62,8 +64,8 @@ function cacheOf(top: unknown, own: unknown): unknown {
 /** A route's rules add to the top level's, and have the last word on any field that they name. */
 function headersOf(top: unknown, own: unknown = {}): unknown {
   if (!isSection(top) || !isSection(own)) return own
-  const rulesOf = (base: unknown, rules: unknown = {}): unknown => {
-    if (!isSection(base) || !isSection(rules)) return rules
+  const rulesOf = (base: unknown, rules: unknown): unknown => {
+    if (!isSection(base) || !isSection(rules)) return rules === undefined ? base : rules
     const named = [...Object.keys(sectionOf(rules.set)), ...listOf(rules.remove)].map(lowerCase)
     const isFree = (name: unknown): boolean => !named.includes(lowerCase(name))
     const set = Object.fromEntries(Object.entries(sectionOf(base.set)).filter(([name]) => isFree(name)))

@@ -132,6 +132,15 @@ test('what splits or blocks entries is named, in all and by path, and no value i
   expect([(await proxy.stats()).hints, (await proxy.explain('http://site.test/form')).hints]).toEqual([[], []])
 })
 
+test('a purge that cannot be read is shown as refused, with its own remedy', async ({ watched }) => {
+  const proxy = await watched({ purge: { allow: '127.0.0.1' } })
+  expect((await proxy.send('BAN', '/', { headers: { 'X-Url': '^/[0-9]+' } })).status).toBe(400)
+  expect((await proxy.stats()).hints).toMatchObject([
+    { kind: 'purge', name: '127.0.0.1', remedy: expect.stringContaining('cause') },
+  ])
+  expect((await suggested(proxy)).suggestions).toEqual([])
+})
+
 test('a flood of names stays bounded, and pushes out no other kind', async ({ backend, watched }) => {
   backend.serve('/a')
   const proxy = await watched()

@@ -92,11 +92,16 @@ test.for([
   ['PURGE /about', { xkey: 'node:1' }, [ABOUT, NEWS]],
   ['PURGE /about', { 'X-Purge-Key': 'secret', 'x-datadog-tags': 'a=b' }, [ABOUT]],
   ['PURGE /', { 'X-Purge-Method': 'tags', 'X-Cache-Tags-Pattern': 'page-1|page-10' }, [ABOUT, GERMAN]],
+  ['PURGE /news/1', { Host: 'third.test' }, []],
+  ['PURGE /*', { Host: 'site.test:8080' }, []],
+])('%s %j purges no less than it may mean', purges())
+
+test.for([
   ['PURGE /news/1', { Host: '127.0.0.1' }, [NEWS, OTHER]],
   ['PURGE /about', { Host: 'larder' }, [ABOUT]],
   ['PURGE /news/*', { Host: 'cache.example.net:8080' }, [NEWS, TENTH, OTHER]],
   ['PURGE /news/1', { Host: 'third.test' }, []],
-])('%s %j purges no less than it may mean', purges())
+])("under a preset, %s %j reaches every host if it may name Larder's own address", purges({ preset: 'site' }))
 
 test.for([
   ['GET /purge/about', {}, [ABOUT]],
@@ -199,7 +204,7 @@ describe('from a client outside purge.allow', () => {
 })
 
 test('a purge on every host minds the query rules of a route for one host', async ({ backend, start }) => {
-  const proxy = await start({ ...OPEN, routes: [{ host: 'site.test', cache: { sortQuery: true } }] })
+  const proxy = await start({ ...OPEN, preset: 'site', routes: [{ host: 'site.test', cache: { sortQuery: true } }] })
   const gone = await stock(backend, proxy, { 'site.test/a?x&y': {}, 'site.test/a?x': {} })
   await send(proxy, 'PURGE /a?y&x', { Host: 'larder' })
   expect(await gone()).toEqual(['site.test/a?x&y'])

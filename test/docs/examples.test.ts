@@ -48,11 +48,14 @@ const KINDS = {
 }
 
 const test = base.extend({
-  /** Loads a config as if every certificate and key that it names were there. */
+  /** Loads a config as if every page, certificate and key that it names were there. */
   load: ({ loopbackTls }, use) =>
     use(async ({ where, source, env = {} }) => {
       const written = await readConfigFile(join(ROOT, 'example.ts'), where, library, () => Buffer.from(source))
-      const read = (path) => readFileSync(/key[^/]*$/i.test(path) ? loopbackTls.key : loopbackTls.cert)
+      const read = (path) =>
+        path.endsWith('.html')
+          ? Buffer.from('<p>')
+          : readFileSync(/key[^/]*$/i.test(path) ? loopbackTls.key : loopbackTls.cert)
       return resolveSettings(applyOverrides(written, {}, env).config, { baseDir: '/', read, sourceOf: () => where })
     }),
 })

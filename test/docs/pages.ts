@@ -22,4 +22,4 @@ export function readPage(name) {
   return { name, blocks, prose: text.replace(FENCED, '') }
 }
 
-export const PAGES = [...markdownIn('.'), ...markdownIn('docs')].map(readPage)
+export const PAGES = ['.', 'docs', 'docs/applications'].flatMap(markdownIn).map(readPage)

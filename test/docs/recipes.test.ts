@@ -6,7 +6,7 @@ import { PAGES, ROOT } from './pages.ts'
 
 // The recipes, in front of a backend that calls every page public. This shows what they do, and not what the applications do.
 
-const { blocks } = PAGES.find(({ name }) => name === 'docs/other-applications.md')
+const { blocks } = PAGES.find(({ name }) => name === 'docs/applications/others.md')
 
 const test = base.extend({
   recipe: ({ backend, start }, use) =>

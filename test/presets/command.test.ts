@@ -115,6 +115,7 @@ test('check --print gives a config file with the preset filled in, and no secret
     routes: [
       { path: /^\/api/, upstream: { preserveHost: true }, cache: { ttl: 5 }, when: expect.any(Function) },
       { redirect: '/b' },
+      { cache: { keep: 0 } },
       { cache: { ignoreCookies: ['*'] } },
     ],
   })

@@ -73,6 +73,22 @@ test.for([
   expect(verdict(await proxy.get(path, { Cookie: `${name}=bob` }))).toBe('hit')
 })
 
+test('wordpress fetches a feed anew, because its ETag outlives a withdrawn post', async ({ backend, start, clock }) => {
+  backend.serve('/feed/', ({ headers }, count) => ({
+    maxAge: null,
+    headers: { ETag: '"1"' },
+    body: `${count}`,
+    status: headers['if-none-match'] ? 304 : 200,
+  }))
+  const proxy = await start({ preset: 'wordpress', cache: { staleWhileRevalidate: 60 } })
+  const bodies = []
+  for (const seconds of [0, 119, 1]) {
+    clock.advance(seconds)
+    bodies.push((await proxy.get('/feed/')).body)
+  }
+  expect(bodies).toEqual(['1', '1', '2'])
+})
+
 describe('with a file', () => {
   const SIGNED_IN = { ...SITE, Cookie: 'wordpress_logged_in_1=alice' }
 

@@ -3,7 +3,7 @@ import type { Cost } from '../tally/costliest.ts'
 /**
  * What the requests that were not hits tell of a site. The kinds of a Hint are named as that is, but for:
  * - `host`: by `mismatchName`
- * - `purge`: the client's address, and then `relayed` if the peer was a proxy that is not trusted
+ * - `purge`: the client's address, and then `relayed` if that is a proxy's, or `unreadable` if the purge was
  *
  * The others are for suggestions:
  * - `fetch`: every request that reached a backend, under one name

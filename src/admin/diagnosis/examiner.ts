@@ -45,6 +45,8 @@ export class Examiner {
     const { request, reason, status, responseFields: response } = record
     if (!request) return
     if (reason === 'purge-forbidden') this.#note(request, [['purge', purgerOf(request)]], true)
+    if (reason === 'bad-request' && /^(?:PURGE|BAN$)/.test(request.method))
+      this.#note(request, [['purge', `${request.client} unreadable`]], true)
     if (!response || request.backendTime === 0) return
     this.#note(request, [['fetch', '']], false)
     if (request.method !== 'GET' && request.method !== 'HEAD') return

@@ -20,11 +20,19 @@ const WORDS: Record<Hint['kind'], (name: string) => Words> = {
   }),
   host: (name) => mismatchWords(mismatchNamed(name)),
   purge(name) {
-    const [client = '', relayed] = name.split(' ')
+    const [client = '', fault] = name.split(' ')
+    if (fault === 'unreadable') {
+      return {
+        name: client,
+        sentence: 'Purges from this address could not be read, so the old responses stayed.',
+        remedy:
+          'The answer and the access log give the cause. Have the application purge by URL, prefix or whole tags.',
+      }
+    }
     return {
       name: client,
       sentence: 'Purges from this address were refused, so the old responses stayed.',
-      remedy: relayed
+      remedy: fault
         ? "It is a proxy's address, and must not be allowed to purge. List it in `trustedProxies`, so that its clients' addresses count."
         : "If it is your application's address, and no visitor's requests come from it, add it to `purge.allow` or `--purge-allow`.",
     }

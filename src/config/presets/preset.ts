@@ -10,7 +10,9 @@ interface PresetCache {
   readonly defaultTtl?: string | number
   readonly ttl?: string
   readonly maxTtl?: string | undefined
-  readonly staleWhileRevalidate?: string
+  readonly staleWhileRevalidate?: string | number
+  readonly staleIfError?: number
+  readonly keep?: number
   readonly privateHeaders?: readonly string[]
   readonly ignoreQuery?: readonly string[]
   readonly ignoreCookies?: readonly string[]

@@ -22,9 +22,13 @@ export const wordpress: Preset = {
       // The REST API also knows its users by fields of its own, such as WooCommerce's Cart-Token.
       ...['*/xmlrpc.php*', '*/wp-json/*', '*rest_route=*'],
       ...['*preview=*', '*_wpnonce=*', '*add-to-cart=*', '*wc-ajax=*', '*wc-api*'],
+      // A feed that the route below cannot tell by its path.
+      ...['*?feed=*', '*&feed=*'],
     ],
   },
   routes: [
+    // A feed's validators stay the same when a post is withdrawn. So it is dropped when it expires, and never validated.
+    { path: /\/feed(?:\/(?:atom|rdf|rss2?))?\/?$/, cache: { staleWhileRevalidate: 0, staleIfError: 0, keep: 0 } },
     // Not the uploads, which plug-ins may put behind a login.
     {
       path: staticFilesIn(/^(?:\/[\w-]+)?\/wp-(?:includes|admin|content\/(?:themes|plugins))\//),

@@ -97,7 +97,7 @@ function tagsIn({ method, fields }: ProxyRequest, names: readonly string[]): Pur
 }
 
 /** A PURGE, or a GET of a WordPress plug-in. */
-function targetIn(request: ProxyRequest, { hasPurgeUrls }: PurgeRules): Purge {
+function targetIn(request: ProxyRequest, { hasPurgeUrls, hasPreset }: PurgeRules): Purge {
   const { method, fields, host, target } = request
   if (isPurgeAll(target)) {
     if (hasPurgeUrls) return { all: true }
@@ -105,7 +105,7 @@ function targetIn(request: ProxyRequest, { hasPurgeUrls }: PurgeRules): Purge {
   }
   const named = hasPurgeUrls && target.startsWith('/purge/') ? [target.slice('/purge'.length)] : []
   const reaches = (method === 'GET' ? named : [...named, target]).map((one) => reachOfTarget(one, fields))
-  return onHosts(request, [host], reaches)
+  return onHosts(request, hasPreset ? widened([host]) : [host], reaches)
 }
 
 function reachOfTarget(target: string, fields: Fields): Reach {
@@ -124,7 +124,7 @@ function banIn(request: ProxyRequest): Purge {
   if (BAN_FIELDS.some((name) => fields.has(name))) {
     const named = hostsInPattern(fields.get('x-host') ?? '') ?? [ANY_HOST]
     const hosts = named.map((host) => canonicalHost(host, request.scheme) ?? ANY_HOST)
-    return onHosts(request, hosts, [reachOfBan(fields.get('x-url') ?? '.*')])
+    return onHosts(request, widened(hosts), [reachOfBan(fields.get('x-url') ?? '.*')])
   }
   const wildcard = wildcardIn(request)
   if (!wildcard) throw refusal('BAN: expected tags, X-Url, X-Host, or a target with a *')
@@ -142,12 +142,15 @@ function reachOfBan(pattern: string): Reach {
 
 function wildcardIn(request: ProxyRequest): Purge | undefined {
   const reach = reachOfWildcard(request.target)
-  return reach && onHosts(request, [request.host], [reach])
+  return reach && onHosts(request, widened([request.host]), [reach])
 }
 
 /** A host that may be Larder's own address tells nothing of the site, and so stands for every host. */
-function onHosts({ scheme }: ProxyRequest, named: readonly string[], reaches: readonly Reach[]): Purge {
-  const hosts = named.some((host) => MAY_BE_OWN_ADDRESS.test(host)) ? [...named, ANY_HOST] : named
+function widened(hosts: readonly string[]): readonly string[] {
+  return hosts.some((host) => MAY_BE_OWN_ADDRESS.test(host)) ? [...hosts, ANY_HOST] : hosts
+}
+
+function onHosts({ scheme }: ProxyRequest, hosts: readonly string[], reaches: readonly Reach[]): Purge {
   if (hosts.includes(ANY_HOST) && reaches.some(({ kind, target }) => kind === 'prefixes' && target === '/'))
     return { all: true }
   const of = (wanted: Reach['kind']): Purge['urls'] =>

@@ -10,6 +10,8 @@ export class PurgeRules {
   readonly tagHeaders: readonly string[]
   /** Whether `/purge/PATH` and `/purgeall` are purges, as WordPress plug-ins expect. */
   readonly hasPurgeUrls: boolean
+  /** Without one, a PURGE keeps to the Host that it names, for sites that are told apart by their ports. */
+  readonly hasPreset: boolean
   readonly #allowed: AddressList
   /** Where nobody has set up purging, those methods may be the backend's own. */
   readonly #hasDialects: boolean
@@ -17,8 +19,9 @@ export class PurgeRules {
   constructor({ purge, preset }: Settings) {
     this.tagHeaders = purge.tagHeaders
     this.hasPurgeUrls = preset === 'wordpress'
+    this.hasPreset = preset !== undefined
     this.#allowed = new AddressList(purge.allow)
-    this.#hasDialects = purge.allow.length > 0 || preset !== undefined
+    this.#hasDialects = purge.allow.length > 0 || this.hasPreset
   }
 
   isPurge({ method, target }: ProxyRequest): boolean {
