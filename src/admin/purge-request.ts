@@ -33,7 +33,12 @@ const prefix = value("a full URL that ends in a slash, such as 'https://example.
   return found && /^[^?]*\/$/.test(found.target) ? found : undefined
 })
 
-const tag = value('a tag', (input) => (typeof input === 'string' && asWireText(input.trim())) || undefined)
+const tag = value('a tag', (input) => {
+  const written = typeof input === 'string' ? input.trim() : ''
+  if (written.endsWith('*'))
+    throw new Complaint('a * is no wildcard here. Give each tag whole, or purge everything (--all)')
+  return asWireText(written) || undefined
+})
 
 const listOf = <T>(item: z.ZodType<T>): z.ZodOptional<z.ZodArray<z.ZodType<T>>> =>
   z

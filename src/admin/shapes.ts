@@ -57,12 +57,13 @@ export interface Explanation {
 /** Something that keeps requests from being hits, or a site from working. It never holds a cookie's or parameter's value. */
 export interface Hint {
   /**
+   * - `header`: responses to requests with the field of that name were shared, though it sounds like a credential.
    * - `application`: a preset would fit. The name is the preset's.
    * - `host`: the backend expects another Host or scheme. The name is the host that visitors ask for.
    * - `purge`: purges were refused. The name is the client's address.
    * - `vary`, `cookie`, `set-cookie`, `query`: the field, cookie or parameter of that name split or blocked entries.
    */
-  readonly kind: 'application' | 'host' | 'purge' | 'vary' | 'cookie' | 'set-cookie' | 'query'
+  readonly kind: 'header' | 'application' | 'host' | 'purge' | 'vary' | 'cookie' | 'set-cookie' | 'query'
   readonly name: string
   readonly sentence: string
   readonly remedy: string
@@ -79,6 +80,8 @@ export interface Suggestions {
   readonly suggestions: readonly Suggestion[]
   /** The settings of them all. */
   readonly config: Readonly<Record<string, unknown>>
+  /** Why the present settings make it unsafe to cache more, if they do. */
+  readonly withheld: string | null
 }
 
 export interface Suggestion {

@@ -5,12 +5,21 @@ import { isSection, list, section } from './shapes.ts'
 import * as is from './values.ts'
 
 /** An empty list is no test, so that a request pays nothing for it. */
-function globs(item: z.ZodType<string, string>): z.ZodType<NameTest | undefined, string | readonly string[]> {
-  return list(item).transform((patterns) => (patterns.length === 0 ? undefined : globTest(patterns)))
+function testOf(patterns: readonly string[]): NameTest | undefined {
+  return patterns.length === 0 ? undefined : globTest(patterns)
 }
 
-const urlGlob = is.value<string, string>("a path and query that starts with '/' or '*', such as '/cart/*'", (input) =>
-  typeof input === 'string' && /^[/*][!"$-~]*$/.test(input.trim()) ? input.trim() : undefined,
+/** As with a route's path, `/cart/*` covers `/cart`, and a pattern that says nothing of the query covers any. */
+const urlGlobs = is.value<string, string[]>(
+  "a path and query that starts with '/' or '*', such as '/cart/*'",
+  (input) => {
+    const pattern = typeof input === 'string' ? input.trim() : ''
+    if (!/^[/*][!"$-~]*$/.test(pattern)) return undefined
+    if (/\/(?::[a-z_]|\.\*)/i.test(pattern)) throw new is.Complaint("only * is special here, as in '/users/*'")
+    if (pattern.includes('?')) return [pattern]
+    const bare = pattern.replace(/(?<=.)\/\*$/, '')
+    return [...new Set([pattern, bare, ...(bare.endsWith('*') ? [] : [`${bare}?*`])])]
+  },
 )
 
 type StatusTtl = Readonly<Record<number | `${2 | 3 | 4 | 5}xx`, is.Duration>>
@@ -56,13 +65,15 @@ export const cache = section({
     .prefault(['authorization', 'cookie']),
   setCookie: is.oneOf('bypass', 'strip', 'store').default('bypass'),
   allowReload: allowReload.default(false),
-  ignoreQuery: globs(is.glob).optional(),
-  ignoreCookies: globs(is.glob).optional(),
+  ignoreQuery: list(is.glob).transform(testOf).optional(),
+  ignoreCookies: list(is.glob).transform(testOf).optional(),
   // Here an empty list means something: no cookie is kept.
   keepCookies: list(is.glob).transform(globTest).optional(),
-  bypassCookies: globs(is.glob).optional(),
+  bypassCookies: list(is.glob).transform(testOf).optional(),
   bypassHeaders: list(is.fieldName).default([]),
-  bypassUrls: globs(urlGlob).optional(),
+  bypassUrls: list(urlGlobs)
+    .transform((patterns) => testOf(patterns.flat()))
+    .optional(),
   sortQuery: is.flag.default(false),
   key: is.callback<NonNullable<CacheSettings['key']>>("(request) => request.headers['x-tenant']").optional(),
   maxObjectSize: is.size.prefault('32mb'),

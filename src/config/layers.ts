@@ -51,7 +51,12 @@ function completed(route: Section, file: Section, preset: Section): Section {
 
 function upstreamOf(written: unknown, preset: Section): unknown {
   if (written === undefined || preset.upstream === undefined) return written
-  return layered(preset.upstream, isSection(written) ? written : { servers: written })
+  return layered(preset.upstream, asSection(written))
+}
+
+/** An upstream may be written as just its servers. */
+export function asSection(upstream: unknown): Section {
+  return isSection(upstream) ? upstream : { servers: upstream }
 }
 
 function cacheOf(top: unknown, own: unknown): unknown {

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
-import { cookieWarnings } from './cookie-warnings.ts'
 import { findConfigFile, readConfigFile } from './file.ts'
 import { memoryWarnings } from './memory.ts'
 import { applyOverrides, type Flags, misspeltVariables } from './overrides.ts'
 import { type Provenance, resolveAdmin, resolveSettings } from './resolve.ts'
 import type { AdminSettings, Settings } from './settings.ts'
+import { warningsOf } from './warnings.ts'
 
 /** What a configuration was loaded from. Workers load it again from this, whatever has become of the files since. */
 export interface Source {
@@ -34,11 +34,7 @@ export interface Loaded {
 export async function loadSettings(invocation: Invocation): Promise<Loaded> {
   const { config, provenance, file, files } = await gather(invocation)
   const settings = resolveSettings(config, provenance)
-  const warnings = [
-    ...misspeltVariables(invocation.env),
-    ...(await memoryWarnings(settings)),
-    ...cookieWarnings(settings),
-  ]
+  const warnings = [...misspeltVariables(invocation.env), ...(await memoryWarnings(settings)), ...warningsOf(settings)]
   return {
     settings,
     config,

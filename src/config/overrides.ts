@@ -1,3 +1,4 @@
+import { asSection, listOf } from './layers.ts'
 import { addressIn } from './listen.ts'
 import { nearest } from './nearest.ts'
 import { isSection } from './shapes.ts'
@@ -35,10 +36,20 @@ const OVERRIDES: readonly Override[] = [
     flag: 'preserve-host',
     keys: ['upstream'],
     inner: 'preserveHost',
-    read: (text, current) => ({
-      ...(isSection(current) ? current : current !== undefined && { servers: current }),
-      preserveHost: onOrOff(text),
-    }),
+    read: (text, current) => current && { ...asSection(current), preserveHost: onOrOff(text) },
+  },
+  {
+    variable: 'LARDER_PRESERVE_HOST',
+    flag: 'preserve-host',
+    keys: ['routes'],
+    // A route's own upstream has it too, unless it says otherwise.
+    read: (text, current) =>
+      current &&
+      listOf(current).map((route) =>
+        isSection(route) && route.upstream
+          ? { ...route, upstream: { preserveHost: onOrOff(text), ...asSection(route.upstream) } }
+          : route,
+      ),
   },
   { variable: 'LARDER_PURGE_ALLOW', flag: 'purge-allow', keys: ['purge.allow'], read: commaList },
   { variable: 'LARDER_LISTEN', flag: 'listen', keys: ['listen'], read: commaList },
@@ -56,7 +67,7 @@ const OVERRIDES: readonly Override[] = [
   { variable: 'LARDER_LOG_LEVEL', keys: ['log.level'] },
 ]
 
-export const VARIABLES: readonly string[] = ['LARDER_CONFIG', ...OVERRIDES.map(({ variable }) => variable)]
+export const VARIABLES: readonly string[] = ['LARDER_CONFIG', ...new Set(OVERRIDES.map(({ variable }) => variable))]
 
 export type Flags = Readonly<Record<string, string | undefined>>
 
@@ -76,7 +87,9 @@ export function applyOverrides(
     for (const key of keys) {
       config = replaced(config, key.split('.'), (current) => {
         const next = read(text, current)
-        sources.set(isSection(next) ? `${key}.${inner}` : key, fromFlag === undefined ? variable : `--${flag}`)
+        // What is wrong in a route is the file's mistake.
+        if (next !== undefined && key !== 'routes')
+          sources.set(isSection(next) ? `${key}.${inner}` : key, fromFlag === undefined ? variable : `--${flag}`)
         return next
       })
     }

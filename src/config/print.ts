@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { redact } from '../../stores/uri.ts'
-import { flattened } from './layers.ts'
+import { flattened, listOf } from './layers.ts'
 import { isSection } from './shapes.ts'
 
 const WIDTH = 110
@@ -9,8 +9,12 @@ const HIDDEN = '***'
 /** A valid configuration as a config file, with its preset filled in and without its secrets. */
 export function printed(config: unknown): string {
   const { routes, ...top } = flattened(config) as { routes: Record<string, unknown>[] } & Record<string, unknown>
-  const shown = { ...top, routes: routes.length > 0 ? routes.map((route) => ownPart(route, top)) : undefined }
-  return asConfigFile(shown)
+  const added = routes.map((route) => ownPart(route, top))
+  const own = added.splice(0, listOf((config as Record<string, unknown>).routes).length)
+  const file = asConfigFile({ ...top, routes: own.length > 0 ? own : undefined })
+  // As routes of the file they would mean something else, because there their lists would add to the preset's.
+  const after = `The preset's own routes follow the file's. Their lists replace the preset's:\n${source(added, [], '')}`
+  return added.length > 0 ? `${file}\n\n${after.replace(/^/gm, '// ')}` : file
 }
 
 export function asConfigFile(config: object): string {

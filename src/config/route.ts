@@ -40,8 +40,11 @@ export const target = value<string, string>("a percent-encoded path that starts 
 )
 
 /** What is wrong with a route's redirect, if anything. No text from a request may choose the site that it leads to. */
-export function redirectFault(route: Pick<RouteSettings, 'redirect' | 'host' | 'path'>): string | undefined {
+export function redirectFault(
+  route: Pick<RouteSettings, 'redirect' | 'host' | 'path' | 'method' | 'when'>,
+): string | undefined {
   const to = route.redirect?.to ?? ''
+  if (route.path?.includes(to) && !route.method && !route.when) return 'it leads to its own path, and would never end'
   const authority = /^https?:\/\/([^/?#]*)/i.exec(to)?.[1]?.replace(/^\[.*\]/, '') ?? ''
   const variables = authority.match(REWRITE_VARIABLE) ?? []
   const isSubdomain =

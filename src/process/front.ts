@@ -82,7 +82,7 @@ export class Front {
     for (const [listener, socket] of this.#early.splice(0)) service.accept(listener, socket)
     const upstream = this.#settings.upstream?.servers.join(' ')
     for (const address of this.addresses)
-      this.#logger.info({ address, upstream, admin: this.adminAddress }, 'listening')
+      this.#logger.info({ address, upstream, preset: this.#settings.preset, admin: this.adminAddress }, 'listening')
   }
 
   reload(settings: Settings): void {

@@ -9,6 +9,7 @@ import { resolveDotSegments, splitTarget, urlOf } from '../http/url.ts'
 import type { Upstream } from '../upstream/upstream.ts'
 import type { AddressList } from './address-list.ts'
 import { addressChain, claimsOf, clientAddress, isForwardingField } from './forwarded.ts'
+import type { FieldRules } from './header-rules.ts'
 import type { Route } from './route.ts'
 
 /** What all requests of one proxy have in common. */
@@ -43,6 +44,8 @@ export class ProxyRequest implements CacheRequest {
   readonly #edge: Edge
   readonly #believed: boolean
   #forwarded: Fields | undefined
+  /** None until it has a route, so that `when` sees the client's own fields. */
+  #rules: FieldRules | undefined
 
   constructor(incoming: IncomingRequest, edge: Edge) {
     this.incoming = incoming
@@ -78,6 +81,7 @@ export class ProxyRequest implements CacheRequest {
   follow(route: Route, upstream: Upstream): void {
     this.upstream = upstream
     this.route = route
+    this.#rules = route.requestRules
     this.#forwarded = undefined
     if (route.partition !== '') this.partition = route.partition + this.partition
   }
@@ -115,17 +119,17 @@ export class ProxyRequest implements CacheRequest {
   }
 
   carries(name: string): boolean {
-    return this.fields.has(name) || this.route.requestRules?.adds(name) === true
+    return this.fields.has(name) || this.#rules?.adds(name) === true
   }
 
   /** The fields for the upstream, apart from Host and framing. */
   get forwardedFields(): Fields {
-    this.#forwarded ??= this.route.requestRules?.apply(this.#forward()) ?? this.#forward()
+    this.#forwarded ??= this.#rules?.apply(this.#forward()) ?? this.#forward()
     return this.#forwarded
   }
 
   forwardedField(name: string): string | undefined {
-    const rewritten = NOT_FORWARDED.has(name) || isForwardingField(name) || this.route.requestRules?.touches(name)
+    const rewritten = NOT_FORWARDED.has(name) || isForwardingField(name) || this.#rules?.touches(name)
     return (rewritten ? this.forwardedFields : this.fields).get(name)
   }
 

@@ -26,7 +26,7 @@ test.for([
       { kind: 'application', remedy: expect.stringContaining(`--preset ${preset}`) },
     ])
   }
-  expect(proxy.lines.filter((line) => line.preset)).toMatchObject([{ preset, msg: 'a preset fits this application' }])
+  expect(proxy.lines.filter((line) => line.hint)).toMatchObject([{ preset, msg: 'a preset fits this application' }])
   expect((await suggested(proxy)).config).toEqual({ preset })
 })
 
@@ -106,7 +106,7 @@ test('what splits or blocks entries is named, in all and by path, and no value i
     proxy,
     2,
     () => '/blocked',
-    () => ({ Cookie: 'theme=hunter2; hunter2' }),
+    () => ({ Cookie: 'theme=hunter2; hunter2; hunter2hunter2==' }),
   )
   await visit(
     proxy,
@@ -130,6 +130,21 @@ test('what splits or blocks entries is named, in all and by path, and no value i
     expect(brief(await proxy.explain(`http://site.test${path}`))).toEqual(hints)
   clock.advance(1800)
   expect([(await proxy.stats()).hints, (await proxy.explain('http://site.test/form')).hints]).toEqual([[], []])
+})
+
+test('a header that sounds like a credential is reported if its responses are shared', async ({ backend, watched }) => {
+  backend.serve('/me', PAGE)
+  backend.serve('/open', { headers: { 'Cache-Control': 'public, max-age=60' } })
+  backend.serve('/varied', { headers: { Vary: 'X-Tenant' } })
+  const proxy = await watched({ preset: 'django' })
+  await proxy.get('/open', { 'X-Client': 'a' })
+  await proxy.get('/varied', { 'X-Tenant': 'a' })
+  await proxy.get('/me', { 'X-User-Token': 'alice', 'X-Theme': 'dark' })
+  expect(brief(await proxy.stats())).toEqual(['header x-user-token 1'])
+  expect(proxy.lines.filter(({ hint }) => hint)).toMatchObject([{ header: 'x-user-token' }])
+  expect((await suggested(proxy)).config.cache.privateHeaders).toEqual(
+    expect.arrayContaining(['cookie', 'x-user-token']),
+  )
 })
 
 test('a purge that cannot be read is shown as refused, with its own remedy', async ({ watched }) => {
@@ -186,6 +201,8 @@ describe('suggestions', () => {
     ['an unknown cookie', {}, { Cookie: '_ga=1; u=1' }],
     ['a signed-in page without a lifetime', PAGE, { Authorization: 'Bearer a' }],
     ['the page of an API key', PAGE, { 'X-Api-Key': '1' }],
+    ['the page of an API key, which a tracking cookie has kept private', {}, { 'X-Api-Key': '1', Cookie: '_ga=1' }],
+    ['a page that may be for the value of an unknown field', PAGE, { 'X-Who': 'alice' }],
   ])('offer nothing for %s', async ([, response, headers], { backend, watched }) => {
     backend.serve('/a', response)
     const proxy = await watched()
@@ -196,6 +213,42 @@ describe('suggestions', () => {
       () => headers,
     )
     expect(await suggested(proxy)).toMatchObject({ requests: 3, suggestions: [], config: {} })
+  })
+
+  test.for([{ cache: { setCookie: 'strip' } }, { routes: [{ path: '/b', cache: { privateHeaders: [] } }] }])(
+    'are withheld under %j, and say why',
+    async (config, { backend, watched }) => {
+      backend.serve('/a', { ...PAGE, headers: WORDPRESS })
+      const proxy = await watched(config)
+      await visit(proxy, 3, () => '/a')
+      expect(await suggested(proxy)).toMatchObject({
+        suggestions: [],
+        withheld: expect.stringContaining('is offered while'),
+      })
+    },
+  )
+
+  test('give a preset together with the sessions and credentials that it does not know', async ({
+    backend,
+    watched,
+  }) => {
+    backend.serve('/a', { headers: WORDPRESS })
+    const proxy = await watched()
+    await proxy.get('/a', { Cookie: 'customer=1; PHPSESSID=1; theme=1' })
+    await proxy.get('/a', { Cookie: '_ga=1', 'Remote-Email': 'a', 'X-Key*': '1', 'X-Theme': 'dark' })
+    expect((await suggested(proxy)).config).toEqual({
+      preset: 'wordpress',
+      cache: { bypassCookies: ['customer'], privateHeaders: ['authorization', 'cookie', 'remote-email'] },
+    })
+  })
+
+  test('do not let a private address purge if visitors come from it', async ({ backend, watched }) => {
+    backend.serve('/a')
+    const proxy = await watched({ trustedProxies: '127.0.0.1' })
+    for (const client of ['172.17.0.1', '172.17.0.2'])
+      await proxy.send('PURGE', '/a', { headers: { 'X-Forwarded-For': client } })
+    await proxy.get('/a', { 'X-Forwarded-For': '172.17.0.1', 'Accept-Language': 'en' })
+    expect((await suggested(proxy)).config).toEqual({ purge: { allow: ['172.17.0.2'] } })
   })
 
   test('give a lifetime only together with the fields that may be credentials', async ({ backend, watched }) => {

@@ -60,6 +60,20 @@ describe.for([
   })
 })
 
+test.for([
+  ['/cart/*', ['/cart', '/cart?a', '/cart/', '/cart/1?a'], ['/carts', '/a/cart/1']],
+  ['/cart', ['/cart', '/cart?a'], ['/cart/', '/carts']],
+  ['/cart?a', ['/cart?a'], ['/cart', '/cart?ab']],
+  ['*/*', ['/', '/a'], []],
+])('bypassUrls %s covers %j, and not %j', async ([bypassUrls, covered, others], { backend, start }) => {
+  backend.serve('*')
+  const proxy = await start({ cache: { bypassUrls } })
+  const bypassed = []
+  for (const path of [...covered, ...others])
+    if ((await proxy.get(path)).cache.includes('bypass-url')) bypassed.push(path)
+  expect(bypassed).toEqual(covered)
+})
+
 test("a route's exclusions add to the top level's", async ({ backend, start }) => {
   backend.serve('*')
   const proxy = await start({

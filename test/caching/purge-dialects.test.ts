@@ -1,3 +1,4 @@
+import { inject } from 'vitest'
 import { describe, expect, test } from '../support/fixtures.ts'
 import { OPEN, stock } from './stock.ts'
 
@@ -94,6 +95,9 @@ test.for([
   ['PURGE /', { 'X-Purge-Method': 'tags', 'X-Cache-Tags-Pattern': 'page-1|page-10' }, [ABOUT, GERMAN]],
   ['PURGE /news/1', { Host: 'third.test' }, []],
   ['PURGE /*', { Host: 'site.test:8080' }, []],
+  ['PURGE /news/1', { Host: 'cache.test', 'X-Host': '.*' }, [NEWS, OTHER]],
+  ['PURGE /news/1', { Host: 'cache.test', 'X-Host': 'other.test' }, [OTHER]],
+  ['PURGE /about', { 'X-Purge-Reason': 'edit', 'X-Request-Tag': 'a' }, [ABOUT]],
 ])('%s %j purges no less than it may mean', purges())
 
 test.for([
@@ -128,6 +132,9 @@ test.for([
     'x-url: expected a path',
   ]),
   ['BAN /', { ...FOS, 'My-Tags': '(^|,)(page-1)(,|$)' }, 'my-tags: not understood'],
+  ['PURGETAGS /', { 'X-Cache-Tags': 'node:.*' }, 'x-cache-tags: expected whole tags'],
+  ['PURGE /', { xkey: 'a *' }, 'xkey: expected whole tags'],
+  ['PURGE /about', { 'X-Purge-Regex': '^/news' }, 'x-purge-regex: not understood'],
   ['PURGE /', { 'X-Magento-Tags-Pattern': '((^|,)cat_p_.*(,|$))' }, 'x-magento-tags-pattern: expected'],
   ...['X-Purge-Regex', 'X-Ban-Url', 'X-Invalidate-Tag', 'X-Url', 'X-Pool', 'Cache-Groups', 'key'].map((name) => [
     'PURGE /',
@@ -148,11 +155,20 @@ test.for([
   ])
 })
 
-test('a purge with a body is refused', async ({ start }) => {
+test.for([
+  ['{"tags":["a"]}', { 'Content-Length': 14 }, 400],
+  ['{"tags":["a"]}', {}, 400],
+  ['{}', { 'Content-Length': 2 }, 200],
+])('a purge with the body %s and %j gets %i', async ([body, length, status], { start }) => {
   const proxy = await start(OPEN)
-  const body = '{"tags":["a"]}'
-  const answer = await proxy.send('PURGE', '/', { body, headers: { 'Content-Length': body.length } })
-  expect(answer).toMatchObject({ status: 400, body: expect.stringContaining('body is not read') })
+  const chunked = !inject('http2') && { 'Transfer-Encoding': 'chunked' }
+  const answer = await proxy.send('PURGE', '/', { body, headers: 'Content-Length' in length ? length : { ...chunked } })
+  expect(answer).toMatchObject({ status, body: expect.stringMatching(status === 400 ? /body is not read/ : /Purged/) })
+})
+
+test('the admin API refuses a tag that ends in a star', async ({ start }) => {
+  const { status, json } = await (await start(OPEN)).purge({ tags: ['node:*'] })
+  expect([status, json.error]).toEqual([400, expect.stringContaining('no wildcard')])
 })
 
 test.for([

@@ -20,6 +20,12 @@ describe('request rules', () => {
     expect(seen('/r')).toEqual(['https', '1', undefined, '1, 2', undefined, 'inner.test'])
   })
 
+  test("come after a route's `when`", async ({ start }) => {
+    const routes = [{ when: ({ headers }) => 'x-a' in headers, respond: { body: 'seen' } }]
+    const proxy = await start({ headers: { request: { remove: 'x-a' } }, routes })
+    expect((await proxy.get('/a', { 'X-A': '1' })).body).toBe('seen')
+  })
+
   test('come before Vary', async ({ backend, start }) => {
     backend.serve('/a', { headers: { Vary: 'User-Agent' } })
     const proxy = await start({ headers: { request: { remove: 'user-agent' } } })

@@ -22,6 +22,12 @@ test.for([
   expect((await load(folder, '', given)).settings.upstream.preserveHost).toBe(expected)
 })
 
+test("--preserve-host reaches the routes' own upstreams, unless they say otherwise", async ({ folder }) => {
+  const config = "upstream: undefined, routes: [{ upstream: 'a' }, { upstream: { servers: 'b', preserveHost: false } }]"
+  const { settings } = await load(folder, config, { flags: { 'preserve-host': '' } })
+  expect(settings.routes.map(({ upstream }) => upstream.preserveHost)).toEqual([true, false])
+})
+
 test('LARDER_PURGE_ALLOW takes a list', async ({ folder }) => {
   const { settings } = await load(folder, '', { env: { LARDER_PURGE_ALLOW: '10.0.0.0/8, ::1' } })
   expect(settings.purge.allow.map(({ address, bits }) => `${address}/${bits}`)).toEqual(['10.0.0.0/8', '::1/128'])
@@ -61,6 +67,9 @@ test.for([
   ["routes: [{ path: '/*', redirect: '*' }]", /redirect: expected a percent-encoded path or URL/],
   ["routes: [{ redirect: '/a\\nB: c' }]", /redirect: expected a percent-encoded path or URL/],
   ["routes: [{ path: '/a', redirect: '/b/*' }]", /always captures \*/],
+  ["routes: [{ path: '/a/*', redirect: '/a/*' }]", /would never end/],
+  ["cache: { bypassUrls: '/users/:id' }", /only \* is special/],
+  ["cache: { bypassUrls: '/a/.*' }", /only \* is special/],
   ["routes: [{ redirect: { to: '/a', status: 200 } }]", /redirect.status: expected 301/],
   ["routes: [{ redirect: '/a', upstream: 'b' }]", /routes\[0\].upstream: a route with redirect answers by itself/],
   ["routes: [{ redirect: '/a', respond: {} }]", /routes\[0\].respond: /],
@@ -85,14 +94,18 @@ test.for([
   ["cache: { ignoreCookies: 'wp-*' }", [/wp-postpass_/]],
   ["preset: 'mediawiki', cache: { ignoreCookies: '*Token' }", [/Token.* to MediaWiki/]],
   ["preset: 'django', cache: { ignoreCookies: 'csrftoken' }", [/csrftoken.*Django/]],
+  ["preset: 'django', cache: { keepCookies: [] }", [/keepCookies removes csrftoken/]],
   ["preset: 'rails', cache: { ignoreCookies: '_*' }", [/_app_session/]],
   ["cache: { keepCookies: ['lang'] }", [/keepCookies removes every well-known session cookie/]],
   ["cache: { keepCookies: [], bypassCookies: 'mine' }", []],
   ["preset: 'django', routes: [{ cache: { setCookie: 'strip' } }]", [/^routes\[0\].cache.setCookie.*CSRF/]],
-  [
-    "preset: 'nextjs', cache: { privateHeaders: [], setCookie: 'store' }",
-    [/^cache.setCookie is 'store'/, /routes\[0\].*lacks 'cookie'/],
-  ],
+  ["preset: 'nextjs', cache: { privateHeaders: [], setCookie: 'store' }", [/^cache.setCookie is 'store'/]],
+  ["cache: { privateHeaders: [], bypassCookies: '*' }", []],
+  ["preset: 'nextjs', cache: { ignoreQuery: '_*' }", [/_rsc/]],
+  ["preset: 'wordpress', cache: { ttl: '1h' }", [/cache.ttl/]],
+  ["cache: { ignoreDirectives: 'private' }", [/ignoreDirectives/]],
+  ["routes: [{ path: '/docs/*', cache: { ignoreDirectives: 'private' } }]", []],
+  ["purge: { allow: '::/0' }", [/anyone/]],
 ])('{ %s } is warned of: %s', async ([config, expected], { folder }) => {
   expect((await load(folder, config)).warnings).toEqual(expected.map((pattern) => expect.stringMatching(pattern)))
 })
@@ -115,10 +128,9 @@ test('check --print gives a config file with the preset filled in, and no secret
     routes: [
       { path: /^\/api/, upstream: { preserveHost: true }, cache: { ttl: 5 }, when: expect.any(Function) },
       { redirect: '/b' },
-      { cache: { keep: 0 } },
-      { cache: { ignoreCookies: ['*'] } },
     ],
   })
+  expect(stdout).toMatch(/^\/\/ .*ignoreCookies: \['\*'\]/m)
   writeFileSync(join(folder, 'proxy.config.js'), stdout)
   expect((await larder(['check']).exited).code).toBe(0)
 })

@@ -28,6 +28,12 @@ test.for([
   ]),
   ...['wordpress_test_cookie', 'wp-settings-time-1', 'unknown'].map((name) => ['wordpress', name, 'hit']),
   ...['wiki_session', 'wikiUserID', 'wikiUserName', 'wikiToken'].map((name) => ['mediawiki', name, 'bypass-cookie']),
+  ...['PHPSESSID', 'SimpleSAMLAuthToken', 'CF_Authorization', 'connect.sid'].map((name) => [
+    'wordpress',
+    name,
+    'bypass-cookie',
+  ]),
+  ['mediawiki', '_shibsession_1f', 'bypass-cookie'],
   ['mediawiki', 'wikimwuser-sessionId', 'hit'],
   ['django', 'sessionid', 'bypass-cookie'],
   ['django', 'messages', 'bypass-cookie'],
@@ -41,18 +47,21 @@ test.for([
 })
 
 test.for([
-  ['wordpress', { Cookie: 'PHPSESSID=1' }],
+  ['nextjs', { 'X-Api-Key': '1' }, '/a.svg'],
   ['wordpress', { 'X-Api-Key': '1' }],
   ['django', { Cookie: 'renamed=1' }],
   ['django', { Cookie: 'csrftoken=1' }],
   ['django', { 'X-Api-Key': '1' }],
-])('%s keeps the lifetime that it gives from a request with %j', async ([preset, headers], { backend, start }) => {
-  backend.serve('/a', (_, count) => ({ maxAge: null, body: `${count}` }))
-  const proxy = await start({ preset })
-  const bodies = []
-  for (const sent of [headers, {}, headers, {}]) bodies.push((await proxy.get('/a', sent)).body)
-  expect(bodies).toEqual(['1', '2', '3', '2'])
-})
+])(
+  '%s keeps the lifetime that it gives from a request with %j',
+  async ([preset, headers, path = '/a'], { backend, start }) => {
+    backend.serve(path, (_, count) => ({ maxAge: null, body: `${count}` }))
+    const proxy = await start({ preset })
+    const bodies = []
+    for (const sent of [headers, {}, headers, {}]) bodies.push((await proxy.get(path, sent)).body)
+    expect(bodies).toEqual(['1', '2', '3', '2'])
+  },
+)
 
 test.for(PRESET_NAMES.slice(1))('%s shares nothing from behind Basic auth', async (preset, { backend, start }) => {
   backend.serve('/a', { headers: { 'Cache-Control': 's-maxage=31536000' } })
@@ -125,6 +134,21 @@ describe('with a file', () => {
       'site.test/blog/a',
     ])
   })
+
+  test.for([
+    ['wordpress', '/feed/'],
+    ['django', '/api/users'],
+  ])(
+    "what only %s's own route can cache safely goes past the cache on others",
+    async ([preset, path], { backend, start }) => {
+      backend.serve(path)
+      const [plain, routed] = [await start({ preset }), await start({ preset, routes: [{ host: 'site.test' }] })]
+      expect([verdict(await plain.get(path, SITE)), verdict(await routed.get(path, SITE))]).toEqual([
+        'stored',
+        'bypass-url',
+      ])
+    },
+  )
 
   test.for([false, true])('but not with `preset: false` (own upstream: %s)', async (own, { backend, start }) => {
     backend.serve('*', PUBLIC)

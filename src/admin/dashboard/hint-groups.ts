@@ -3,6 +3,7 @@ import type { Hint } from '../shapes.ts'
 // The command line shows hints in the same way, so this file must need no browser.
 
 export const HINT_TITLES: Readonly<Record<Hint['kind'], string>> = {
+  header: 'Possible leak',
   application: 'Application',
   host: 'Host mismatch',
   purge: 'Refused purges',

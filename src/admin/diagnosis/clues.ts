@@ -9,11 +9,12 @@ import type { Cost } from '../tally/costliest.ts'
  * - `fetch`: every request that reached a backend, under one name
  * - `avoidable`: those that would have been hits without the Obstacle of that name
  * - `tracking-cookie`, `tracking-query`: the well-known names that they had
- * - `credential`: the fields of seemingly anonymous requests that may tell who is asking
+ * - `credential`: the unusual fields of seemingly anonymous requests, which may tell who is asking
+ * - `gateway`: the private addresses from which browsers' requests have come
  */
 export const CLUE_KINDS = [
-  ...(['application', 'host', 'purge', 'vary', 'cookie', 'set-cookie', 'query'] as const),
-  ...(['fetch', 'avoidable', 'tracking-cookie', 'tracking-query', 'credential'] as const),
+  ...(['header', 'application', 'host', 'purge', 'vary', 'cookie', 'set-cookie', 'query'] as const),
+  ...(['fetch', 'avoidable', 'tracking-cookie', 'tracking-query', 'credential', 'gateway'] as const),
 ] as const
 
 export type ClueKind = (typeof CLUE_KINDS)[number]
@@ -24,8 +25,9 @@ export type Clue = readonly [kind: ClueKind, name: string]
 export type Clues = Partial<Record<ClueKind, readonly Cost[]>>
 
 const MOST_OF_A_KIND = 20
+const LONGEST_NAME = 100
 
-/** A request may bring thousands of names. */
+/** A request may bring thousands of names, or a very long one. */
 export function cluesOf(kind: ClueKind, names: readonly string[]): Clue[] {
-  return Array.from(new Set(names.slice(0, MOST_OF_A_KIND)), (name) => [kind, name])
+  return Array.from(new Set(names.slice(0, MOST_OF_A_KIND)), (name) => [kind, name.slice(0, LONGEST_NAME)])
 }

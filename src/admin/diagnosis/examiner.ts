@@ -1,5 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { parametersOf } from '../../cache/key.ts'
+import { instructionsOf } from '../../cache/lifetime.ts'
+import { varyNames } from '../../cache/vary.ts'
 import type { Fields } from '../../http/fields.ts'
 import { detached } from '../../http/text.ts'
 import { type Locator, pathOf, splitTarget } from '../../http/url.ts'
@@ -10,7 +12,8 @@ import { Costliest } from '../tally/costliest.ts'
 import { applicationOf } from './applications.ts'
 import { type Clue, type ClueKind, type Clues, cluesOf } from './clues.ts'
 import { mismatchName, mismatchOf } from './host-mismatch.ts'
-import { cookieNames, setCookieNames, shownName } from './names.ts'
+import { cookieNames, setCookieNames, shownName, soundsPersonal, unusualFields } from './names.ts'
+import { isThroughGateway, purgerOf } from './purgers.ts'
 import { WhatIf } from './what-if.ts'
 
 /** What the recent requests for one path had, whatever their query. */
@@ -51,7 +54,9 @@ export class Examiner {
     this.#note(request, [['fetch', '']], false)
     if (request.method !== 'GET' && request.method !== 'HEAD') return
     this.#note(request, [...aboutTheSite(request, status, response), ...inTheWay(request, record, response)], true)
+    this.#note(request, overlooked(request, record, response), true)
     if (!NEARLY_SHARED.has(reason)) return
+    if (isThroughGateway(request)) this.#note(request, [['gateway', request.client]], false)
     if (reason !== 'vary-miss') this.#note(request, this.#splitBy(request), true)
     this.#note(request, this.#whatIf.clues(request, reason, status, response, this.#now()), false)
   }
@@ -116,17 +121,22 @@ function placeOf({ host, target }: Locator): string {
   return (host + pathOf(target)).slice(0, LONGEST_TEXT)
 }
 
-function purgerOf({ client, incoming: { peer, fields } }: ProxyRequest): string {
-  const relayed =
-    client === peer && ['x-forwarded-for', 'forwarded', 'x-real-ip', 'via'].some((name) => fields.has(name))
-  return relayed ? `${client} relayed` : client
-}
-
 function aboutTheSite(request: ProxyRequest, status: number, response: Fields): Clue[] {
   const application = applicationOf(status, response)
   const mismatch = mismatchOf(request, status, response)
   const clues: Clue[] = application ? [['application', application]] : []
   return mismatch ? [...clues, ['host', mismatchName(mismatch)]] : clues
+}
+
+/** The fields that sound like credentials, if the response was stored as if they were none. */
+function overlooked({ fields, settings }: ProxyRequest, { outcome }: RequestRecord, response: Fields): Clue[] {
+  const names = outcome === 'miss' ? unusualFields(fields).filter(soundsPersonal) : []
+  if (names.length === 0 || instructionsOf(response).directives.has('public')) return []
+  const known = [...settings.privateHeaders, ...varyNames(response)]
+  return cluesOf(
+    'header',
+    names.filter((name) => !known.includes(name)),
+  )
 }
 
 function inTheWay({ fields, route }: ProxyRequest, { reason, varied = [] }: RequestRecord, response: Fields): Clue[] {

@@ -11,8 +11,13 @@ type Words = Pick<Hint, 'name' | 'sentence' | 'remedy'>
 
 const MOST_OF_A_KIND = 10
 
-/** In the order in which they are shown: what breaks a site comes before what slows it. */
+/** In the order in which they are shown: what leaks or breaks a site comes before what slows it. */
 const WORDS: Record<Hint['kind'], (name: string) => Words> = {
+  header: (name) => ({
+    name,
+    sentence: 'Responses to requests with this header were stored for everyone, though it sounds like a credential.',
+    remedy: 'If it tells the backend who is asking, add it to `cache.privateHeaders`, and purge everything.',
+  }),
   application: (name) => ({
     name,
     sentence: `The backend looks like ${APPLICATION_NAMES[name as Application]}.`,
@@ -45,7 +50,9 @@ const WORDS: Record<Hint['kind'], (name: string) => Words> = {
         ? 'Keep `Vary: Cookie`. List the cookies that the backend does not read in `cache.ignoreCookies`.'
         : name === 'accept-encoding'
           ? 'None is needed. Browsers send only a few different values.'
-          : 'If the response is the same for every value, have the backend leave the header out of `Vary`.',
+          : soundsPersonal(name)
+            ? "None is needed. It keeps one user's responses from another."
+            : 'If the response is the same for every value, have the backend leave the header out of `Vary`.',
   }),
   cookie: (name) => ({
     name,

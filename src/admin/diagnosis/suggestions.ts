@@ -2,38 +2,55 @@ import { globTest } from '../../config/glob.ts'
 import { layered } from '../../config/layers.ts'
 import { APPLICATION_NAMES, type Application, PRESETS } from '../../config/presets/presets.ts'
 import { TRACKING_COOKIES, TRACKING_PARAMETERS } from '../../config/presets/site.ts'
-import type { AddressRange, Settings } from '../../config/settings.ts'
-import { AddressList } from '../../proxy/address-list.ts'
+import type { NameTest, Settings } from '../../config/settings.ts'
 import type { Suggestion, Suggestions } from '../shapes.ts'
 import type { Cost } from '../tally/costliest.ts'
 import { sum } from '../tally/counts.ts'
 import type { Clues } from './clues.ts'
 import { mismatchNamed, wantsOwnHost } from './host-mismatch.ts'
+import { soundsPersonal } from './names.ts'
+import { likelyPurgers } from './purgers.ts'
 import { type Obstacle, SUGGESTED_TTL } from './what-if.ts'
 
-// Only settings that cannot give one user's response to another are ever offered. So there is none here that stores
-// what the backend has refused to share, strips a Set-Cookie, or removes a cookie or parameter that is not well known.
+// No setting here stores what the backend has refused to share, strips a Set-Cookie, or removes a cookie or parameter that
+// is not well known. One that lets more requests share comes with the fields that may tell their users apart.
 
 export function suggestionsOf(clues: Clues, settings: Settings): Suggestions {
-  const { preset } = settings
-  const seen = [...(clues.application ?? [])].sort((a, b) => b.requests - a.requests)[0]?.name as
-    | Application
-    | undefined
-  // An application's preset has all that is safe for it.
-  const general = (): (Suggestion | undefined)[] =>
-    seen
-      ? [forPreset(seen, clues)]
-      : [forHost(clues, settings), forTracking(clues, settings), forLifetime(clues, settings)]
-  const suggestions = [...(preset && preset !== 'site' ? [] : general()), forPurges(clues, settings)]
+  const withheld = whyNotShare(settings)
+  const suggestions = [
+    ...(withheld ? [forHost(clues, settings)] : forSharing(clues, settings)),
+    forPurges(clues, settings),
+    forHeaders(clues, settings),
+  ]
     .filter((suggestion) => suggestion !== undefined)
     .sort((a, b) => b.gain.backendSeconds - a.gain.backendSeconds)
   const config = suggestions.reduce((all: unknown, { settings }) => layered(settings, all), {})
-  return { ...total(clues.fetch), suggestions, config: config as Suggestions['config'] }
+  return { ...total(clues.fetch), suggestions, config: config as Suggestions['config'], withheld }
+}
+
+/** With these settings, storing more would also store forms and signed-in pages. */
+function whyNotShare({ cache, routes }: Settings): string | null {
+  const all = [cache, ...routes.flatMap((route) => route.cache || [])]
+  const unless = 'No setting that caches more is offered while'
+  if (all.some(({ setCookie }) => setCookie !== 'bypass'))
+    return `${unless} \`cache.setCookie\` is set: a form could be shared with one visitor's token.`
+  return all.some(({ privateHeaders }) => !privateHeaders.includes('cookie'))
+    ? `${unless} \`cache.privateHeaders\` lacks \`cookie\`: signed-in requests would pass for anonymous.`
+    : null
+}
+
+function forSharing(clues: Clues, settings: Settings): (Suggestion | undefined)[] {
+  // An application's preset has all that is safe for it.
+  if (settings.preset && settings.preset !== 'site') return []
+  const [seen] = commonestFirst(clues.application)
+  return seen
+    ? [forPreset(seen as Application, clues, settings)]
+    : [forHost(clues, settings), forTracking(clues, settings), forLifetime(clues, settings)]
 }
 
 const PRESET_RISKS: Readonly<Record<Application, string>> = {
   wordpress:
-    'Anonymous visitors see a change up to two minutes late. Cookies that do not look like a session are removed from their page views, so list those that a plug-in reads in `cache.keepCookies`.',
+    'Anonymous visitors see a change up to two minutes late. Cookies that do not look like a session are removed from their page views, so list those that a plug-in reads in `cache.bypassCookies`.',
   mediawiki: 'Edits show late, unless MediaWiki sends its purges to Larder and `purge.allow` lets them in.',
   django:
     "Anonymous visitors see a change up to a minute late. The backend gets the visitor's Host, which `ALLOWED_HOSTS` must list.",
@@ -43,17 +60,22 @@ const PRESET_RISKS: Readonly<Record<Application, string>> = {
     "Visitors with a session go past the cache. The backend gets the visitor's Host, which `config.hosts` must allow.",
 }
 
-function forPreset(preset: Application, clues: Clues): Suggestion | undefined {
-  const guesses = PRESETS[preset].cache.defaultTtl !== undefined
-  const guard = guesses ? guardFor(clues, ['authorization', 'cookie']) : {}
-  if (!guard) return undefined
-  const guarded = 'privateHeaders' in guard
+function forPreset(preset: Application, clues: Clues, settings: Settings): Suggestion {
+  const { defaultTtl, keepCookies, bypassCookies = [], ignoreCookies = [] } = PRESETS[preset].cache
+  // Sessions that the preset does not know, and would remove.
+  const isKnown = globTest([...(keepCookies ?? ['*']), ...bypassCookies, ...ignoreCookies, ...TRACKING_COOKIES])
+  const sessions = usable(clues.cookie, (name) => soundsPersonal(name) && !isKnown(name))
+  const cache = {
+    ...guardFor(clues, settings, soundsPersonal),
+    ...(sessions.length > 0 && { bypassCookies: sessions }),
+  }
+  const alone = Object.keys(cache).length === 0
   return {
-    settings: { preset, ...(guarded && { cache: guard }) },
-    flags: guarded ? null : `--preset ${preset}`,
+    settings: alone ? { preset } : { preset, cache },
+    flags: alone ? `--preset ${preset}` : null,
     sentence: `The backend looks like ${APPLICATION_NAMES[preset]}. Its preset knows which requests are one user's, and lets the others share.`,
-    risk: PRESET_RISKS[preset],
-    gain: total([...wasted(clues), ...avoidable(clues, guesses ? ['tracking', 'lifetime', 'both'] : ['tracking'])]),
+    risk: `${PRESET_RISKS[preset]} Give the routes of any other application \`preset: false\`.`,
+    gain: total([...wasted(clues), ...avoidable(clues, defaultTtl ? ['tracking', 'lifetime', 'both'] : ['tracking'])]),
   }
 }
 
@@ -73,7 +95,7 @@ function forTracking(clues: Clues, settings: Settings): Suggestion | undefined {
   const gain = total(avoidable(clues, ['tracking']))
   if (gain.requests === 0 || Object.keys(cache).length === 0) return undefined
   return {
-    settings: { cache },
+    settings: { cache: { ...cache, ...guardFor(clues, settings, soundsPersonal) } },
     flags: null,
     sentence: 'Well-known tracking cookies or parameters keep visitors from sharing a copy.',
     risk: 'The backend no longer sees them on page views. Scripts in the page still do.',
@@ -83,40 +105,36 @@ function forTracking(clues: Clues, settings: Settings): Suggestion | undefined {
 
 function forLifetime(clues: Clues, settings: Settings): Suggestion | undefined {
   const gain = total(avoidable(clues, ['lifetime', 'both']))
-  const guard = guardFor(clues, settings.cache.privateHeaders)
-  // Without `cookie` among them, a signed-in request would pass for an anonymous one.
-  const isGuarded = guard && settings.cache.privateHeaders.includes('cookie')
-  if (gain.requests === 0 || settings.cache.defaultTtl > 0 || !isGuarded) return undefined
+  if (gain.requests === 0 || settings.cache.defaultTtl > 0) return undefined
+  const guard = guardFor(clues, settings, () => true)
   const lists = avoidable(clues, ['both']).length > 0 && trackingLists(clues, settings)
   return {
     settings: { cache: { defaultTtl: `${SUGGESTED_TTL}s`, ...guard, ...lists } },
     flags: null,
     sentence: 'Anonymous visitors ask again and again for pages that state no lifetime.',
-    risk: "They see a change up to a minute late. Signed-in users are not affected. List any page that depends on the visitor's address, or must be live, in `cache.bypassUrls`.",
+    risk: "They see a change up to a minute late. Requests with a cookie or one of `cache.privateHeaders` are not affected. List any page that depends on the visitor's address, or must be live, in `cache.bypassUrls`.",
     gain,
   }
 }
 
-const NEARBY = new AddressList([
-  ...['127.0.0.0/8', '10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16'].map((range) => rangeOf(range, 'ipv4')),
-  ...['::1/128', 'fc00::/7'].map((range) => rangeOf(range, 'ipv6')),
-])
-
-function rangeOf(range: string, family: 'ipv4' | 'ipv6'): AddressRange {
-  const [address = '', bits] = range.split('/')
-  return { address, bits: Number(bits), family }
+function forHeaders({ header }: Clues, settings: Settings): Suggestion | undefined {
+  const cache = guardFor({ credential: header }, settings, soundsPersonal)
+  if (!cache.privateHeaders) return undefined
+  return {
+    settings: { cache },
+    flags: null,
+    sentence:
+      'Responses are stored for everyone from requests with headers that sound like credentials. Purge everything after this change.',
+    risk: 'Requests with those headers get fewer hits.',
+    gain: total([]),
+  }
 }
 
-/** Anyone can send a purge, so only addresses on a private network are offered, and no proxy's. */
-function forPurges({ purge = [] }: Clues, { purge: { allow } }: Settings): Suggestion | undefined {
-  const allowed = new AddressList(allow)
-  const names = purge.map(({ name }) => name)
-  const refused = names.filter((name) => NEARBY.has(name) && !allowed.has(name) && !names.includes(`${name} relayed`))
+function forPurges(clues: Clues, settings: Settings): Suggestion | undefined {
+  const { allow } = settings.purge
+  const refused = likelyPurgers(clues, settings)
   if (refused.length === 0) return undefined
-  const all = [
-    ...allow.map((range) => (range === 'unix' ? range : `${range.address}/${range.bits}`)),
-    ...refused.slice(0, 10),
-  ]
+  const all = [...allow.map((range) => (range === 'unix' ? range : `${range.address}/${range.bits}`)), ...refused]
   return {
     settings: { purge: { allow: all } },
     flags: `--purge-allow ${all.join(',')}`,
@@ -126,13 +144,23 @@ function forPurges({ purge = [] }: Clues, { purge: { allow } }: Settings): Sugge
   }
 }
 
-const MOST_CREDENTIALS = 20
+/** The setting that makes requests with the seen fields private, if they are `suspect`. */
+function guardFor({ credential }: Clues, { cache }: Settings, suspect: NameTest): { privateHeaders?: string[] } {
+  const names = usable(credential, (name) => suspect(name) && !cache.privateHeaders.includes(name))
+  return names.length > 0 ? { privateHeaders: [...cache.privateHeaders, ...names] } : {}
+}
 
-/** The setting that keeps a guessed lifetime away from requests with other credentials. Undefined if there are too many. */
-function guardFor({ credential = [] }: Clues, known: readonly string[]): { privateHeaders?: string[] } | undefined {
-  const names = credential.map(({ name }) => name).filter((name) => !known.includes(name))
-  if (names.length > MOST_CREDENTIALS || names.some((name) => name.includes('*'))) return undefined
-  return names.length > 0 ? { privateHeaders: [...known, ...names] } : {}
+const MOST_NAMES = 20
+
+/** Clients choose these names, so only a few plain ones get into a config. */
+function usable(seen: readonly Cost[] | undefined, wanted: NameTest): string[] {
+  return commonestFirst(seen)
+    .filter((name) => /^[\w.-]+$/.test(name) && wanted(name))
+    .slice(0, MOST_NAMES)
+}
+
+function commonestFirst(costs: readonly Cost[] = []): string[] {
+  return costs.toSorted((a, b) => b.requests - a.requests).map(({ name }) => name)
 }
 
 /** The well-known patterns that match a name which was seen, and is not ignored yet. */

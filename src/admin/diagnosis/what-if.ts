@@ -9,7 +9,7 @@ import { splitTarget } from '../../http/url.ts'
 import type { Cause } from '../../proxy/decision.ts'
 import type { ProxyRequest } from '../../proxy/proxy-request.ts'
 import { type Clue, cluesOf } from './clues.ts'
-import { cookieNames, isTrackingCookie, isTrackingParameter, soundsPersonal } from './names.ts'
+import { cookieNames, isTrackingCookie, isTrackingParameter, soundsPersonal, unusualFields } from './names.ts'
 
 /** What stood between a request and a hit: tracking cookies or parameters, the lack of a lifetime, or both. */
 export type Obstacle = 'tracking' | 'lifetime' | 'both'
@@ -34,12 +34,13 @@ export class WhatIf {
     const timeless = reason === 'no-lifetime'
     const tracked = tracking.length + cookies.length > 0
     if (timeless ? status !== 200 : !tracked) return []
+    if (response.has('set-cookie')) return []
     const signedIn = settings.privateHeaders.some((name) => name !== 'cookie' && request.carries(name))
     if (signedIn || !cookies.every(isTrackingCookie)) return []
 
-    const names = timeless ? fields.list.filter((_, index) => index % 2 === 0).map((name) => name.toLowerCase()) : []
-    const credentials = names.filter(soundsPersonal)
-    if (credentials.length > 0) return cluesOf('credential', credentials)
+    const unusual = unusualFields(fields)
+    // A guessed lifetime needs more care than one that the backend has given.
+    if (timeless ? unusual.length > 0 : unusual.some(soundsPersonal)) return cluesOf('credential', unusual)
 
     const clues = [...cluesOf('tracking-cookie', cookies), ...cluesOf('tracking-query', tracking)]
     const variant = varyNames(response).map((name) => name !== 'cookie' && request.forwardedField(name))

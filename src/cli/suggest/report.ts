@@ -4,7 +4,7 @@ import { facts, pageWidth, paragraphs, wrapped } from '../terminal/layout.ts'
 import { counted, duration, percent } from '../terminal/units.ts'
 
 export function suggestionsReport(all: Suggestions, width = pageWidth()): string[] {
-  const { requests, backendSeconds, suggestions, config } = all
+  const { requests, backendSeconds, suggestions, config, withheld } = all
   const basis =
     requests === 0
       ? 'No request has reached the backend lately. Send some traffic through Larder, and ask again.'
@@ -12,11 +12,12 @@ export function suggestionsReport(all: Suggestions, width = pageWidth()): string
   if (suggestions.length === 0) {
     const nothing =
       'No setting is both safe and of use for this traffic. `larder stats` shows what else keeps it out of the cache.'
-    return paragraphs(wrapped(basis, width), requests > 0 ? wrapped(nothing, width) : [])
+    return paragraphs(wrapped(basis, width), wrapped(withheld ?? (requests > 0 ? nothing : ''), width))
   }
   const flags = suggestions.map((suggestion) => suggestion.flags)
   return paragraphs(
     wrapped(basis, width),
+    wrapped(withheld ?? '', width),
     ...suggestions.map((suggestion, index) => [
       ...wrapped(suggestion.sentence, width, `${index + 1}. `),
       ...facts(

@@ -9,11 +9,12 @@ export const django: Preset = {
     bypassCookies: ['sessionid', 'messages'],
     privateHeaders: CREDENTIAL_FIELDS,
     bypassHeaders: ['authorization'],
-    bypassUrls: ['/admin/*'],
+    // An API's clients expect current data.
+    bypassUrls: ['/admin/*', '/api/*'],
   },
   routes: [
     { path: staticFilesIn(/^\/static\//), cache: { ignoreCookies: ['*'] } },
-    // An API's clients expect current data, unless it says otherwise.
-    { path: '/api/*', cache: { defaultTtl: 0 } },
+    // Here what an API itself allows can be cached after all.
+    { path: '/api/*', cache: { bypassUrls: [], defaultTtl: 0 } },
   ],
 }

@@ -1,4 +1,4 @@
-import { type Preset, staticFilesIn } from './preset.ts'
+import { CREDENTIAL_FIELDS, type Preset, staticFilesIn } from './preset.ts'
 
 // `_rsc` must never be ignored: Next.js redirects a request that lacks it back to the URL that has it.
 export const nextjs: Preset = {
@@ -7,6 +7,7 @@ export const nextjs: Preset = {
     maxTtl: '1m',
     // They say so behind a login too, and a session cookie may have any name.
     bypassCookies: ['*'],
+    privateHeaders: CREDENTIAL_FIELDS,
     bypassHeaders: ['authorization'],
   },
   routes: [

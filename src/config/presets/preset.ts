@@ -22,8 +22,24 @@ interface PresetCache {
   readonly bypassUrls?: readonly string[]
 }
 
-/** A preset that guesses lifetimes must not take the client of an API for an anonymous visitor. */
-export const CREDENTIAL_FIELDS: readonly string[] = ['cookie', 'x-api-key', 'api-key', 'x-auth-token', 'x-access-token']
+/** A preset that gives lifetimes must not take the client of an API for an anonymous visitor. */
+export const CREDENTIAL_FIELDS: readonly string[] = [
+  'cookie',
+  'x-api-key',
+  'api-key',
+  'x-token',
+  'x-api-token',
+  'x-auth-token',
+  'x-access-token',
+]
+
+/** Where a preset removes the cookies that it does not know, it spares those that may be a plug-in's own login. */
+export const SESSION_LIKE: readonly string[] = [
+  ...['sess', 'login', 'logged', 'auth', 'token', 'jwt', 'member'].flatMap((word) =>
+    [word, word.charAt(0).toUpperCase() + word.slice(1), word.toUpperCase()].map((spelling) => `*${spelling}*`),
+  ),
+  ...['*sid', '*SID'],
+]
 
 const STATIC_TYPES = 'css|m?js|map|png|jpe?g|gif|webp|avif|svg|ico|woff2?|ttf|otf|eot'
 

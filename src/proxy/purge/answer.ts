@@ -1,3 +1,4 @@
+import { Failure } from '../../http/failure.ts'
 import type { Machinery } from '../machinery.ts'
 import { purge } from '../purge.ts'
 import type { Transaction } from '../transaction.ts'
@@ -13,6 +14,10 @@ export async function answerPurge(machinery: Machinery, transaction: Transaction
       reason: 'purge-forbidden',
     })
   }
+  // Some clients send an empty chunked body, or an empty object, with every request.
+  const body = (await request.incoming.body?.read())?.toString().trim() ?? ''
+  if (!['', '{}', '[]'].includes(body))
+    throw new Failure('bad-request', "a purge's body is not read. Send it to POST /purge on the admin listener")
   const stored = await purge(machinery, purgeIn(request, purgeRules))
   const text = stored ? 'Purged.\n' : 'Purged here. Other instances follow when the store is back.\n'
   transaction.answer(stored ? 200 : 202, text, { outcome: 'local', reason: 'purge' })

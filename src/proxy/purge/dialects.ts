@@ -33,6 +33,8 @@ const BAN_FIELDS = ['x-url', 'x-host', 'x-content-type']
 /** Names that suggest another dialect's way of saying what to purge. */
 const PURGE_LIKE =
   /purge|invalidat|regex|pattern|xkey|surrogate-key|cache-group|(?:^|[-_])(?:ban|tags?|flush|clear)(?:[-_]|$)|^(?:key|x-url|x-pool)$/
+/** Those that do so beyond doubt. Beside a URL of its own, any other may just be a remark, such as X-Purge-Reason. */
+const SURELY_PURGE = /regex|pattern|(?:^|[-_])ban(?:[-_]|$)|(?:purge|invalidate|cache)[-_]?(?:tags?|keys|groups)/
 /** Credentials, a repeat of Host, and what tracing adds to every request. */
 const HARMLESS = /(?:token|secret|password|auth|authorization|purge-key|purge-host)$|^x-datadog-/
 
@@ -68,13 +70,13 @@ function refusal(cause: string): Failure {
 }
 
 /** Purging the URL alone, when the request says more, would look like success. */
-function refuseUnknown({ method, fields, incoming }: ProxyRequest, tagFields: readonly string[]): void {
+function refuseUnknown({ method, fields, target }: ProxyRequest, tagFields: readonly string[]): void {
   const known = [...tagFields, ...SOFT_FIELDS, ...METHOD_FIELDS, ...(method === 'BAN' ? BAN_FIELDS : [])]
+  const telling = method === 'PURGE' && target !== '/' ? SURELY_PURGE : PURGE_LIKE
   const unknown = fields.list
     .flatMap((name, index) => (index % 2 === 0 ? name.toLowerCase() : []))
-    .find((name) => PURGE_LIKE.test(name) && !HARMLESS.test(name) && !known.includes(name))
+    .find((name) => telling.test(name) && !HARMLESS.test(name) && !known.includes(name))
   if (unknown) throw refusal(`${unknown}: not understood in a ${method}. If it holds tags, add it to purge.tagHeaders`)
-  if (incoming.length) throw refusal("a purge's body is not read. Send it to POST /purge on the admin listener")
 }
 
 function tagsIn({ method, fields }: ProxyRequest, names: readonly string[]): Purge {
@@ -89,6 +91,7 @@ function tagsIn({ method, fields }: ProxyRequest, names: readonly string[]): Pur
       return alternatives
     })
     const listed = found.flatMap(listedTags)
+    if (listed.some((tag) => tag.endsWith('*'))) throw refusal(`${name}: expected whole tags, without a wildcard`)
     if (listed.length === 0) throw refusal(`${name}: expected at least one tag`)
     return listed
   })
@@ -105,7 +108,8 @@ function targetIn(request: ProxyRequest, { hasPurgeUrls, hasPreset }: PurgeRules
   }
   const named = hasPurgeUrls && target.startsWith('/purge/') ? [target.slice('/purge'.length)] : []
   const reaches = (method === 'GET' ? named : [...named, target]).map((one) => reachOfTarget(one, fields))
-  return onHosts(request, hasPreset ? widened([host]) : [host], reaches)
+  const hosts = [host, ...(fields.has('x-host') ? hostsOf(request) : [])]
+  return onHosts(request, hasPreset ? widened(hosts) : hosts, reaches)
 }
 
 function reachOfTarget(target: string, fields: Fields): Reach {
@@ -122,13 +126,18 @@ function banIn(request: ProxyRequest): Purge {
   if (method === 'PURGEKEYS') throw refusal('PURGEKEYS: expected tags in xkey-purge or xkey-softpurge')
   if (method === 'PURGETAGS') throw refusal('PURGETAGS: expected tags in X-Cache-Tags')
   if (BAN_FIELDS.some((name) => fields.has(name))) {
-    const named = hostsInPattern(fields.get('x-host') ?? '') ?? [ANY_HOST]
-    const hosts = named.map((host) => canonicalHost(host, request.scheme) ?? ANY_HOST)
-    return onHosts(request, widened(hosts), [reachOfBan(fields.get('x-url') ?? '.*')])
+    return onHosts(request, widened(hostsOf(request)), [reachOfBan(fields.get('x-url') ?? '.*')])
   }
   const wildcard = wildcardIn(request)
   if (!wildcard) throw refusal('BAN: expected tags, X-Url, X-Host, or a target with a *')
   return wildcard
+}
+
+/** Those in X-Host. To a BAN it is a pattern, so there a plain name may match other hosts too. */
+function hostsOf({ method, scheme, fields }: ProxyRequest): string[] {
+  const written = fields.get('x-host') ?? ''
+  const named = hostsInPattern(written) ?? [method === 'BAN' ? ANY_HOST : written]
+  return named.map((host) => canonicalHost(host, scheme) ?? ANY_HOST)
 }
 
 function reachOfBan(pattern: string): Reach {

@@ -16,8 +16,25 @@ const OWN_COOKIES: Readonly<Record<Application, readonly string[]>> = {
 
 const OTHER_SESSIONS = ['connect.sid', 'sessionid', 'session', 'PHPSESSID', 'JSESSIONID', 'laravel_session']
 
+/** The settings that are valid, but probably do harm. */
+export function warningsOf(settings: Settings): string[] {
+  const { preset, cache, purge } = settings
+  const others = [
+    cache.ignoreDirectives.some((name) => name === 'private' || name === 'no-store') &&
+      'cache.ignoreDirectives at the top level could also store forms and personal pages. Set it on routes that have none',
+    preset === 'nextjs' &&
+      cache.ignoreQuery?.('_rsc') &&
+      'cache.ignoreQuery matches _rsc, so Next.js would redirect without end',
+    preset === 'wordpress' &&
+      cache.ttl !== undefined &&
+      'cache.ttl also keeps the pages that WordPress marks no-cache. Set cache.defaultTtl instead',
+    purge.allow.some((range) => range !== 'unix' && range.bits === 0) && 'purge.allow lets anyone empty the cache',
+  ]
+  return [...cookieWarnings(settings), ...others.filter((warning) => typeof warning === 'string')]
+}
+
 /** The ways in which the settings could give one visitor another's page, or take a visitor's session away. */
-export function cookieWarnings({ preset, cache, routes }: Settings): string[] {
+function cookieWarnings({ preset, cache, routes }: Settings): string[] {
   const application = preset === 'site' ? undefined : preset
   const warnings = [ignoredSession(cache, application), ...sharing(cache, application).map((text) => `cache.${text}`)]
   // A route that removes every cookie is how assets are cached, so of routes only sharing is worth a word.
@@ -37,6 +54,8 @@ function ignoredSession(cache: CacheSettings, application: Application | undefin
     return `cache.ignoreCookies matches ${ignored}, so visitors who have that cookie would ${effect} to ${backend}`
   }
   const { keepCookies, bypassCookies } = cache
+  const dropped = application && known.find((name) => keepCookies && !keepCookies(name) && !bypassCookies?.(name))
+  if (dropped) return `cache.keepCookies removes ${dropped}, which ${APPLICATION_NAMES[application]} needs to see`
   if (!keepCookies || bypassCookies || known.some(keepCookies)) return undefined
   return "cache.keepCookies removes every well-known session cookie. Unless it keeps the backend's own, signed-in users will look anonymous"
 }
