@@ -20,16 +20,26 @@ function writeConfig(config, asModule) {
   return file
 }
 
+/** The options for a process that runs the built command, with no LARDER_* variables but those in `variables`. */
+export function larderCommand({ args = [], nodeArgs = [], variables }) {
+  if (!existsSync(MAIN)) throw new ScriptError('Larder is not built. Run: npm run build')
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LARDER_'))
+  const env = { ...Object.fromEntries(inherited), ...variables }
+  return { command: process.execPath, args: [...nodeArgs, MAIN, ...args], env }
+}
+
 /**
  * Starts the built proxy on loopback. It keeps the caller's working directory, where Node writes profiles.
  * `asModule` is for a config with regular expressions, which JSON cannot hold.
  */
 export async function startLarder({ upstream, port, config = {}, nodeArgs = [], core, showOutput, asModule = false }) {
-  if (!existsSync(MAIN)) throw new ScriptError('Larder is not built. Run: npm run build')
   port ??= await freePort()
   const file = writeConfig(buildConfig({ port, upstream, config }), asModule)
-  // LARDER_* variables would beat the file.
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('LARDER_')))
-  const args = [...nodeArgs, MAIN, '--config', file]
-  return startServer({ name: 'Larder', port, command: process.execPath, args, env, core, showOutput })
+  return startServer({
+    name: 'Larder',
+    port,
+    ...larderCommand({ args: ['--config', file], nodeArgs }),
+    core,
+    showOutput,
+  })
 }

@@ -19,9 +19,23 @@ process.on('exit', () => {
  */
 export function own(resource) {
   resources.add(resource)
-  return async () => {
-    await resource.stop?.()
-    if (resources.delete(resource)) resource.destroy()
+  return () => release(resource)
+}
+
+async function release(resource) {
+  await resource.stop?.()
+  if (resources.delete(resource)) resource.destroy()
+}
+
+/** Runs `work`, and then releases whatever it came to own. Nothing else may start resources meanwhile. */
+export async function releasingAfter(work) {
+  const earlier = new Set(resources)
+  try {
+    return await work()
+  } finally {
+    for (const resource of [...resources].reverse()) {
+      if (!earlier.has(resource)) await release(resource)
+    }
   }
 }
 

@@ -26,13 +26,15 @@ function isExecutable(path) {
 
 /**
  * Starts a process that cannot outlive the script. `core` pins it, `showOutput` shares the terminal with it, and
- * `takesInput` lets `write` reach its stdin.
+ * `takesInput` lets `write` reach its stdin. `onOutput` gets all of its stdout, of which `output` keeps only the end.
+ * `stopsAsGroup` is for a server that does not pass SIGTERM on to its workers.
  */
-export function startProcess({ command, args = [], env, core, showOutput = false, takesInput = false }) {
+export function startProcess({ command, args = [], env, cwd, core, showOutput, takesInput, onOutput, stopsAsGroup }) {
   const [program, ...rest] = core === undefined ? [command, ...args] : ['taskset', '-c', `${core}`, command, ...args]
   const stream = showOutput ? 'inherit' : 'pipe'
   // In a group of its own, it gets no Ctrl-C from the terminal, and its children can be ended with it.
-  const child = spawn(program, rest, { env, detached: true, stdio: [takesInput ? 'pipe' : 'ignore', stream, stream] })
+  const stdio = [takesInput ? 'pipe' : 'ignore', stream, stream]
+  const child = spawn(program, rest, { env, cwd, detached: true, stdio })
 
   let output = ''
   let stopping = false
@@ -40,6 +42,7 @@ export function startProcess({ command, args = [], env, core, showOutput = false
     output = `${output}${text}`.slice(-KEPT_OUTPUT)
   }
   child.stdout?.on('data', keep)
+  if (onOutput) child.stdout.on('data', onOutput)
   child.stderr?.on('data', keep)
   child.stdin?.on('error', keep)
   child.on('error', keep)
@@ -47,7 +50,8 @@ export function startProcess({ command, args = [], env, core, showOutput = false
 
   const stop = own({
     async stop() {
-      if (!stopping) child.kill('SIGTERM')
+      if (stopsAsGroup) killGroup(child.pid, 'SIGTERM')
+      else if (!stopping) child.kill('SIGTERM')
       // A frozen process would not act on it.
       child.kill('SIGCONT')
       stopping = true
@@ -62,25 +66,27 @@ export function startProcess({ command, args = [], env, core, showOutput = false
     return stop()
   }
   const write = (data) => child.stdin.write(data)
-  /** Resolves with the match once stdout has shown `pattern`, and rejects if the process ends first. */
+  /** Resolves with the match once the output has shown `pattern`, and rejects if the process ends first. */
   const printed = (pattern) =>
     new Promise((resolve, reject) => {
       const look = () => {
         const match = pattern.exec(output)
         if (!match) return
         child.stdout.off('data', look)
+        child.stderr.off('data', look)
         resolve(match)
       }
       child.stdout.on('data', look)
+      child.stderr.on('data', look)
       look()
       ended.then((status) => reject(new ScriptError(`${command} ended early, with ${status}:\n${output}`)))
     })
   return { pid: child.pid, ended, stop, kill, signal, write, printed, output: () => output, isStopping: () => stopping }
 }
 
-function killGroup(pid) {
+function killGroup(pid, signal = 'SIGKILL') {
   try {
-    if (pid !== undefined) process.kill(-pid, 'SIGKILL')
+    if (pid !== undefined) process.kill(-pid, signal)
   } catch (error) {
     if (error.code !== 'ESRCH') console.error(`Could not end process group ${pid}: ${error.message}`)
   }
@@ -106,5 +112,6 @@ export async function startServer({ name, port, ...options }) {
     if (Date.now() > deadline) throw new ScriptError(`${name} is not listening on port ${port}.\n${server.output()}`)
     await sleep(50)
   }
-  return { pid: server.pid, port, url: loopbackUrl(port), stop: server.stop, kill: server.kill, signal: server.signal }
+  const { pid, stop, kill, signal, write, printed } = server
+  return { pid, port, url: loopbackUrl(port), stop, kill, signal, write, printed }
 }

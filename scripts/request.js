@@ -7,9 +7,9 @@ const TIMEOUT_MS = 15_000
  * One exchange, with `fields` (name and value pairs) sent as given and the body returned as it came.
  * The global fetch will not do for testing a cache: it adds Cache-Control and Pragma, and decodes bodies.
  */
-export function request(url, { method = 'GET', fields = [], body, agent = false } = {}) {
+export function request(url, { method = 'GET', fields = [], body, agent = false, host } = {}) {
   const target = new URL(url)
-  const headers = ['Host', target.host, ...fields.flat().map(String)]
+  const headers = ['Host', host ?? target.host, ...fields.flat().map(String)]
   // Given a list of fields, Node would frame even an empty body as chunked.
   if (body !== undefined || (method !== 'GET' && method !== 'HEAD')) {
     headers.push('Content-Length', `${Buffer.byteLength(body ?? '')}`)

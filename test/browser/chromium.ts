@@ -1,16 +1,11 @@
-import { execSync } from 'node:child_process'
 import { chromium } from 'playwright-core'
 import { test as base } from '../support/command.ts'
-
-const QUIET = ['--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync']
+import { chromiumOptions } from '../support/programs.js'
 
 export const test = base.extend({
   browser: [
     async ({}, use) => {
-      const executablePath =
-        process.env.CHROMIUM ??
-        execSync('command -v chromium || command -v chromium-browser', { encoding: 'utf8' }).trim()
-      const browser = await chromium.launch({ executablePath, args: [...QUIET, '--disable-gpu'] })
+      const browser = await chromium.launch(chromiumOptions())
       await use(browser)
       await browser.close()
     },

@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { existsSync, mkdirSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
+import { ScriptError } from '../../scripts/lifecycle.js'
 
 const exists = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0
 
@@ -19,9 +20,13 @@ if (!process.env.CHROMIUM) {
   PROGRAMS.chromium = { 'apt-get': 'chromium', dnf: 'chromium', apk: 'chromium', brew: 'chromium' }
 }
 
+// Debian starts a server as it installs it, unless this file forbids that. A machine's own policy is left alone.
+const POLICY = '/usr/sbin/policy-rc.d'
+const WITHOUT_SERVICES = `[ -e ${POLICY} ] || { trap 'rm ${POLICY}' EXIT; trap 'exit 1' HUP INT TERM; printf '#!/bin/sh\\nexit 101\\n' >${POLICY}; chmod +x ${POLICY}; }`
+
 const INSTALL = {
   'apt-get': (packages) =>
-    `apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends ${packages}`,
+    `(${WITHOUT_SERVICES}; apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends ${packages})`,
   dnf: (packages) => `dnf install -y ${packages}`,
   apk: (packages) => `apk add ${packages}`,
   brew: (packages) => `brew install ${packages}`,
@@ -29,6 +34,13 @@ const INSTALL = {
 
 const UNPACKED = fileURLToPath(new URL('../../.cache/prometheus', import.meta.url))
 export const PROMTOOL = exists('promtool') ? 'promtool' : `${UNPACKED}/usr/bin/promtool`
+
+/** How Playwright starts the installed Chromium, with none of its own traffic. */
+export function chromiumOptions(...args) {
+  const found = spawnSync('sh', ['-c', 'command -v chromium || command -v chromium-browser'], { encoding: 'utf8' })
+  const quiet = ['--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync']
+  return { executablePath: process.env.CHROMIUM ?? found.stdout.trim(), args: [...quiet, '--disable-gpu', ...args] }
+}
 
 const missing = () => Object.keys(PROGRAMS).filter((program) => !exists(program) && !exists(`${program}-browser`))
 
@@ -57,10 +69,26 @@ function installMissing() {
   if (programs.length === 0) return
   const manager = Object.keys(INSTALL).find(exists)
   if (!manager) throw new Error(`The tests need ${programs.join(', ')} on the PATH. Please install them.`)
-  const command = INSTALL[manager](programs.map((program) => PROGRAMS[program][manager]).join(' '))
+  const packages = programs.map((program) => PROGRAMS[program][manager])
+  install(manager, packages, missing)
+}
+
+const isInstalled = (name) =>
+  spawnSync('dpkg-query', ['-W', '-f', `\${db:Status-Status}`, name], { encoding: 'utf8' }).stdout === 'installed'
+
+/** Like `setup`, for what the tests need in Debian's own layout. */
+export function installDebianPackages(packages) {
+  const absent = () => packages.filter((name) => !isInstalled(name))
+  if (absent().length === 0) return
+  if (!exists('apt-get')) throw new ScriptError(`These tests need Debian, for its packages ${packages.join(', ')}.`)
+  install('apt-get', absent(), absent)
+}
+
+function install(manager, packages, absent) {
+  const command = INSTALL[manager](packages.join(' '))
   if (manager === 'brew' || process.getuid() === 0) {
-    console.log(`The tests need ${programs.join(', ')}. Installing with: ${command}`)
+    console.log(`The tests need ${absent().join(', ')}. Installing with: ${command}`)
     spawnSync('sh', ['-c', command], { stdio: 'inherit' })
   }
-  if (missing().length > 0) throw new Error(`The tests need ${missing().join(', ')}. Run as root: ${command}`)
+  if (absent().length > 0) throw new ScriptError(`The tests need ${absent().join(', ')}. Run as root: ${command}`)
 }
