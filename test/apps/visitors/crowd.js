@@ -4,6 +4,7 @@ import { USERS } from '../users.js'
 import { assetsOf } from './html.js'
 
 const VISITORS = 200
+const VISITORS_PER_LOGIN_FORM = 33
 const VISITORS_PER_SIGNED_IN_VIEW = 10
 
 class Tally {
@@ -43,7 +44,7 @@ export async function sendCrowd({ app, audience, upstream, seed }) {
     }
   }
 
-  async function visit(random) {
+  async function visit(random, opensLoginForm) {
     const visitor = audience.newcomer()
     const loaded = new Set()
     const anyPage = () => cacheable[random.skewed(cacheable.length)]
@@ -55,7 +56,7 @@ export async function sendCrowd({ app, audience, upstream, seed }) {
     await view(random.chance(0.3) ? visitor.trackingLink(anyPage()) : anyPage())
     if (acceptsAnalytics && !returns) visitor.runAnalytics()
     // Most login forms leave a cookie, which these visitors then carry to every page.
-    if (random.chance(0.03)) await visitor.open(app.login.path)
+    if (opensLoginForm) await visitor.open(app.login.path)
     if (random.chance(0.1)) await audience.view(visitor, random.pick(uncacheable))
     for (let left = random.between(1, 7); left > 0; left--) {
       if (navigation && random.chance(0.5)) await view(anyPage() + navigation.search, { fields: navigation.fields })
@@ -67,7 +68,7 @@ export async function sendCrowd({ app, audience, upstream, seed }) {
   for (const user of USERS) users.push(await noting(audience.signIn(user)))
   for (let index = 0; index < VISITORS; index++) {
     const random = seededRandom(seed, `visit ${index}`)
-    await noting(visit(random))
+    await noting(visit(random, (index + 1) % VISITORS_PER_LOGIN_FORM === 0))
     if (index % VISITORS_PER_SIGNED_IN_VIEW !== 0) continue
     for (const user of users.filter(Boolean)) await noting(audience.view(user, random.pick(cacheable)))
   }
