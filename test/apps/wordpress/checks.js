@@ -64,23 +64,29 @@ export const checks = {
     }
   },
 
-  // This comes last, because Larder's clock stays ahead of WordPress's.
-  async "publishing and withdrawing show within the preset's lifetime"({ audience, proxy }) {
+  // These come last, because Larder's clock stays ahead of WordPress's.
+  async "a new post shows within the preset's lifetime"({ audience, proxy }) {
     const { save } = await openEditor(audience)
-    const [withdrawn, published] = [newPost('publish'), newPost('publish')]
-    const id = await save(withdrawn)
-    for (const link of ['/', `/${withdrawn.slug}/`]) assertShows(await audience.cached(link), withdrawn.content)
-    for (const link of ['/feed/', `/${published.slug}/`]) await audience.stranger().open(link)
-
-    await save({ id, status: 'draft' })
-    await save(published)
+    const post = newPost('publish')
+    const links = ['/', '/feed/', `/${post.slug}/`]
+    await audience.cached('/')
+    for (const link of links) await audience.stranger().open(link)
+    await save(post)
     await proxy.skipSeconds(LONGEST_DELAY_SECONDS)
+    for (const link of links) assertShows(await audience.stranger().open(link), post.content)
+  },
 
-    assertHides(await audience.stranger().open(`/${withdrawn.slug}/`), withdrawn.content)
-    for (const link of ['/', '/feed/', `/${published.slug}/`]) {
-      const page = await audience.stranger().open(link)
-      assertShows(page, published.content)
-      assertHides(page, withdrawn.content)
-    }
+  async "a withdrawn post disappears within the preset's lifetime"({ audience, proxy }) {
+    const { save } = await openEditor(audience)
+    const post = newPost('publish')
+    const links = ['/', `/${post.slug}/`, '/feed/']
+    const id = await save(post)
+    // The feed's validators come from the latest post, so they stay the same when an earlier one goes.
+    await save(newPost('publish'))
+    await audience.cached(`/${post.slug}/`)
+    for (const link of links) assertShows(await audience.stranger().open(link), post.content)
+    await save({ id, status: 'draft' })
+    await proxy.skipSeconds(LONGEST_DELAY_SECONDS)
+    for (const link of links) assertHides(await audience.stranger().open(link), post.content)
   },
 }
