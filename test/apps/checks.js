@@ -61,8 +61,10 @@ export const COMMON_CHECKS = {
       const visitor = audience.stranger()
       const link = tracked ? visitor.trackingLink(from) : from
       const { status, url } = await visitor.open(link)
-      const [reached, expected] = [url.pathname + url.search, link.replace(from, to)]
-      assert(status === 200 && reached === expected, `${link} led to ${reached} (${status}), and not to ${expected}`)
+      const expected = new URL(link.replace(from, to), url)
+      // An application may reorder them.
+      for (const { searchParams } of [url, expected]) searchParams.sort()
+      assert(status === 200 && url.href === expected.href, `${link} led to ${url} (${status})`)
     }
   },
 }
