@@ -9,11 +9,11 @@ const common = {
 }
 
 /** The caching cases again. Without the hot tier, every hit has to come from the store. */
-const cachingOn = (store: string, hotTier: boolean) => ({
+const cachingOn = (store: string, hotTier: boolean, ...more: string[]) => ({
   test: {
     ...common,
     name: hotTier ? store : `${store}, no hot tier`,
-    include: ['test/caching/*.test.ts'],
+    include: ['test/caching/*.test.ts', ...more],
     provide: { store, hotTier },
   },
 })
@@ -27,7 +27,9 @@ export default defineConfig({
       { test: { ...common, name: 'main', include: ['test/**/*.test.ts'], provide: { store: 'heap', hotTier: true } } },
       // The hot tier treats every outside store alike.
       cachingOn('redis', true),
-      ...['disk', 'redis', 'memcached'].map((store) => cachingOn(store, false)),
+      // What a purge names is the same on every store, so one is enough to see it reach stored records.
+      cachingOn('redis', false, 'test/purging/{spellings,tags}.test.ts'),
+      ...['disk', 'memcached'].map((store) => cachingOn(store, false)),
       {
         test: {
           ...cachingOn('heap', true).test,

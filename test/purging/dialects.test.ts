@@ -1,6 +1,5 @@
-import { inject } from 'vitest'
+import { OPEN, stock } from '../caching/stock.ts'
 import { describe, expect, test } from '../support/fixtures.ts'
-import { OPEN, stock } from './stock.ts'
 
 const PAGES = {
   'site.test/': {},
@@ -157,12 +156,11 @@ test.for([
 
 test.for([
   ['{"tags":["a"]}', { 'Content-Length': 14 }, 400],
-  ['{"tags":["a"]}', {}, 400],
+  ['{"tags":["a"]}', { 'Transfer-Encoding': 'chunked' }, 400],
   ['{}', { 'Content-Length': 2 }, 200],
-])('a purge with the body %s and %j gets %i', async ([body, length, status], { start }) => {
+])('a purge with the body %s and %j gets %i', async ([body, headers, status], { start }) => {
   const proxy = await start(OPEN)
-  const chunked = !inject('http2') && { 'Transfer-Encoding': 'chunked' }
-  const answer = await proxy.send('PURGE', '/', { body, headers: 'Content-Length' in length ? length : { ...chunked } })
+  const answer = await proxy.send('PURGE', '/', { body, headers })
   expect(answer).toMatchObject({ status, body: expect.stringMatching(status === 400 ? /body is not read/ : /Purged/) })
 })
 

@@ -1,5 +1,5 @@
+import { OPEN } from '../caching/stock.ts'
 import { expect, test } from '../support/fixtures.ts'
-import { OPEN } from './stock.ts'
 
 const NAMED = { ...OPEN, purge: { ...OPEN.purge, tagHeaders: ['My-Tags'] } }
 const FIELDS = ['X-Cache-Tags', 'Cache-Tags', 'Purge-Cache-Tags', 'X-Magento-Tags', 'My-Tags']
@@ -45,6 +45,7 @@ test.for([
   clock.advance(61)
   backend.serve('/a', { status: 304, headers })
   expect((await proxy.get('/a')).cache).toContain('fwd-status=304; stored')
+  await proxy.instance.flush()
   await proxy.purge({ tags: [tag] })
   backend.serve('/a')
   expect((await proxy.get('/a')).cache).toContain('uri-miss')

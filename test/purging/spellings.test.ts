@@ -1,7 +1,7 @@
 import { Invalidation } from '../../src/cache/invalidation.ts'
 import { PurgeLog } from '../../src/cache/purge-log.ts'
+import { OPEN, stock } from '../caching/stock.ts'
 import { expect, test } from '../support/fixtures.ts'
-import { OPEN, stock } from './stock.ts'
 
 const LONG = `/${'%6c'.repeat(250)}`
 const on = (...targets) => targets.map((target) => `site.test${target}`)
