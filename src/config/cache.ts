@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { globTest } from './glob.ts'
 import type { AddressRange, CacheSettings, NameTest } from './settings.ts'
-import { isSection, list, section } from './shapes.ts'
+import { entries, list, section } from './shapes.ts'
 import * as is from './values.ts'
 
 /** An empty list is no test, so that a request pays nothing for it. */
@@ -24,22 +24,14 @@ const urlGlobs = is.value<string, string[]>(
 
 type StatusTtl = Readonly<Record<number | `${2 | 3 | 4 | 5}xx`, is.Duration>>
 
-const statusTtl = z.custom<Partial<StatusTtl>>().transform((input, context) => {
-  const complain = (path: string[], message: string): never[] => {
-    context.issues.push({ code: 'custom', input, path, message })
-    return []
-  }
-  if (!isSection(input)) complain([], `expected an object such as { 404: '30s' }, but got ${is.shown(input)}`)
-  const entries = Object.entries(isSection(input) ? input : {}).flatMap(([status, written]) => {
-    if (!/^[2-5](?:\d\d|xx)$/i.test(status))
-      return complain([status], "expected a status such as 404, or a class such as '3xx'")
-    if (/^(?:206|304|412|416)$/.test(status))
-      return complain([status], 'this status answers one request, and is never stored')
-    const { data = 0, error } = is.duration.safeParse(written)
-    return error ? complain([status], error.issues[0]?.message ?? '') : [[status.toLowerCase(), data] as const]
-  })
-  return Object.fromEntries(entries)
-})
+function statusFault(status: string): string | undefined {
+  if (!/^[2-5](?:\d\d|xx)$/i.test(status)) return "expected a status such as 404, or a class such as '3xx'"
+  return /^(?:206|304|412|416)$/.test(status) ? 'this status answers one request, and is never stored' : undefined
+}
+
+const statusTtl = entries<Partial<StatusTtl>, number>("{ 404: '30s' }", statusFault, is.duration).transform((all) =>
+  Object.fromEntries(all.map(([status, ttl]) => [status.toLowerCase(), ttl])),
+)
 
 const allowReload = z.custom<boolean | string | readonly string[]>().transform((input, context) => {
   if (typeof input === 'boolean') return input

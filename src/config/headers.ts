@@ -1,7 +1,7 @@
-import { z } from 'zod'
+import type { z } from 'zod'
 import type { HeaderRules } from './settings.ts'
-import { isSection, list, section } from './shapes.ts'
-import { Complaint, fieldName, shown, value } from './values.ts'
+import { entries, list, section } from './shapes.ts'
+import { Complaint, FIELD_NAME, fieldName, shown, value } from './values.ts'
 
 /** The fields that frame a message or describe one connection. Larder writes them anew for each hop. */
 const PER_HOP =
@@ -9,8 +9,7 @@ const PER_HOP =
 
 /** Why a rule or a hook may not set this field, if it may not. */
 export function nameFault(name: string): string | undefined {
-  if (!/^[\w!#$%&'+.^`|~-]+$/.test(name))
-    return `expected a header name such as 'X-Frame-Options', but got ${shown(name)}`
+  if (!FIELD_NAME.test(name)) return `expected a header name such as 'X-Frame-Options', but got ${shown(name)}`
   return PER_HOP.test(name) ? `Larder writes ${name} itself, for each connection. Leave it out` : undefined
 }
 
@@ -25,19 +24,11 @@ const line = value<string | number, string>('text, a number, or a list of lines'
 })
 
 /** An object of header fields, as alternating names and values. */
-export const fields: z.ZodType<string[], FieldValues> = z.custom<FieldValues>().transform((input, context) => {
-  const complain = (path: string[], message: string): never[] => {
-    context.issues.push({ code: 'custom', input, path, message })
-    return []
-  }
-  if (!isSection(input) || Symbol.iterator in input)
-    return complain([], `expected a plain object such as { 'X-Frame-Options': 'DENY' }, but got ${shown(input)}`)
-  return Object.entries(input).flatMap(([name, written]) => {
-    const { data = [], error } = list(line).safeParse(written)
-    const fault = nameFault(name) ?? error?.issues[0]?.message
-    return fault ? complain([name], fault) : data.flatMap((text) => [name, text])
-  })
-})
+export const fields: z.ZodType<string[], FieldValues> = entries<FieldValues, string[]>(
+  "{ 'X-Frame-Options': 'DENY' }",
+  nameFault,
+  list(line),
+).transform((all) => all.flatMap(([name, lines]) => lines.flatMap((text) => [name, text])))
 
 const removable = fieldName.superRefine((name, context) => {
   const message = nameFault(name)

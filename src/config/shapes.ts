@@ -24,6 +24,28 @@ export function nonEmptyList<Out, In>(item: z.ZodType<Out, In>): z.ZodType<Out[]
   return list(item).refine((items) => items.length > 0, 'expected at least one, but the list is empty')
 }
 
+/** An object whose keys the writer chooses, as its entries. `keyFault` says what is wrong with a key, if anything. */
+export function entries<In, Out>(
+  example: string,
+  keyFault: (key: string) => string | undefined,
+  item: z.ZodType<Out>,
+): z.ZodType<[key: string, value: Out][], In> {
+  return z.custom<In>().transform((input, context) => {
+    const complain = (path: string[], message: string): never[] => {
+      context.issues.push({ code: 'custom', input, path, message })
+      return []
+    }
+    // A Map or a Headers would pass for an empty object.
+    if (!isSection(input) || Symbol.iterator in input)
+      return complain([], `expected a plain object such as ${example}, but got ${shown(input)}`)
+    return Object.entries(input).flatMap(([key, written]): [string, Out][] => {
+      const { data, error } = item.safeParse(written)
+      const fault = keyFault(key) ?? error?.issues[0]?.message
+      return fault ? complain([key], fault) : [[key, data as Out]]
+    })
+  })
+}
+
 /** A section that may also be written as just the value of its main key. */
 export function withShorthand<Short, Out, In>(key: string, full: z.ZodType<Out, In>): z.ZodType<Out, In | Short> {
   return z.preprocess((input: In | Short) => (isSection(input) ? input : { [key]: input }), full)

@@ -120,8 +120,10 @@ export function oneOf<const T extends string>(...names: T[]): z.ZodType<T, T> {
   })
 }
 
+export const FIELD_NAME = /^[\w!#$%&'+.^`|~-]+$/
+
 export const fieldName = value<string, string>("a header name such as 'x-api-key'", (input) =>
-  typeof input === 'string' && /^[\w!#$%&'+.^`|~-]+$/.test(input.trim()) ? input.trim().toLowerCase() : undefined,
+  typeof input === 'string' && FIELD_NAME.test(input.trim()) ? input.trim().toLowerCase() : undefined,
 )
 
 export const glob = value<string, string>("one name or pattern, such as 'utm_*'; several go in a list", (input) =>

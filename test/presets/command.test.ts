@@ -76,6 +76,7 @@ test.for([
   ["routes: [{ respond: { status: 204, body: 'a' } }]", /respond.body: .*has no body/],
   ["routes: [{ respond: { headers: { 'Transfer-Encoding': 'chunked' } } }]", /respond.headers.Transfer-Encoding: /],
   ["cache: { statusTtl: { '40x': 1 } }", /cache.statusTtl.40x: expected a status/],
+  ['cache: { statusTtl: new Map([[404, 1]]) }', /cache.statusTtl: expected a plain object/],
   ['cache: { statusTtl: { 304: 1 } }', /never stored/],
   ["cache: { statusTtl: { 404: 'soon' } }", /cache.statusTtl.404: expected seconds/],
   ["cache: { ignoreDirectives: ['no-stor'] }", /ignoreDirectives\[0\]: .*Did you mean "no-store"/],
