@@ -31,6 +31,11 @@ export class Fields {
     return this.#list ?? this.#lines.toList()
   }
 
+  /** The name of each line, in lower case. */
+  get names(): string[] {
+    return this.list.filter((_, i) => i % 2 === 0).map((name) => name.toLowerCase())
+  }
+
   get count(): number {
     return this.#list ? this.#list.length / 2 : this.#lines.count
   }

@@ -1,5 +1,5 @@
 import type { HeaderRules } from '../config/settings.ts'
-import type { Fields } from '../http/fields.ts'
+import { Fields } from '../http/fields.ts'
 import { type ResponseHead, withFields } from '../http/message.ts'
 
 /** The fields that a route sets and removes in one direction. */
@@ -16,7 +16,7 @@ export class FieldRules {
 
   private constructor({ set, remove }: HeaderRules) {
     this.#set = set
-    this.#added = new Set(set.filter((_, index) => index % 2 === 0).map((name) => name.toLowerCase()))
+    this.#added = new Set(Fields.of(set).names)
     this.#named = new Set([...this.#added, ...remove])
   }
 

@@ -4,7 +4,7 @@ import type { Forward, Reason } from '../cache/reasons.ts'
 import { labelsOf, withoutTagFields } from '../cache/tags.ts'
 import { invalidatedBy, standsForGet } from '../cache/write-effects.ts'
 import type { FetchedResponse } from '../http/fetch.ts'
-import { asksForWebSocket, isSafe, type ResponseHead } from '../http/message.ts'
+import { asksForWebSocket, isSafe, type ResponseHead, withFields } from '../http/message.ts'
 import { forward } from './forward.ts'
 import { revised } from './hook.ts'
 import type { Machinery } from './machinery.ts'
@@ -59,8 +59,8 @@ export async function pass(
   }
 }
 
-export function forClient({ status, statusText, fields, length }: ResponseHead): ResponseHead {
-  return { status, statusText, fields: withoutTagFields(fields), length }
+export function forClient(head: ResponseHead): ResponseHead {
+  return withFields(head, withoutTagFields(head.fields))
 }
 
 function marksOfWrite({ router }: Machinery, request: ProxyRequest, response: ResponseHead): Mark[] {

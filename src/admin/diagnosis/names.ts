@@ -48,7 +48,6 @@ export function soundsPersonal(name: string): boolean {
 }
 
 /** The request's fields of which nothing is known, in lower case. Any of them could be a credential. */
-export function unusualFields({ list }: Fields): string[] {
-  const names = list.filter((_, index) => index % 2 === 0).map((name) => name.toLowerCase())
+export function unusualFields({ names }: Fields): string[] {
   return names.filter((name) => !ORDINARY_FIELD.test(name))
 }

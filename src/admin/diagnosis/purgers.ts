@@ -1,4 +1,5 @@
-import type { AddressRange, Settings } from '../../config/settings.ts'
+import type { Settings } from '../../config/settings.ts'
+import { addressRange } from '../../config/values.ts'
 import { AddressList } from '../../proxy/address-list.ts'
 import type { ProxyRequest } from '../../proxy/proxy-request.ts'
 import type { Clues } from './clues.ts'
@@ -10,11 +11,7 @@ const PRIVATE = listOf(['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::
 const MOST_OFFERED = 10
 
 function listOf(ranges: readonly string[]): AddressList {
-  const parsed = ranges.map((range): AddressRange => {
-    const [address = '', bits] = range.split('/')
-    return { address, bits: Number(bits), family: address.includes(':') ? 'ipv6' : 'ipv4' }
-  })
-  return new AddressList(parsed)
+  return new AddressList(ranges.map((range) => addressRange.parse(range)))
 }
 
 /** The name of a `purge` clue for a client that is not allowed. */

@@ -55,7 +55,7 @@ export class Fetcher {
 }
 
 function headersOf({ fields, length }: ResponseHead): NonNullable<FetchResult['headers']> {
-  const names = new Set(fields.list.filter((_, index) => index % 2 === 0).map((name) => name.toLowerCase()))
+  const names = new Set(fields.names)
   const entries = Array.from(names, (name) => [
     name,
     name === 'set-cookie' ? fields.all(name).map(readable) : readable(fields.get(name) as string),

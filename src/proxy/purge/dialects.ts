@@ -73,9 +73,7 @@ function refusal(cause: string): Failure {
 function refuseUnknown({ method, fields, target }: ProxyRequest, tagFields: readonly string[]): void {
   const known = [...tagFields, ...SOFT_FIELDS, ...METHOD_FIELDS, ...(method === 'BAN' ? BAN_FIELDS : [])]
   const telling = method === 'PURGE' && target !== '/' ? SURELY_PURGE : PURGE_LIKE
-  const unknown = fields.list
-    .flatMap((name, index) => (index % 2 === 0 ? name.toLowerCase() : []))
-    .find((name) => telling.test(name) && !HARMLESS.test(name) && !known.includes(name))
+  const unknown = fields.names.find((name) => telling.test(name) && !HARMLESS.test(name) && !known.includes(name))
   if (unknown) throw refusal(`${unknown}: not understood in a ${method}. If it holds tags, add it to purge.tagHeaders`)
 }
 

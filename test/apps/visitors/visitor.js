@@ -44,7 +44,7 @@ export class Visitor {
       assert(!asked.includes(next.href) && asked.length < MOST_REDIRECTS, `${link} redirects in a loop`)
       asked.push(next.href)
       const following = await this.#exchange(next, { fields: method ? {} : fields })
-      page = { ...following, hit: page.hit && following.hit, redirected: true }
+      page = { ...following, hit: page.hit && following.hit }
     }
     return page
   }
@@ -76,7 +76,7 @@ export class Visitor {
     this.#secrets.inspect(this.name, url, [...rawHeaders, isStatic ? '' : text].join('\n'))
     for (const line of headers['set-cookie'] ?? []) this.#secrets.claim(this.name, this.#jar.store(line))
     if (!isStatic) this.#claimTokens(text)
-    return { url, status, headers, text, hit: /;\s*hit\b/.test(headers['cache-status']), redirected: false }
+    return { url, status, headers, text, hit: /;\s*hit\b/.test(headers['cache-status']) }
   }
 
   #claimTokens(html) {
