@@ -1,7 +1,7 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http'
-import { within } from '../cache/deadline.ts'
 import type { AdminSettings } from '../config/settings.ts'
 import { decodeText } from '../config/text-file.ts'
+import { within } from '../deadline.ts'
 import { splitTarget } from '../http/url.ts'
 import { bind } from '../server/bind.ts'
 import { checkAccess } from './access.ts'

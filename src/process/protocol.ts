@@ -5,7 +5,7 @@ import type { Findings } from '../admin/findings.ts'
 import type { OwnRequest } from '../admin/own-request.ts'
 import type { Gauges } from '../admin/tally/ledger.ts'
 import type { Report } from '../admin/tally/tally.ts'
-import type { Mark } from '../cache/marks.ts'
+import type { Mark } from '../cache/purge/marks.ts'
 import type { Source } from '../config/load.ts'
 
 // What the primary and its workers ask of each other. After USR2 a newer worker talks to an older primary, so a change

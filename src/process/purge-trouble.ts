@@ -1,5 +1,5 @@
 import type { Logger } from 'pino'
-import type { Invalidation } from '../cache/invalidation.ts'
+import type { Invalidation } from '../cache/purge/purger.ts'
 
 // What the log says when purges do not reach the store, in an engine and in the primary alike.
 

@@ -1,6 +1,6 @@
 import cluster from 'node:cluster'
 import type { Logger } from 'pino'
-import { within } from '../cache/deadline.ts'
+import { within } from '../deadline.ts'
 import { deferred } from '../deferred.ts'
 import { Channel, type Port } from './channel.ts'
 import type { PrimaryMethods, Spread, WorkerMethods } from './protocol.ts'

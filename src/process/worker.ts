@@ -1,6 +1,6 @@
 import type { MetaStore } from '../../stores/contract.ts'
-import { PART_SIZE } from '../cache/fingerprint.ts'
-import type { Invalidation } from '../cache/invalidation.ts'
+import type { Invalidation } from '../cache/purge/purger.ts'
+import { PART_SIZE } from '../cache/storage/fingerprint.ts'
 import { loadSettings, type Source } from '../config/load.ts'
 import { reloaded } from '../config/reload.ts'
 import type { Settings } from '../config/settings.ts'

@@ -1,4 +1,4 @@
-import type { Forward, Reason } from '../cache/reasons.ts'
+import type { Forward, Reason } from '../cache/policy/reasons.ts'
 import { type ResponseHead, withFields } from '../http/message.ts'
 
 /**

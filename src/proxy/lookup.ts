@@ -1,20 +1,27 @@
-import { isServerFailure } from '../cache/admission.ts'
-import { type Entry, sharedHead } from '../cache/entry.ts'
-import type { Fill } from '../cache/fill.ts'
-import type { FillOrder, FillResult } from '../cache/fill-terms.ts'
-import { mayShareAgain } from '../cache/fills.ts'
-import type { CacheKey } from '../cache/key.ts'
-import { ttlOf } from '../cache/lifetime.ts'
-import type { BypassReason, Forward } from '../cache/reasons.ts'
-import { coversFailure, demandsReload, freshness, isNeverFresh, isPrivate, servesWaiter } from '../cache/reuse.ts'
-import type { Precedent } from '../cache/unshareable.ts'
-import { mismatches, type Variant } from '../cache/vary.ts'
+import { mayShareAgain } from '../cache/fill/collapsing.ts'
+import type { Fill } from '../cache/fill/fill.ts'
+import type { Precedent } from '../cache/fill/hit-for-pass.ts'
+import type { FillOrder, FillResult } from '../cache/fill/order.ts'
+import { isServerFailure } from '../cache/policy/admission.ts'
+import { ttlOf } from '../cache/policy/freshness.ts'
+import type { CacheKey } from '../cache/policy/key.ts'
+import type { BypassReason, Forward } from '../cache/policy/reasons.ts'
+import {
+  coversFailure,
+  demandsReload,
+  freshness,
+  isNeverFresh,
+  isPrivate,
+  servesWaiter,
+} from '../cache/policy/reuse.ts'
+import { mismatches, type Variant } from '../cache/policy/vary.ts'
+import { type Entry, sharedHead } from '../cache/storage/entry.ts'
 import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
+import type { Machinery } from './context.ts'
 import type { Decision } from './decision.ts'
 import { fetchPlainGet, forward } from './forward.ts'
 import { revised } from './hook.ts'
-import type { Machinery } from './machinery.ts'
 import { forClient, pass } from './pass.ts'
 import type { Transaction } from './transaction.ts'
 

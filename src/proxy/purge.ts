@@ -1,7 +1,7 @@
-import { EVERYTHING, type Mark, pathMark, prefixMark, tagMark } from '../cache/marks.ts'
-import { spellingsOf } from '../cache/spellings.ts'
+import { spellingsOf } from '../cache/policy/spellings.ts'
+import { EVERYTHING, type Mark, pathMark, prefixMark, tagMark } from '../cache/purge/marks.ts'
 import type { Locator } from '../http/url.ts'
-import type { Machinery } from './machinery.ts'
+import type { Machinery } from './context.ts'
 import type { Router } from './router.ts'
 
 /** What is to be purged. The host of any URL may be ANY_HOST. */

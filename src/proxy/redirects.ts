@@ -1,4 +1,4 @@
-import { nameOf, parametersOf } from '../cache/key.ts'
+import { nameOf, parametersOf } from '../cache/policy/key.ts'
 import { type ResponseHead, withFields } from '../http/message.ts'
 import { bareHost, redirectTarget } from '../http/redirect.ts'
 import { splitTarget } from '../http/url.ts'

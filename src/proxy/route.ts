@@ -1,4 +1,4 @@
-import { CookieRules } from '../cache/cookies.ts'
+import { CookieRules } from '../cache/policy/cookies.ts'
 import { REWRITE_VARIABLE } from '../config/route.ts'
 import type { Buffering, CacheSettings, RouteSettings } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'

@@ -1,5 +1,5 @@
-import type { Forward } from '../cache/reasons.ts'
-import { withoutTagFields } from '../cache/tags.ts'
+import type { Forward } from '../cache/policy/reasons.ts'
+import { withoutTagFields } from '../cache/policy/tags.ts'
 import type { Body } from '../http/body.ts'
 import { Failure } from '../http/failure.ts'
 import { type Reply, type ReplyObserver, type ResponseHead, withFields } from '../http/message.ts'

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { Invalidation } from '../../src/cache/invalidation.ts'
-import { Leases, sharersOfLog } from '../../src/cache/leases.ts'
+import { Leases, sharersOfLog } from '../../src/cache/fill/lease.ts'
+import { Invalidation } from '../../src/cache/purge/purger.ts'
 import { HeapStore } from '../../stores/heap.ts'
 
 test('a store that freezes under a claim holds it no longer than a read, and the late lease is given up', async () => {

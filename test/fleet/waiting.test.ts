@@ -1,4 +1,4 @@
-import { seal } from '../../src/cache/envelope.ts'
+import { seal } from '../../src/cache/storage/envelope.ts'
 import { signal } from '../support/backend.ts'
 import { describe, expect, test } from '../support/fixtures.ts'
 

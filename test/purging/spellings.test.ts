@@ -1,5 +1,5 @@
-import { Invalidation } from '../../src/cache/invalidation.ts'
-import { PurgeLog } from '../../src/cache/purge-log.ts'
+import { PurgeLog } from '../../src/cache/purge/purge-log.ts'
+import { Invalidation } from '../../src/cache/purge/purger.ts'
 import { OPEN, stock } from '../caching/stock.ts'
 import { expect, test } from '../support/fixtures.ts'
 

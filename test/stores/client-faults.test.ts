@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { onTestFinished, vi } from 'vitest'
-import { Bodies } from '../../src/cache/bodies.ts'
+import { Bodies } from '../../src/cache/storage/bodies.ts'
 import { describe, expect, patterned, test } from '../support/fixtures.ts'
 import { startMemcached, until } from '../support/servers.ts'
 import { openStore } from '../support/stores.ts'

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { Invalidation } from '../../src/cache/invalidation.ts'
-import { tagMark } from '../../src/cache/marks.ts'
+import { tagMark } from '../../src/cache/purge/marks.ts'
+import { Invalidation } from '../../src/cache/purge/purger.ts'
 import { HeapStore } from '../../stores/heap.ts'
 
 function arrange() {

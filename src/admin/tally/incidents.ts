@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { isPrivate } from '../../cache/reuse.ts'
+import { isPrivate } from '../../cache/policy/reuse.ts'
 import type { Fields } from '../../http/fields.ts'
 import { detached } from '../../http/text.ts'
 import type { Cause } from '../../proxy/decision.ts'

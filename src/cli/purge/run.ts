@@ -1,4 +1,4 @@
-import { xkeys } from '../../cache/tags.ts'
+import { xkeys } from '../../cache/policy/tags.ts'
 import { SetupError } from '../../config/setup-error.ts'
 import type { Arguments } from '../arguments.ts'
 import { withAdmin } from '../command.ts'

@@ -1,5 +1,5 @@
 import { Failure } from '../../http/failure.ts'
-import type { Machinery } from '../machinery.ts'
+import type { Machinery } from '../context.ts'
 import { purge } from '../purge.ts'
 import type { Transaction } from '../transaction.ts'
 import { purgeIn } from './dialects.ts'

@@ -1,5 +1,5 @@
-import { ANY_HOST } from '../../cache/spellings.ts'
-import { APPLICATION_TAG_FIELDS, labelsOf, listedTags } from '../../cache/tags.ts'
+import { ANY_HOST } from '../../cache/policy/spellings.ts'
+import { APPLICATION_TAG_FIELDS, labelsOf, listedTags } from '../../cache/policy/tags.ts'
 import { Failure } from '../../http/failure.ts'
 import { type Fields, members } from '../../http/fields.ts'
 import { canonicalHost } from '../../http/url.ts'

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
 import { Cache } from '../../../dist/src/cache/cache.js'
-import { entryOf } from '../../../dist/src/cache/entry.js'
-import { seal } from '../../../dist/src/cache/envelope.js'
+import { entryOf } from '../../../dist/src/cache/storage/entry.js'
+import { seal } from '../../../dist/src/cache/storage/envelope.js'
 import { Fields } from '../../../dist/src/http/fields.js'
 import { HeapStore } from '../../../dist/stores/heap.js'
 

@@ -1,5 +1,5 @@
 import fc from 'fast-check'
-import { seal } from '../../../dist/src/cache/envelope.js'
+import { seal } from '../../../dist/src/cache/storage/envelope.js'
 import { agree } from '../agree.js'
 import { list, number, sealed, storedBytes, string } from './json.js'
 import { hits, inScene, LOG, NOW, storeResponse, TTL } from './scene.js'

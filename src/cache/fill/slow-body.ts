@@ -1,0 +1,28 @@
+import type { Spool } from '../../spool/spool.ts'
+import type { Lease } from './lease.ts'
+
+/** Any body gets this long. One without a length gets no longer, because it may never end. */
+const GRACE = 10_000
+/** Waiting clients get no byte until the body has ended, and few will sit out more than this. */
+const PATIENCE = 60_000
+const CHECK_EVERY = 250
+
+/**
+ * Other processes cannot read a body while it arrives. This lets them go as soon as it is not worth their wait: it has
+ * broken off, is larger than can reach them, or at its pace so far will not end in time.
+ */
+export function giveUpOnSlowBody(lease: Lease, spool: Spool, length: number | undefined, now: () => number): void {
+  const began = now()
+  const giveUp = (): void => {
+    clearInterval(timer)
+    void lease.end({ kind: 'given-up' })
+  }
+  const check = (): void => {
+    const elapsed = now() - began
+    const endsInTime = length !== undefined && elapsed * length <= PATIENCE * spool.received
+    if ((length ?? spool.received) > lease.circle.largestBody || (elapsed > GRACE && !endsInTime)) giveUp()
+  }
+  const timer = setInterval(check, CHECK_EVERY).unref()
+  check()
+  void spool.held.then((whole) => (whole ? clearInterval(timer) : giveUp()))
+}

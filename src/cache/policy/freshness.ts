@@ -1,0 +1,166 @@
+import type { CacheSettings } from '../../config/settings.ts'
+import { type Directives, parseCacheControl, parseSeconds, parseTargetedControl } from '../../http/cache-control.ts'
+import { parseDate } from '../../http/date.ts'
+import { type Fields, members } from '../../http/fields.ts'
+import type { ResponseHead } from '../../http/message.ts'
+
+/** Times are milliseconds since the epoch, and windows are milliseconds. */
+export interface Lifetime {
+  /** When the response's age was zero. */
+  readonly born: number
+  /** When it turns stale. */
+  readonly expires: number
+  /** True if the upstream gave no lifetime of its own, or was overruled. */
+  readonly guessed: boolean
+  /** The response's own stale windows. Undefined leaves it to the configuration. */
+  readonly whileRevalidate?: number | undefined
+  readonly ifError?: number | undefined
+}
+
+export interface Timing {
+  readonly requested: number
+  readonly received: number
+}
+
+/** The caching instructions that apply to Larder. */
+export interface Instructions {
+  readonly directives: Directives
+  /** True if they come from CDN-Cache-Control, which also sets Expires aside (RFC 9213 §2.1). */
+  readonly targeted: boolean
+  /** True if `ignoreDirectives` has taken any away. */
+  readonly overruled?: boolean
+}
+
+// RFC 9110 §15.1, less 206.
+const HEURISTICALLY_CACHEABLE = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501])
+
+export function instructionsOf(fields: Fields): Instructions {
+  const targeted = parseTargetedControl(fields.get('cdn-cache-control'))
+  return { directives: targeted ?? parseCacheControl(fields.get('cache-control')), targeted: targeted !== undefined }
+}
+
+/** Applies `ignoreDirectives`. A `no-cache` that lists fields forbids no reuse, and stays. */
+export function withoutIgnored(instructions: Instructions, { ignoreDirectives }: CacheSettings): Instructions {
+  const ignored = ignoreDirectives.filter((name) =>
+    name === 'no-cache' ? instructions.directives.get(name) === true : instructions.directives.has(name),
+  )
+  if (ignored.length === 0) return instructions
+  const directives = new Map([...instructions.directives].filter(([name]) => !ignored.includes(name)))
+  return { ...instructions, directives, overruled: true }
+}
+
+export function statusLifetime(status: number, { statusTtl }: CacheSettings): number | undefined {
+  return statusTtl?.[status] ?? statusTtl?.[`${Math.floor(status / 100)}xx`]
+}
+
+export function mayGuessLifetime(status: number, { directives }: Instructions): boolean {
+  return HEURISTICALLY_CACHEABLE.has(status) || directives.has('public')
+}
+
+/** RFC 9111 §4.2. Undefined if neither the response nor the settings give it a lifetime. */
+export function lifetimeOf(
+  { status, fields }: ResponseHead,
+  instructions: Instructions,
+  timing: Timing,
+  settings: CacheSettings,
+): Lifetime | undefined {
+  const { directives } = instructions
+  const { received } = timing
+  const date = parseDate(fields.get('date'), received) ?? received
+  const born = received - initialAge(fields, date, timing)
+  const explicit = explicitLifetime(fields, instructions, date, received)
+  const byStatus = statusLifetime(status, settings)
+  const mayGuess = mayGuessLifetime(status, instructions) || Boolean(byStatus)
+
+  let expires: number
+  if (settings.ttl !== undefined && (mayGuess || explicit !== undefined)) expires = received + settings.ttl
+  else if (explicit !== undefined) expires = born + explicit
+  else if (!mayGuess) return undefined
+  else if (directives.get('no-cache') === true) expires = born
+  else if (byStatus === 0) return undefined
+  else if (byStatus !== undefined) expires = received + byStatus
+  else if (settings.defaultTtl > 0) expires = received + settings.defaultTtl
+  else {
+    const modified = parseDate(fields.get('last-modified'), received) ?? date
+    const heuristic = Math.min(Math.floor((date - modified) / 10), settings.heuristicTtl)
+    if (heuristic <= 0) return undefined
+    expires = born + heuristic
+  }
+
+  // RFC 9111 §4.2.4, §5.2.2.10: s-maxage implies proxy-revalidate, unless the response itself opens a window.
+  const noCache = directives.get('no-cache') === true
+  const neverStale = noCache || directives.has('must-revalidate') || directives.has('proxy-revalidate')
+  const window = (name: string): number | undefined =>
+    neverStale ? 0 : (parseSeconds(directives.get(name)) ?? (directives.has('s-maxage') ? 0 : undefined))
+  const lifetime = {
+    born,
+    expires,
+    guessed: settings.ttl !== undefined || instructions.overruled === true || (explicit === undefined && !noCache),
+    whileRevalidate: window('stale-while-revalidate'),
+    ifError: window('stale-if-error'),
+  }
+  return capped(lifetime, received, settings)
+}
+
+/** Applies `maxTtl`, also to the response's own stale-while-revalidate, which could otherwise undo it for a year. */
+export function capped(lifetime: Lifetime, received: number, { maxTtl }: CacheSettings): Lifetime {
+  if (maxTtl === undefined) return lifetime
+  const { expires, whileRevalidate } = lifetime
+  if (expires <= received + maxTtl && (whileRevalidate ?? 0) <= maxTtl) return lifetime
+  return {
+    ...lifetime,
+    expires: Math.min(expires, received + maxTtl),
+    whileRevalidate: whileRevalidate && Math.min(whileRevalidate, maxTtl),
+  }
+}
+
+export function statesLifetime(fields: Fields): boolean {
+  return explicitLifetime(fields, instructionsOf(fields), 0, 0) !== undefined
+}
+
+/** RFC 9111 §4.2.1. An invalid value means stale, not absent. */
+function explicitLifetime(
+  fields: Fields,
+  { directives, targeted }: Instructions,
+  date: number,
+  now: number,
+): number | undefined {
+  const maxAge = directives.get('s-maxage') ?? directives.get('max-age')
+  const expires = targeted ? undefined : fields.get('expires')
+  if (maxAge === undefined && expires === undefined) return undefined
+  if (directives.get('no-cache') === true) return 0
+  if (maxAge !== undefined) return parseSeconds(maxAge) ?? 0
+  return Math.max((parseDate(expires, now) ?? date) - date, 0)
+}
+
+/** RFC 9111 §4.2.3 */
+function initialAge(fields: Fields, date: number, { requested, received }: Timing): number {
+  // Date counts whole seconds, so the part of a second is no sign of age.
+  const apparent = Math.floor((received - date) / 1000) * 1000
+  const declared = parseSeconds(members(fields.get('age'))[0]) ?? 0
+  return Math.max(apparent, declared + (received - requested), 0)
+}
+
+/** In whole seconds. */
+export function ageOf({ born }: Lifetime, now: number): number {
+  return Math.max(Math.floor((now - born) / 1000), 0)
+}
+
+/** Seconds of freshness left, rounded so that it and the age add up to the lifetime. */
+export function ttlOf({ expires }: Lifetime, now: number): number {
+  return Math.ceil((expires - now) / 1000)
+}
+
+export function revalidateWindow(lifetime: Lifetime, settings: CacheSettings): number {
+  return lifetime.whileRevalidate ?? settings.staleWhileRevalidate
+}
+
+export function errorWindow(lifetime: Lifetime, settings: CacheSettings): number {
+  return lifetime.ifError ?? settings.staleIfError
+}
+
+/** When the response is of no further use, even stale. */
+export function usefulUntil(lifetime: Lifetime, hasValidator: boolean, settings: CacheSettings): number {
+  const waitFor304 = hasValidator ? settings.keep : 0
+  return lifetime.expires + Math.max(revalidateWindow(lifetime, settings), errorWindow(lifetime, settings), waitFor304)
+}

@@ -1,0 +1,29 @@
+import type { ResponseHead } from '../../http/message.ts'
+import { type Locator, resolveReference } from '../../http/url.ts'
+import { groupMark, type Mark } from '../purge/marks.ts'
+import { statesLifetime } from './freshness.ts'
+import { groupsIn } from './tags.ts'
+
+// What the answer to an unsafe request does to the cache.
+
+/** RFC 9111 §4.4, RFC 9875 §3. `marksOfUrl` gives a mark for each key that a URL may be stored under. */
+export function invalidatedBy(
+  url: Locator,
+  { status, fields }: ResponseHead,
+  marksOfUrl: (url: Locator) => Mark[],
+): Mark[] {
+  if (status >= 400) return []
+  const named = [...fields.all('location'), ...fields.all('content-location')]
+    .map((reference) => resolveReference(reference, url))
+    .filter((other): other is Locator => other?.host === url.host)
+  const groups = groupsIn(fields.get('cache-group-invalidation')).map((group) => ({ name: groupMark(url.host, group) }))
+  return [...[url, ...named].flatMap(marksOfUrl), ...groups]
+}
+
+/** RFC 9110 §9.3.3: whether the answer to a POST is also the current answer to a GET. */
+export function standsForGet(method: string, url: Locator, { status, fields }: ResponseHead): boolean {
+  const location = fields.get('content-location')
+  if (method !== 'POST' || status !== 200 || location === undefined) return false
+  const place = resolveReference(location, url)
+  return statesLifetime(fields) && place?.host === url.host && place.target === url.target
+}

@@ -1,0 +1,48 @@
+import { hash } from 'node:crypto'
+import type { CacheSettings } from '../../config/settings.ts'
+import { splitTarget, urlOf } from '../../http/url.ts'
+import type { CacheRequest } from './request.ts'
+
+export interface CacheKey {
+  /** Names one list of variants. Latin1. */
+  readonly id: string
+  readonly host: string
+  readonly target: string
+}
+
+export function keyOf(request: CacheRequest): CacheKey {
+  const { host, target, partition, settings } = request
+  let id = urlOf(request)
+  // No target holds a space, so a URL cannot pass for another's partition.
+  if (partition !== '') id += ` ${partition}`
+  // Hashed, because it is often cut from a cookie.
+  if (settings.key) id += ` key=${hash('sha256', customKey(settings.key, request), 'base64url')}`
+  return { id, host, target }
+}
+
+function customKey(key: NonNullable<CacheSettings['key']>, request: CacheRequest): string {
+  const value: unknown = key(request.info())
+  // Turning a promise or an object into text would give every user the same key.
+  if (typeof value === 'object' && value !== null) throw new TypeError('cache.key must return a string')
+  return String(value ?? '')
+}
+
+/** Applies `ignoreQuery` and `sortQuery`. What remains keeps its bytes. */
+export function cacheableTarget(target: string, { ignoreQuery, sortQuery }: CacheSettings): string {
+  if (!ignoreQuery && !sortQuery) return target
+  const [path, search] = splitTarget(target)
+  if (search === '') return target
+  const pairs = parametersOf(search)
+  const kept = ignoreQuery ? pairs.filter((pair) => !ignoreQuery(nameOf(pair))) : pairs
+  if (sortQuery) kept.sort((a, b) => Number(nameOf(a) > nameOf(b)) - Number(nameOf(a) < nameOf(b)))
+  return kept.length === 0 ? path : `${path}?${kept.join('&')}`
+}
+
+/** The `name=value` pairs of a query that starts with its question mark. */
+export function parametersOf(search: string): string[] {
+  return search === '' ? [] : search.slice(1).split('&')
+}
+
+export function nameOf(pair: string): string {
+  return pair.split('=', 1)[0] as string
+}

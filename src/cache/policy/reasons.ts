@@ -1,0 +1,48 @@
+import type { FailureKind } from '../../http/failure.ts'
+
+/** Why a request went to the upstream, in the words of RFC 9211 §2.2. */
+export type Forward = 'uri-miss' | 'vary-miss' | 'stale' | 'request' | 'method' | 'bypass'
+
+/** Which of `bypassCookies`, `bypassHeaders` and `bypassUrls` has sent a request past the cache. */
+export type Exclusion = 'bypass-cookie' | 'bypass-header' | 'bypass-url'
+
+/** Why the cache had no part in a request. */
+export type PassReason =
+  Exclusion | 'method' | 'cache-off' | 'request-body' | 'upgrade' | 'event-stream' | 'precondition'
+
+/** Why a response was not stored. */
+export const BYPASS_REASONS = [
+  'request-no-store',
+  'status',
+  'partial',
+  'redirect-loop',
+  'no-store',
+  'private',
+  'authorization',
+  'private-request',
+  'set-cookie',
+  'vary-star',
+  'event-stream',
+  'no-lifetime',
+  'expired',
+  'too-large',
+  'purged',
+  'upstream-error',
+] as const
+export type BypassReason = (typeof BYPASS_REASONS)[number]
+
+/** Why a stale response was served. */
+export type StaleReason = 'stale-while-revalidate' | 'stale-if-error'
+
+/** The closed set behind Cache-Status's `detail`, the log, the metrics and `explain`. */
+export type Reason =
+  | PassReason
+  | BypassReason
+  | StaleReason
+  | 'never-fresh'
+  | FailureKind
+  | 'answered-by-proxy'
+  | 'redirect'
+  | 'respond'
+  | 'purge'
+  | 'purge-forbidden'

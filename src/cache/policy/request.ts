@@ -1,0 +1,22 @@
+import type { CacheSettings, RequestInfo } from '../../config/settings.ts'
+import type { Fields } from '../../http/fields.ts'
+import type { ResponseHead } from '../../http/message.ts'
+import type { Locator } from '../../http/url.ts'
+
+/** A request as the cache sees it. */
+export interface CacheRequest extends Locator {
+  readonly method: string
+  readonly fields: Fields
+  readonly settings: CacheSettings
+  /** Whatever else, beside the URL, decides which resource the upstream will take it for. */
+  readonly partition: string
+  /** Whether this client may force a trip to the upstream. */
+  readonly mayReload: boolean
+  /** Whether it has the field, before or after the request rules. */
+  carries(name: string): boolean
+  /** A field as the upstream will see it, which is what Vary speaks of. */
+  forwardedField(name: string): string | undefined
+  /** Whether this response may be read ahead of its client. */
+  mayBuffer(response: ResponseHead): boolean
+  info(): RequestInfo
+}

@@ -1,0 +1,144 @@
+import { createHash } from 'node:crypto'
+import type { EntityStore } from '../../../stores/contract.ts'
+import { owned } from '../../../stores/owned.ts'
+import type { Body, Span } from '../../http/body.ts'
+import type { BodyName } from './entry.ts'
+import { PART_SIZE } from './fingerprint.ts'
+import { Turns } from './keyed-queue.ts'
+import { LargeBody, type PartSource, type Rescue } from './large-body.ts'
+
+/** A body up to this size is read whole, and checked, before any of it is sent. Larger ones are streamed. */
+export const SMALL_BODY = 4 * 1024 * 1024
+
+/** How long a large body outlives its record, so that it does not expire under a download. */
+const DOWNLOAD_MARGIN = 3_600_000
+const CHECK_AT_ONCE = 64
+const SHARED = Buffer.from('shared')
+
+export type Parts = Iterable<Buffer> | AsyncIterable<Buffer>
+
+/** The entity store's part: bodies by digest, in parts. Every method rejects if the store fails. */
+export class Bodies {
+  readonly #store: EntityStore
+  readonly #onShared: (bytes: number) => void
+  readonly #turns = new Turns()
+  readonly #loading = new Map<string, Promise<Buffer[] | undefined>>()
+
+  constructor(store: EntityStore, onShared: (bytes: number) => void) {
+    this.#store = store
+    this.#onShared = onShared
+  }
+
+  /** Stores the parts that are not there yet. `isOwn` says whether the writer's own record already names the body. */
+  write(name: BodyName, parts: Parts, ttl: number, isOwn: () => Promise<boolean>): Promise<void> {
+    return this.#turns.take(name.digest, async () => {
+      const lasting = lifeOf(name, ttl)
+      let index = 0
+      let found = false
+      for await (const part of parts) {
+        const key = partKey(name, index++)
+        if (await this.#store.keep(key, lasting)) found = true
+        else await this.#store.write(key, part, lasting)
+      }
+      if (!found) return
+      const marked = await this.#store.keep(sharedKey(name), lasting)
+      if (await isOwn()) return
+      this.#onShared(name.size)
+      if (!marked) await this.#store.write(sharedKey(name), SHARED, lasting)
+    })
+  }
+
+  has(name: BodyName): Promise<boolean> {
+    return this.#keepParts(name, 0)
+  }
+
+  /** Extends the life of a body that is not at hand. Resolves with whether it is whole. */
+  async keep(name: BodyName, ttl: number): Promise<boolean> {
+    await this.#store.keep(sharedKey(name), lifeOf(name, ttl))
+    return this.#keepParts(name, lifeOf(name, ttl))
+  }
+
+  /**
+   * Removes a body that a record has stopped naming, unless another key has been seen to use it. A large one is left
+   * to expire, because someone may be in the middle of downloading it.
+   */
+  async release(name: BodyName): Promise<void> {
+    if (name.size > SMALL_BODY) return
+    await this.#turns.take(name.digest, async () => {
+      if (!(await this.#store.keep(sharedKey(name), 0))) await this.#remove(partKeys(name))
+    })
+  }
+
+  /** A small body, or undefined if it is gone or damaged. Concurrent calls share one read. */
+  load(name: BodyName): Promise<Buffer[] | undefined> {
+    let loading = this.#loading.get(name.digest)
+    if (!loading) {
+      loading = this.#load(name).finally(() => this.#loading.delete(name.digest))
+      this.#loading.set(name.digest, loading)
+    }
+    return loading
+  }
+
+  /** A reader of a large body, or undefined if a part of the span is gone. */
+  async stream(name: BodyName, span: Span, rescue: Rescue): Promise<Body | undefined> {
+    if (!(await this.#keepParts(name, 0, span))) return undefined
+    const source: PartSource = {
+      trusted: this.#store.inProcess === true,
+      read: (index) => this.#store.read(partKey(name, index)),
+      damaged: (index) => this.#discard(name, [partKey(name, index)]),
+    }
+    const body = new LargeBody(name, span, source, rescue)
+    return (await body.begin()) ? body : undefined
+  }
+
+  async #load(name: BodyName): Promise<Buffer[] | undefined> {
+    const found = await Promise.all(partKeys(name).map((key) => this.#store.read(key)))
+    const parts = found.filter((part) => part !== undefined)
+    if (parts.length < found.length) return undefined
+    const size = parts.reduce((sum, part) => sum + part.length, 0)
+    // The parts can be trusted, but the name may come from a meta store outside.
+    if (this.#store.inProcess) return size === name.size ? parts : undefined
+    const hash = createHash('sha256')
+    for (const part of parts) hash.update(part)
+    // A client library's buffers may be views of a far larger one.
+    if (size === name.size && hash.digest('hex') === name.digest) return parts.map(owned)
+    this.#discard(name, partKeys(name))
+    return undefined
+  }
+
+  async #keepParts(name: BodyName, ttl: number, span?: Span): Promise<boolean> {
+    const keys = partKeys(name, span)
+    while (keys.length > 0) {
+      const present = await Promise.all(keys.splice(0, CHECK_AT_ONCE).map((key) => this.#store.keep(key, ttl)))
+      if (present.includes(false)) return false
+    }
+    return true
+  }
+
+  /** Left in place, damaged parts would make the next write think that it had nothing to do. */
+  #discard(name: BodyName, keys: readonly string[]): void {
+    this.#turns.take(name.digest, () => this.#remove(keys)).catch(() => {})
+  }
+
+  async #remove(keys: readonly string[]): Promise<void> {
+    await Promise.all(keys.map((key) => this.#store.remove(key)))
+  }
+}
+
+function lifeOf({ size }: BodyName, ttl: number): number {
+  return size > SMALL_BODY ? ttl + DOWNLOAD_MARGIN : ttl
+}
+
+function partKey({ digest }: BodyName, index: number): string {
+  return `b-${digest}-${index}`
+}
+
+function partKeys(name: BodyName, { start, end }: Span = { start: 0, end: name.size }): string[] {
+  const first = Math.floor(start / PART_SIZE)
+  return Array.from({ length: Math.ceil(end / PART_SIZE) - first }, (_, i) => partKey(name, first + i))
+}
+
+/** Exists once a second key has used the body. */
+function sharedKey({ digest }: BodyName): string {
+  return `s-${digest}`
+}

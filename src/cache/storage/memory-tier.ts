@@ -1,0 +1,49 @@
+import { LRUCache } from 'lru-cache'
+import { detached } from '../../http/text.ts'
+import type { CacheKey } from '../policy/key.ts'
+import type { Entry } from './entry.ts'
+
+/** What an entry costs beyond its text and body: its objects, the LRU's bookkeeping, and the collector's slack. */
+const ENTRY_OVERHEAD = 2000
+const LABEL_OVERHEAD = 100
+const NONE: readonly Entry[] = []
+
+/** The recently used variants of each key, in memory and ready to send. */
+export class HotTier {
+  /** Bodies above this size would push out too much else. */
+  readonly largestBody: number
+  readonly #lists: LRUCache<string, readonly Entry[]>
+  readonly #maxSize: number
+
+  constructor(maxSize: number) {
+    this.#maxSize = Math.max(maxSize, 1)
+    this.#lists = new LRUCache({ maxSize: this.#maxSize })
+    this.largestBody = maxSize / 4
+  }
+
+  get size(): number {
+    return this.#lists.calculatedSize
+  }
+
+  /** Newest first. */
+  get(key: CacheKey): readonly Entry[] {
+    return this.#lists.get(key.id) ?? NONE
+  }
+
+  set(key: CacheKey, entries: readonly Entry[]): void {
+    let size = key.id.length
+    const fitting = entries.filter((entry) => {
+      if (size + weigh(entry) > this.#maxSize) return false
+      size += weigh(entry)
+      return true
+    })
+    if (fitting.length === 0) this.#lists.delete(key.id)
+    else this.#lists.set(detached(key.id), fitting, { size })
+  }
+}
+
+function weigh({ fieldText, parts, body, selector, tags, groups }: Entry): number {
+  let weight = ENTRY_OVERHEAD + 2 * fieldText.length + body.checksums.length * 8 + (parts ? body.size : 0)
+  for (const label of [...tags, ...groups, ...selector.map(([name]) => name)]) weight += label.length + LABEL_OVERHEAD
+  return weight
+}
