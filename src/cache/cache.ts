@@ -11,7 +11,7 @@ import { Invalidation } from './purge/purger.ts'
 import { Bodies, type Parts, SMALL_BODY } from './storage/bodies.ts'
 import { type Entry, entryOf, shorten } from './storage/entry.ts'
 import type { Rescue } from './storage/large-body.ts'
-import { HotTier } from './storage/memory-tier.ts'
+import { MemoryTier } from './storage/memory-tier.ts'
 import { Records } from './storage/records.ts'
 import { type Change, WriteBehind } from './storage/write-behind.ts'
 
@@ -45,7 +45,7 @@ export class Cache {
   readonly keepsBodies: boolean
   /** The largest body that the entity store is offered. */
   readonly largestBody: number
-  readonly #hot: HotTier
+  readonly #hot: MemoryTier
   readonly #records: Records
   readonly #bodies: Bodies
   readonly #behind = new WriteBehind()
@@ -59,7 +59,7 @@ export class Cache {
     this.standby = dated && new Standby(standby, dated, timeout)
     // Without bodies in the store, nobody could have what another process has fetched.
     this.leases = leases && this.keepsBodies ? new Leases(leases, sharersOfLog(this.invalidation), timeout) : undefined
-    this.#hot = new HotTier(hotSize)
+    this.#hot = new MemoryTier(hotSize)
     this.#records = new Records(meta, this.invalidation, now)
     this.#bodies = new Bodies(entity, onShared)
   }

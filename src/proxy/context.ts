@@ -9,7 +9,7 @@ import type { Route } from './route.ts'
 import type { Router } from './router.ts'
 
 /** The parts of a proxy that its request flow works with. */
-export interface Machinery {
+export interface Context {
   readonly router: Router
   readonly cache: Cache
   readonly fills: Fills
@@ -20,7 +20,7 @@ export interface Machinery {
 }
 
 /** Finds the request's route, and sets it on that way. Throws if a predicate does. */
-export function routeOf({ router, upstreams }: Machinery, request: ProxyRequest): Route | undefined {
+export function routeOf({ router, upstreams }: Context, request: ProxyRequest): Route | undefined {
   const found = router.match(request)
   if (found) request.follow(found, upstreams.get(found) as Upstream)
   return found

@@ -1,7 +1,7 @@
 import { keyOf } from '../cache/policy/key.ts'
 import { forbidsFetching, forbidsStoring, passReason } from '../cache/policy/reuse.ts'
 import { Failure } from '../http/failure.ts'
-import { type Machinery, routeOf } from './context.ts'
+import { type Context, routeOf } from './context.ts'
 import { Lookup, serveHot } from './lookup.ts'
 import { pass } from './pass.ts'
 import { answerPurge } from './purge/answer.ts'
@@ -10,27 +10,27 @@ import type { Transaction } from './transaction.ts'
 // The way of a request, from top to bottom. A step that returns true has answered the client.
 
 /** Up to the hot tier. A hit there is answered before this returns, and makes no promise. */
-export function handle(machinery: Machinery, transaction: Transaction): unknown {
+export function handle(context: Context, transaction: Transaction): unknown {
   const { request } = transaction
   if (request.isLooping) throw new Failure('loop')
   if (request.isForProxy) {
     const status = request.method === 'OPTIONS' ? 204 : 405
     return transaction.answer(status, '', { outcome: 'local', reason: 'answered-by-proxy' })
   }
-  if (machinery.purgeRules.isPurge(request))
-    return answerPurge(machinery, transaction).catch((error) => transaction.fail(error))
+  if (context.purgeRules.isPurge(request))
+    return answerPurge(context, transaction).catch((error) => transaction.fail(error))
 
-  const route = routeOf(machinery, request)
+  const route = routeOf(context, request)
   if (!route) throw new Failure('no-route')
   if (route.answers) return transaction.sendOwn(route.answerFor(request), { outcome: 'local', reason: route.answers })
   const reason = passReason(request.incoming)
-  if (reason === 'method') return pass(machinery, transaction, 'method', reason)
-  if (reason || !route.cache) return pass(machinery, transaction, 'bypass', reason ?? 'cache-off')
+  if (reason === 'method') return pass(context, transaction, 'method', reason)
+  if (reason || !route.cache) return pass(context, transaction, 'bypass', reason ?? 'cache-off')
 
   const exclusion = request.prepareForCache(route.cache)
-  if (exclusion) return pass(machinery, transaction, 'bypass', exclusion)
+  if (exclusion) return pass(context, transaction, 'bypass', exclusion)
   const key = keyOf(request)
-  return serveHot(machinery, transaction, key) || lookUp(new Lookup(machinery, transaction, key), transaction)
+  return serveHot(context, transaction, key) || lookUp(new Lookup(context, transaction, key), transaction)
 }
 
 /** Beyond the hot tier. A request whose wait for another's fetch brings it nothing goes round again. */

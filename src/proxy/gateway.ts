@@ -6,7 +6,7 @@ import type { IncomingRequest, Reply } from '../http/message.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
 import { Upstream } from '../upstream/upstream.ts'
 import { AddressList } from './address-list.ts'
-import type { Machinery } from './context.ts'
+import type { Context } from './context.ts'
 import { Delivery } from './delivery.ts'
 import { handle } from './flow.ts'
 import { type Inspection, inspect } from './inspection.ts'
@@ -19,13 +19,13 @@ import { Transaction } from './transaction.ts'
 
 /** Puts the parts of the proxy together, and takes requests from the server. */
 export class Gateway {
-  readonly #lasting: Pick<Machinery, 'cache' | 'space' | 'fills' | 'delivery'>
+  readonly #lasting: Pick<Context, 'cache' | 'space' | 'fills' | 'delivery'>
   readonly #name: string
   /** By their settings, so that routes and reloads that describe the same backend share its connections and its limit. */
   readonly #upstreams = new Map<string, Upstream>()
   /** Those that a reload has dropped. Requests may still be on their way to them. */
   #retired: Upstream[] = []
-  #machinery!: Machinery
+  #context!: Context
   #edge!: Edge
   #reporter!: Reporter
 
@@ -44,7 +44,7 @@ export class Gateway {
     )
     this.#retireAllBut(new Set(upstreams.values()))
     this.#lasting.cache.invalidation.marks.tagHeaders = settings.purge.tagHeaders
-    this.#machinery = { ...this.#lasting, router, upstreams, purgeRules: new PurgeRules(settings) }
+    this.#context = { ...this.#lasting, router, upstreams, purgeRules: new PurgeRules(settings) }
     this.#edge = { trusted: new AddressList(settings.trustedProxies), name: this.#name, top: router.top }
     this.#reporter = reporter
   }
@@ -52,7 +52,7 @@ export class Gateway {
   handle(incoming: IncomingRequest, reply: Reply): Transaction {
     const transaction = new Transaction(new ProxyRequest(incoming, this.#edge), incoming.peer, reply, this.#reporter)
     try {
-      handle(this.#machinery, transaction)
+      handle(this.#context, transaction)
     } catch (error) {
       transaction.fail(error)
     }
@@ -64,11 +64,11 @@ export class Gateway {
   }
 
   purge(wanted: Purge): Promise<boolean> {
-    return purge(this.#machinery, wanted)
+    return purge(this.#context, wanted)
   }
 
   inspect(incoming: IncomingRequest): Promise<Inspection> {
-    return inspect(this.#machinery, new ProxyRequest(incoming, this.#edge))
+    return inspect(this.#context, new ProxyRequest(incoming, this.#edge))
   }
 
   get upstreams(): Upstream[] {

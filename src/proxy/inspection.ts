@@ -1,9 +1,9 @@
-import type { Precedent } from '../cache/fill/hit-for-pass.ts'
+import type { Unshared } from '../cache/fill/hit-for-pass.ts'
 import { type CacheKey, keyOf } from '../cache/policy/key.ts'
 import type { Exclusion } from '../cache/policy/reasons.ts'
 import { passReason, suits } from '../cache/policy/reuse.ts'
 import { type Entry, shorten } from '../cache/storage/entry.ts'
-import { type Machinery, routeOf } from './context.ts'
+import { type Context, routeOf } from './context.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import type { Route } from './route.ts'
 
@@ -19,14 +19,14 @@ export interface Inspection {
   readonly selected?: Entry | undefined
   /** Whether that variant has no body to send. */
   readonly bodyless?: boolean
-  readonly precedent?: Precedent | undefined
+  readonly precedent?: Unshared | undefined
   readonly tagHeaders?: readonly string[]
 }
 
 /** Follows a request as far as the cache, and changes nothing. Throws if a function from the configuration does. */
-export async function inspect(machinery: Machinery, request: ProxyRequest): Promise<Inspection> {
-  const { cache, fills } = machinery
-  const route = routeOf(machinery, request)
+export async function inspect(context: Context, request: ProxyRequest): Promise<Inspection> {
+  const { cache, fills } = context
+  const route = routeOf(context, request)
   if (!route) return { request }
   if (!route.cache) return { request, route }
   const exclusion = request.prepareForCache(route.cache)
@@ -36,6 +36,6 @@ export async function inspect(machinery: Machinery, request: ProxyRequest): Prom
   for (const entry of variants) shorten(entry, route.cache)
   const selected = passReason(request.incoming) ? undefined : variants.find((entry) => suits(entry, request))
   const bodyless = selected !== undefined && !(await cache.hasBody(selected))
-  const precedent = fills.unshareable.recall(key, request)
-  return { request, route, key, variants, selected, bodyless, precedent, tagHeaders: machinery.purgeRules.tagHeaders }
+  const precedent = fills.hitForPass.recall(key, request)
+  return { request, route, key, variants, selected, bodyless, precedent, tagHeaders: context.purgeRules.tagHeaders }
 }

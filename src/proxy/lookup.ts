@@ -1,6 +1,6 @@
 import { mayShareAgain } from '../cache/fill/collapsing.ts'
 import type { Fill } from '../cache/fill/fill.ts'
-import type { Precedent } from '../cache/fill/hit-for-pass.ts'
+import type { Unshared } from '../cache/fill/hit-for-pass.ts'
 import type { FillOrder, FillResult } from '../cache/fill/order.ts'
 import { isServerFailure } from '../cache/policy/admission.ts'
 import { ttlOf } from '../cache/policy/freshness.ts'
@@ -18,7 +18,7 @@ import { mismatches, type Variant } from '../cache/policy/vary.ts'
 import { type Entry, sharedHead } from '../cache/storage/entry.ts'
 import { Failure } from '../http/failure.ts'
 import type { Reply } from '../http/message.ts'
-import type { Machinery } from './context.ts'
+import type { Context } from './context.ts'
 import type { Decision } from './decision.ts'
 import { fetchPlainGet, forward } from './forward.ts'
 import { revised } from './hook.ts'
@@ -28,7 +28,7 @@ import type { Transaction } from './transaction.ts'
 /** After waiting in vain for this many fills of others, a request fetches for itself. */
 const MOST_WAITS = 3
 
-export function serveHot({ cache, delivery }: Machinery, transaction: Transaction, key: CacheKey): boolean {
+export function serveHot({ cache, delivery }: Context, transaction: Transaction, key: CacheKey): boolean {
   const now = cache.now()
   const entry = cache.peek(key, transaction.request, now)
   if (!entry || freshness(entry.lifetime, transaction.request, now) !== 'fresh') return false
@@ -37,21 +37,21 @@ export function serveHot({ cache, delivery }: Machinery, transaction: Transactio
 
 /** The steps of a cacheable request beyond the hot tier, and what it has learnt on the way. `flow.ts` has their order. */
 export class Lookup {
-  readonly #machinery: Machinery
+  readonly #context: Context
   readonly #transaction: Transaction
   readonly #key: CacheKey
   #forward: Forward = 'uri-miss'
   /** The stored response that is to be validated, and may cover for a failure. */
   #entry: Entry | undefined
   #sibling: Variant | undefined
-  #precedent: Precedent | undefined
+  #precedent: Unshared | undefined
   #rounds = 0
   #alone = false
   /** Whether a stored response has turned out to have no body. */
   #bodyLost = false
 
-  constructor(machinery: Machinery, transaction: Transaction, key: CacheKey) {
-    this.#machinery = machinery
+  constructor(context: Context, transaction: Transaction, key: CacheKey) {
+    this.#context = context
     this.#transaction = transaction
     this.#key = key
   }
@@ -59,7 +59,7 @@ export class Lookup {
   beginRound(): void {
     const { request } = this.#transaction
     this.#entry = undefined
-    this.#precedent = this.#machinery.fills.unshareable.recall(this.#key, request)
+    this.#precedent = this.#context.fills.hitForPass.recall(this.#key, request)
     this.#alone ||= this.#precedent !== undefined || demandsReload(request) || this.#rounds++ >= MOST_WAITS
   }
 
@@ -70,17 +70,17 @@ export class Lookup {
 
   /** Whether reading the store is worth the time. */
   get mayBeStored(): boolean {
-    const { cache } = this.#machinery
+    const { cache } = this.#context
     const { request } = this.#transaction
     return !this.uncacheable || isPrivate(request) || cache.peek(this.#key, request, cache.now()) !== undefined
   }
 
   serveHot(): boolean {
-    return serveHot(this.#machinery, this.#transaction, this.#key)
+    return serveHot(this.#context, this.#transaction, this.#key)
   }
 
   fillToJoin(): Fill | undefined {
-    return this.#alone ? undefined : this.#machinery.fills.find(this.#key, this.#transaction.request)
+    return this.#alone ? undefined : this.#context.fills.find(this.#key, this.#transaction.request)
   }
 
   fail(error: unknown): void {
@@ -88,7 +88,7 @@ export class Lookup {
   }
 
   async serveStored(): Promise<boolean> {
-    const { cache, fills, delivery } = this.#machinery
+    const { cache, fills, delivery } = this.#context
     const [transaction, key] = [this.#transaction, this.#key]
     const { request } = transaction
     let { entry, sibling } = await cache.find(key, request)
@@ -128,7 +128,7 @@ export class Lookup {
 
   /** Starts a fill for the full response, and answers from it. */
   async fetch(): Promise<boolean> {
-    const { fills, delivery } = this.#machinery
+    const { fills, delivery } = this.#context
     const { request, reply } = this.#transaction
     const order = this.#order(reply)
     const fill = this.#alone ? fills.startAlone(order) : fills.startShared(order, this.#sibling)
@@ -158,7 +158,7 @@ export class Lookup {
 
   /** Waits for another request's fill. Its response is checked again for this one. */
   async follow(fill: Fill): Promise<boolean> {
-    const { cache, delivery } = this.#machinery
+    const { cache, delivery } = this.#context
     const { request } = this.#transaction
     const result = await fill.result
     if (await this.#serveOnFailure(result)) return true
@@ -183,7 +183,7 @@ export class Lookup {
 
   /** For a key that was uncacheable: the request keeps its conditions and range, and the answer gets another chance. */
   async fetchAsAsked(precedent: BypassReason): Promise<void> {
-    const { fills, delivery } = this.#machinery
+    const { fills, delivery } = this.#context
     const transaction = this.#transaction
     const { request, reply } = transaction
     if (request.method === 'HEAD') return this.pass(precedent)
@@ -213,7 +213,7 @@ export class Lookup {
 
   /** RFC 5861 §4 */
   async #serveOnFailure(result: FillResult): Promise<boolean> {
-    const { cache, delivery } = this.#machinery
+    const { cache, delivery } = this.#context
     const entry = this.#entry
     const upstreamStatus = 'upstreamStatus' in result ? result.upstreamStatus : undefined
     const failed = result.kind === 'failed' ? result.failure.isUpstream : isServerFailure(upstreamStatus ?? 0)
@@ -231,7 +231,7 @@ export class Lookup {
   }
 
   pass(reason: BypassReason): Promise<void> {
-    return pass(this.#machinery, this.#transaction, this.#forward, reason)
+    return pass(this.#context, this.#transaction, this.#forward, reason)
   }
 
   #order(reply: Reply | undefined): FillOrder {
@@ -246,7 +246,7 @@ export class Lookup {
       return { outcome: 'miss', forward, collapsed: true, saved: result.description.cost }
     const neverFresh =
       result.kind === 'admitted' &&
-      isNeverFresh(result.description, this.#transaction.request, this.#machinery.cache.now())
+      isNeverFresh(result.description, this.#transaction.request, this.#context.cache.now())
     const reason = result.kind === 'refused' ? result.reason : neverFresh ? 'never-fresh' : undefined
     if (result.content.in === 'cache') return { outcome: 'revalidated', forward, upstreamStatus: 304, reason }
     return { outcome: result.kind === 'refused' ? 'pass' : 'miss', forward, reason }

@@ -5,7 +5,7 @@ import { labelsOf, withoutTagFields } from '../cache/policy/tags.ts'
 import type { Mark } from '../cache/purge/marks.ts'
 import type { FetchedResponse } from '../http/fetch.ts'
 import { asksForWebSocket, isSafe, type ResponseHead, withFields } from '../http/message.ts'
-import type { Machinery } from './context.ts'
+import type { Context } from './context.ts'
 import { forward } from './forward.ts'
 import { revised } from './hook.ts'
 import { bufferedPayload, type HeldPayload, streamedPayload } from './payload.ts'
@@ -14,13 +14,8 @@ import type { Transaction } from './transaction.ts'
 import { tunnel } from './tunnel.ts'
 
 /** Forwards a request as it is. An unsafe one invalidates before its client hears the answer. */
-export async function pass(
-  machinery: Machinery,
-  transaction: Transaction,
-  why: Forward,
-  reason: Reason,
-): Promise<void> {
-  const { cache, delivery, space } = machinery
+export async function pass(context: Context, transaction: Transaction, why: Forward, reason: Reason): Promise<void> {
+  const { cache, delivery, space } = context
   const { request, reply } = transaction
   const { method, incoming } = request
   let payload: HeldPayload | undefined
@@ -46,11 +41,11 @@ export async function pass(
       response = revised(request, received)
     } catch (error) {
       // The upstream has carried the write out, whatever became of its answer.
-      if (!isSafe(method)) await cache.invalidation.purge(marksOfWrite(machinery, request, received))
+      if (!isSafe(method)) await cache.invalidation.purge(marksOfWrite(context, request, received))
       throw error
     }
     if (response.tunnel) return await tunnel(transaction, forClient(response), response.tunnel)
-    if (!isSafe(method) && (await applyWrite(machinery, transaction, response, tick))) return
+    if (!isSafe(method) && (await applyWrite(context, transaction, response, tick))) return
     delivery.relay(transaction, forClient(response), response.body, { outcome: 'pass', forward: why, reason })
   } catch (error) {
     transaction.fail(error, why)
@@ -63,22 +58,22 @@ export function forClient(head: ResponseHead): ResponseHead {
   return withFields(head, withoutTagFields(head.fields))
 }
 
-function marksOfWrite({ router }: Machinery, request: ProxyRequest, response: ResponseHead): Mark[] {
+function marksOfWrite({ router }: Context, request: ProxyRequest, response: ResponseHead): Mark[] {
   return invalidatedBy(request, response, (url) => router.marksOf(url))
 }
 
 /** Invalidates, and stores the response if it stands for a GET. Resolves with whether that has answered the client. */
 async function applyWrite(
-  machinery: Machinery,
+  context: Context,
   transaction: Transaction,
   response: FetchedResponse,
   sentAt: number,
 ): Promise<boolean> {
   const { request } = transaction
   const { route } = request
-  const { cache, fills } = machinery
+  const { cache, fills } = context
   const { invalidation } = cache
-  const marks = marksOfWrite(machinery, request, response)
+  const marks = marksOfWrite(context, request, response)
   if (marks.length === 0) return false
   // Another write while this one was under way may have been the later of the two.
   const current =

@@ -1,7 +1,7 @@
 import { spellingsOf } from '../cache/policy/spellings.ts'
 import { EVERYTHING, type Mark, pathMark, prefixMark, tagMark } from '../cache/purge/marks.ts'
 import type { Locator } from '../http/url.ts'
-import type { Machinery } from './context.ts'
+import type { Context } from './context.ts'
 import type { Router } from './router.ts'
 
 /** What is to be purged. The host of any URL may be ANY_HOST. */
@@ -35,6 +35,6 @@ export function marksOf(
 }
 
 /** Holds here at once. Resolves with true once the store has it too, or with false if it must wait for the store. */
-export function purge({ cache, router }: Machinery, wanted: Purge): Promise<boolean> {
+export function purge({ cache, router }: Context, wanted: Purge): Promise<boolean> {
   return cache.invalidation.purge(marksOf(wanted, router, cache.now()))
 }

@@ -20,7 +20,7 @@ const NEXT_WITHIN = 3
 
 let lastOutputs = 0
 /** Set while a turn is held open for new connections. */
-let door: { readonly closesAt: number; readonly awaitedUntil: number; used: boolean } | undefined
+let intake: { readonly closesAt: number; readonly awaitedUntil: number; used: boolean } | undefined
 
 /**
  * Call for each new connection; `more` if another is known to follow. libuv accepts one for each round of its loop, and
@@ -30,8 +30,8 @@ let door: { readonly closesAt: number; readonly awaitedUntil: number; used: bool
 export function acceptedThisTurn(more: boolean): void {
   if (lastOutputs < BUSY_TURN) return
   const now = performance.now()
-  const closesAt = door?.closesAt ?? now + lastOutputs * WORK_PER_OUTPUT
-  door = { closesAt, awaitedUntil: more ? Math.min(now + NEXT_WITHIN, closesAt) : now, used: true }
+  const closesAt = intake?.closesAt ?? now + lastOutputs * WORK_PER_OUTPUT
+  intake = { closesAt, awaitedUntil: more ? Math.min(now + NEXT_WITHIN, closesAt) : now, used: true }
   schedule()
 }
 
@@ -51,12 +51,12 @@ function schedule(): void {
 }
 
 function finishTurn(): void {
-  if (door && performance.now() < (door.used ? door.closesAt : door.awaitedUntil)) {
-    door.used = false
+  if (intake && performance.now() < (intake.used ? intake.closesAt : intake.awaitedUntil)) {
+    intake.used = false
     setImmediate(finishTurn)
     return
   }
-  door = undefined
+  intake = undefined
   const received = inputs
   inputs = []
   for (const input of received) input.flush()

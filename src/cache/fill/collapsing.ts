@@ -7,7 +7,7 @@ import { forbidsStoring, freshness, isPrivate, isServable, servesWaiter, suits }
 import { matches, selectorOf, type Variant } from '../policy/vary.ts'
 import type { Description } from '../storage/entry.ts'
 import { Fill } from './fill.ts'
-import { type Precedent, Unshareable } from './hit-for-pass.ts'
+import { HitForPass, type Unshared } from './hit-for-pass.ts'
 import type { Ending } from './lease.ts'
 import type { FillOrder, FillResult } from './order.ts'
 import { giveUpOnSlowBody } from './slow-body.ts'
@@ -21,7 +21,7 @@ interface Running {
 
 /** The fills under way, so that requests for the same response share one. */
 export class Fills {
-  readonly unshareable: Unshareable
+  readonly hitForPass: HitForPass
   readonly #cache: Cache
   readonly #space: SpoolSpace
   readonly #joinable = new Map<string, Set<Running>>()
@@ -30,7 +30,7 @@ export class Fills {
   constructor(cache: Cache, space: SpoolSpace) {
     this.#cache = cache
     this.#space = space
-    this.unshareable = new Unshareable(cache.now)
+    this.hitForPass = new HitForPass(cache.now)
   }
 
   /** A fill whose response is likely to serve this request too. */
@@ -48,7 +48,7 @@ export class Fills {
     // A private request's answer is often not stored, so it neither keeps trying nor holds up an anonymous refresh.
     if (!isPrivate(request))
       return running.every(({ fill, description }) => !description && isPrivate(fill.order.request))
-    return running.length === 0 && (this.unshareable.recall(key, request) ?? 'stored') === 'stored'
+    return running.length === 0 && (this.hitForPass.recall(key, request) ?? 'stored') === 'stored'
   }
 
   /** Starts a fill that others may join. `sibling` is any response for the key, and tells what it varies on. */
@@ -103,8 +103,8 @@ export class Fills {
         void Promise.resolve(ended).then(() => this.#unfinished.delete(finished))
         if (content.in !== 'spool') return
         const { spool } = content
-        if (fill.overflowed(spool)) this.unshareable.note(key, request, 'too-large', LASTING)
-        else if (this.unshareable.recall(key, request) === 'too-large') this.unshareable.forget(key, request)
+        if (fill.overflowed(spool)) this.hitForPass.note(key, request, 'too-large', LASTING)
+        else if (this.hitForPass.recall(key, request) === 'too-large') this.hitForPass.forget(key, request)
         // Not before the readers that were waiting for the head have opened it.
         setImmediate(() => spool.release())
       })
@@ -114,9 +114,9 @@ export class Fills {
 
   /** Remembers what the result says of the key. Returns what to tell other processes, unless that must wait for the body. */
   #learn(key: CacheKey, request: CacheRequest, result: FillResult): Ending | undefined {
-    const { unshareable } = this
-    const unshared = (precedent: Precedent, duration: number): Ending => {
-      if (duration > 0) unshareable.note(key, request, precedent, duration)
+    const { hitForPass } = this
+    const unshared = (precedent: Unshared, duration: number): Ending => {
+      if (duration > 0) hitForPass.note(key, request, precedent, duration)
       return { kind: 'unshared', precedent, duration, private: isPrivate(request) }
     }
     switch (result.kind) {
@@ -132,8 +132,8 @@ export class Fills {
       case 'admitted':
         if (!servesWaiter(result.description, request, this.#cache.now())) return unshared('stored', LASTING)
         // Whether a chunked body is still too large shows only at its end.
-        if (result.head.length !== undefined || unshareable.recall(key, request) !== 'too-large')
-          unshareable.forget(key, request)
+        if (result.head.length !== undefined || hitForPass.recall(key, request) !== 'too-large')
+          hitForPass.forget(key, request)
         return undefined
     }
   }

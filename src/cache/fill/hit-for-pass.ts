@@ -6,10 +6,10 @@ import type { CacheRequest } from '../policy/request.ts'
 import { isPrivate } from '../policy/reuse.ts'
 
 /** Why the last response was not stored; or `stored` if it was, but has to be validated for each request. */
-export type Precedent = BypassReason | 'stored'
+export type Unshared = BypassReason | 'stored'
 
 interface Note {
-  precedent: Precedent
+  precedent: Unshared
   until: number
 }
 
@@ -20,7 +20,7 @@ const NOTE_OVERHEAD = 250
  * The keys whose last response could not be shared, so that their requests do not wait for each other.
  * Private and anonymous requests are remembered apart: what one user's page is says nothing of the public one.
  */
-export class Unshareable {
+export class HitForPass {
   readonly #anonymous = notes()
   readonly #private = notes()
   readonly #now: () => number
@@ -29,12 +29,12 @@ export class Unshareable {
     this.#now = now
   }
 
-  recall(key: CacheKey, request: CacheRequest): Precedent | undefined {
+  recall(key: CacheKey, request: CacheRequest): Unshared | undefined {
     const note = this.#notesFor(request).get(key.id)
     return note && note.until > this.#now() ? note.precedent : undefined
   }
 
-  note(key: CacheKey, request: CacheRequest, precedent: Precedent, duration: number): void {
+  note(key: CacheKey, request: CacheRequest, precedent: Unshared, duration: number): void {
     const notes = this.#notesFor(request)
     const note = { precedent, until: this.#now() + duration }
     const old = notes.get(key.id)

@@ -10,7 +10,7 @@ import { type Labels, NO_LABELS } from '../policy/tags.ts'
 import type { Selector } from '../policy/vary.ts'
 import type { Invalidation } from '../purge/purger.ts'
 import { seal, unseal } from '../storage/envelope.ts'
-import type { Precedent } from './hit-for-pass.ts'
+import type { Unshared } from './hit-for-pass.ts'
 
 /** How a fill ended, for those in other processes who waited for it. */
 export type Ending =
@@ -21,7 +21,7 @@ export type Ending =
   /** It failed, or goes on too long. Each process should fetch for itself. */
   | { readonly kind: 'given-up' }
   /** Every request should fetch for itself, and so should those of the next `duration` milliseconds. */
-  | { readonly kind: 'unshared'; readonly precedent: Precedent; readonly duration: number; readonly private: boolean }
+  | { readonly kind: 'unshared'; readonly precedent: Unshared; readonly duration: number; readonly private: boolean }
 
 /** `since` is the moment at which the holder began, if one was seen. */
 export type Claim = { readonly lease: Lease } | { readonly ending: Ending; readonly since?: Moment }

@@ -4,7 +4,7 @@ import { owned } from '../../../stores/owned.ts'
 import type { Body, Span } from '../../http/body.ts'
 import type { BodyName } from './entry.ts'
 import { PART_SIZE } from './fingerprint.ts'
-import { Turns } from './keyed-queue.ts'
+import { KeyedQueue } from './keyed-queue.ts'
 import { LargeBody, type PartSource, type Rescue } from './large-body.ts'
 
 /** A body up to this size is read whole, and checked, before any of it is sent. Larger ones are streamed. */
@@ -21,7 +21,7 @@ export type Parts = Iterable<Buffer> | AsyncIterable<Buffer>
 export class Bodies {
   readonly #store: EntityStore
   readonly #onShared: (bytes: number) => void
-  readonly #turns = new Turns()
+  readonly #queue = new KeyedQueue()
   readonly #loading = new Map<string, Promise<Buffer[] | undefined>>()
 
   constructor(store: EntityStore, onShared: (bytes: number) => void) {
@@ -31,7 +31,7 @@ export class Bodies {
 
   /** Stores the parts that are not there yet. `isOwn` says whether the writer's own record already names the body. */
   write(name: BodyName, parts: Parts, ttl: number, isOwn: () => Promise<boolean>): Promise<void> {
-    return this.#turns.take(name.digest, async () => {
+    return this.#queue.run(name.digest, async () => {
       const lasting = lifeOf(name, ttl)
       let index = 0
       let found = false
@@ -64,7 +64,7 @@ export class Bodies {
    */
   async release(name: BodyName): Promise<void> {
     if (name.size > SMALL_BODY) return
-    await this.#turns.take(name.digest, async () => {
+    await this.#queue.run(name.digest, async () => {
       if (!(await this.#store.keep(sharedKey(name), 0))) await this.#remove(partKeys(name))
     })
   }
@@ -117,7 +117,7 @@ export class Bodies {
 
   /** Left in place, damaged parts would make the next write think that it had nothing to do. */
   #discard(name: BodyName, keys: readonly string[]): void {
-    this.#turns.take(name.digest, () => this.#remove(keys)).catch(() => {})
+    this.#queue.run(name.digest, () => this.#remove(keys)).catch(() => {})
   }
 
   async #remove(keys: readonly string[]): Promise<void> {

@@ -1,8 +1,8 @@
 /** Runs the tasks that share a name one after another. */
-export class Turns {
+export class KeyedQueue {
   readonly #last = new Map<string, Promise<unknown>>()
 
-  take<T>(name: string, task: () => Promise<T>): Promise<T> {
+  run<T>(name: string, task: () => Promise<T>): Promise<T> {
     const previous = this.#last.get(name)
     const result = previous ? previous.then(task, task) : task()
     const done = (): void => {

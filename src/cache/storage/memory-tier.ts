@@ -9,7 +9,7 @@ const LABEL_OVERHEAD = 100
 const NONE: readonly Entry[] = []
 
 /** The recently used variants of each key, in memory and ready to send. */
-export class HotTier {
+export class MemoryTier {
   /** Bodies above this size would push out too much else. */
   readonly largestBody: number
   readonly #lists: LRUCache<string, readonly Entry[]>

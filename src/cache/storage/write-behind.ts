@@ -1,7 +1,7 @@
 import pLimit from 'p-limit'
 import type { CacheKey } from '../policy/key.ts'
 import type { Entry } from './entry.ts'
-import { Turns } from './keyed-queue.ts'
+import { KeyedQueue } from './keyed-queue.ts'
 
 /** Makes a key's new list of variants from its old one. Applying it twice is the same as once. */
 export type Change = (variants: Entry[]) => Entry[]
@@ -15,7 +15,7 @@ const NONE: readonly Change[] = []
 
 /** The writes that run behind the responses: in order for each key, bounded, and visible to reads before they are done. */
 export class WriteBehind {
-  readonly #turns = new Turns()
+  readonly #queue = new KeyedQueue()
   readonly #limit = pLimit(WRITES_AT_ONCE)
   readonly #changes = new Map<string, readonly Change[]>()
   readonly #writes = new Set<Promise<void>>()
@@ -34,8 +34,8 @@ export class WriteBehind {
   add(key: CacheKey, change: Change, bytes: number, write: () => Promise<void>): Promise<void> {
     this.#bytes += bytes + WRITE_OVERHEAD
     this.#changes.set(key.id, [...this.pending(key), change])
-    const writing = this.#turns
-      .take(key.id, () => this.#limit(write))
+    const writing = this.#queue
+      .run(key.id, () => this.#limit(write))
       .finally(() => {
         this.#bytes -= bytes + WRITE_OVERHEAD
         const left = this.pending(key).filter((other) => other !== change)
