@@ -47,12 +47,37 @@ export interface MetaStore extends EntityStore {
    * evict these keys last. Resolves with whether it did.
    */
   swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean>
+  /** Several `read`s in one trip, in the order of the keys. */
+  readValues?(keys: readonly string[]): Promise<(Buffer | undefined)[]>
+  /**
+   * Like `swap`, but for an ordinary key: `read`, `keep` and `remove` work on it and it is evicted like any other. With
+   * `expected` undefined it must be atomic (one creator wins). Otherwise it must never bring back a value that was
+   * removed meanwhile, but two concurrent calls may both succeed.
+   */
+  swapValue?(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean>
+  /**
+   * The store's one feed: a short list of lines shared by all its users, oldest first, whose oldest lines are dropped.
+   * Appends `line` if given, then resolves with the lines from the newest that starts with `from` to the end, or with
+   * all of them if none does (or `from` is undefined). Calls are answered in the order in which they were made.
+   * A line is at most about 1.2 kB of latin1 characters, and holds no newline.
+   */
+  exchangeFeed?(line: string | undefined, from: string | undefined): Promise<string[]>
+  /**
+   * True if calls take effect in the order in which they were made, so that a caller need not wait for one before it
+   * makes the next.
+   */
+  readonly keepsOrder?: boolean | undefined
   /** True if no other machine uses it. It is then not asked to hold leases. */
   readonly local?: boolean | undefined
   /** Optional, with `watch`: tells the store's other users to look for purges now. It may be lost. */
   announce?(): void
   watch?(onAnnouncement: () => void): void
 }
+
+/** The key that a feed lies under, and so the one that names its shard. */
+export const FEED_KEY = 'feed'
+/** Ten years: a feed should not expire, but some eviction policies need a lifetime on every key. */
+export const FEED_TTL = 10 * 365 * 86_400_000
 
 /** The comparison in `swap`. Undefined stands for an absent key. */
 export function isExpected(current: Buffer | undefined, expected: Buffer | undefined): boolean {

@@ -34,6 +34,10 @@ export class HeapStore implements MetaStore {
     return this.#live(this.#items, key)?.value
   }
 
+  async readValues(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
+    return keys.map((key) => this.#live(this.#items, key)?.value)
+  }
+
   async write(key: string, value: Buffer, ttl: number): Promise<void> {
     this.#put(this.#items, key, value, ttl)
   }
@@ -53,9 +57,11 @@ export class HeapStore implements MetaStore {
   }
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
-    const matches = isExpected(this.#live(this.#state, key)?.value, expected)
-    if (matches) this.#put(this.#state, key, next, ttl)
-    return matches
+    return this.#swap(this.#state, key, expected, next, ttl)
+  }
+
+  async swapValue(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
+    return this.#swap(this.#items, key, expected, next, ttl)
   }
 
   async usage(): Promise<StoreUsage> {
@@ -65,6 +71,12 @@ export class HeapStore implements MetaStore {
   async close(): Promise<void> {
     this.#items.clear()
     this.#state.clear()
+  }
+
+  #swap(items: LRUCache<string, Item>, key: string, expected: Buffer | undefined, next: Buffer, ttl: number): boolean {
+    const matches = isExpected(this.#live(items, key)?.value, expected)
+    if (matches) this.#put(items, key, next, ttl)
+    return matches
   }
 
   /** Also clears out the least used while they have expired: leases and hand-overs are never read again. */

@@ -2,16 +2,17 @@ import type { MetaStore } from '../../stores/contract.ts'
 import type { Channel } from './channel.ts'
 import type { HeldStore, PrimaryMethods, StoreCall } from './protocol.ts'
 
-/** A store that the primary holds, as a worker sees it. */
+/** A store that the primary holds, as a worker sees it. `has` names the optional methods that it has. */
 export function remoteStore(
   primary: Channel<PrimaryMethods>,
   store: HeldStore,
   capacity: number | undefined,
+  has: readonly string[] = [],
 ): MetaStore {
   const forward =
-    <T>(method: StoreCall['method']) =>
+    <T>(method: StoreCall['method'] | 'readValues' | 'swapValue') =>
     (...args: unknown[]): Promise<T> =>
-      primary.call('store', { store, method, args }) as Promise<T>
+      primary.call('store', { store, method, args } as StoreCall) as Promise<T>
   return {
     capacity,
     local: true,
@@ -21,6 +22,8 @@ export function remoteStore(
     remove: forward('remove'),
     readState: forward('readState'),
     swap: forward('swap'),
+    ...(has.includes('readValues') && { readValues: forward('readValues') }),
+    ...(has.includes('swapValue') && { swapValue: forward('swapValue') }),
     close: async () => {},
   }
 }

@@ -5,6 +5,7 @@ import { StateCell } from './state-cell.ts'
 import { Sweeper } from './sweeper.ts'
 import { onDiskThread } from './threads.ts'
 import { hasCode, ifPresent, readExpiry, readValue, replaceValueFile, withFile, writeExpiry } from './value-file.ts'
+import { createIfAbsent, replaceIfExpected } from './value-swap.ts'
 
 /** A file's modification time says when it was last used, to within this. */
 const TOUCH_AFTER = 10_000
@@ -70,6 +71,14 @@ export class DiskStore implements MetaStore {
     const swapped = await this.#makingRoom(() => this.#cell(key).swap(expected, next, ttl))
     if (swapped) this.#syncSoon(key)
     return swapped
+  }
+
+  async swapValue(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
+    const swap = { layout: this.#layout, key, next, ttl, now: this.#now }
+    if (expected) return this.#makingRoom(() => replaceIfExpected(swap, expected))
+    const created = await this.#makingRoom(() => createIfAbsent(swap))
+    if (created) await this.#sweeper.wrote(next.length)
+    return created
   }
 
   async close(): Promise<void> {

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 
@@ -23,6 +24,11 @@ export class Layout {
 
   valuePath(key: string): string {
     return join(this.shard(crc32(key) % SHARDS), `${key}.larder`)
+  }
+
+  /** Named like a temporary file, so that the sweeper clears one that a crash has left. */
+  claimPath(key: string): string {
+    return join(this.temporary, `${hash('sha256', key).slice(0, 36)}.larder-tmp`)
   }
 
   /** Whether the store could have given a file this name in this shard. */

@@ -1,10 +1,16 @@
 import { randomUUID } from 'node:crypto'
 import { type FileHandle, mkdir, open, rename, unlink } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
+import { crc32 } from 'node:zlib'
 
 // A value file is eight bytes of magic, the time of expiry in milliseconds as a big-endian double, and the value.
 const MAGIC = Buffer.from('LARDER\x00\x01', 'latin1')
 const HEADER_SIZE = 16
+// A file that is rewritten in place has a magic of its own, and the value's CRC-32 and length in front of the value:
+// its bytes and its size cannot be changed in one step, and a read may overlap the write.
+const FRAMED_MAGIC = Buffer.from('LARDER\x00\x02', 'latin1')
+const FRAME_SIZE = 8
+const FRAMED_READS = 3
 /** Far above any value that Larder writes. A larger file is damaged, and must not be read into memory. */
 const LARGEST_FILE = 16 * 1024 * 1024
 
@@ -43,9 +49,7 @@ export async function inFolderOf<T>(path: string, operation: () => Promise<T>): 
 export async function createValueFile(path: string, value: Buffer, expires: number): Promise<void> {
   const file = await inFolderOf(path, () => open(path, 'wx', 0o600))
   try {
-    const { bytesWritten } = await file.writev([header(expires), value]).finally(() => file.close())
-    if (bytesWritten < HEADER_SIZE + value.length)
-      throw Object.assign(new Error('no space left on device'), { code: 'ENOSPC' })
+    await writeWhole(file, [header(expires), value]).finally(() => file.close())
   } catch (error) {
     await ifPresent(unlink(path))
     throw error
@@ -90,29 +94,58 @@ export async function readExpiry(file: FileHandle): Promise<number | undefined> 
 }
 
 export async function writeExpiry(file: FileHandle, expires: number): Promise<void> {
-  await file.write(header(expires), 0, HEADER_SIZE, 0)
+  await file.write(header(expires), MAGIC.length, HEADER_SIZE - MAGIC.length, MAGIC.length)
+}
+
+/** Replaces the value with one write to the open file. */
+export async function rewriteValue(file: FileHandle, value: Buffer, expires: number): Promise<void> {
+  const frame = Buffer.alloc(FRAME_SIZE)
+  frame.writeUInt32BE(crc32(value), 0)
+  frame.writeUInt32BE(value.length, 4)
+  await writeWhole(file, [header(expires, FRAMED_MAGIC), frame, value])
 }
 
 /** Undefined if the file is not a value file. */
 export async function readValue(
   file: FileHandle,
   fileSize: number,
+  tries: number = FRAMED_READS,
 ): Promise<{ value: Buffer; expires: number } | undefined> {
   if (fileSize > LARGEST_FILE) return undefined
   const [head, value] = [Buffer.allocUnsafe(HEADER_SIZE), Buffer.allocUnsafeSlow(Math.max(fileSize - HEADER_SIZE, 0))]
   const { bytesRead } = await file.readv([head, value], 0)
   const expires = expiryIn(head, bytesRead)
-  return expires === undefined || bytesRead < fileSize ? undefined : { value, expires }
+  if (expires === undefined || bytesRead < fileSize) return undefined
+  if (startsWith(head, MAGIC)) return { value, expires }
+  const inner = unframed(value)
+  if (inner) return { value: inner, expires }
+  return tries > 1 ? readValue(file, (await file.stat()).size, tries - 1) : undefined
 }
 
-function header(expires: number): Buffer {
-  const bytes = Buffer.concat([MAGIC], HEADER_SIZE)
+function unframed(bytes: Buffer): Buffer | undefined {
+  if (bytes.length < FRAME_SIZE) return undefined
+  const value = bytes.subarray(FRAME_SIZE, FRAME_SIZE + bytes.readUInt32BE(4))
+  return crc32(value) === bytes.readUInt32BE(0) ? value : undefined
+}
+
+async function writeWhole(file: FileHandle, pieces: Buffer[]): Promise<void> {
+  const { bytesWritten } = await file.writev(pieces, 0)
+  if (bytesWritten < pieces.reduce((sum, { length }) => sum + length, 0))
+    throw Object.assign(new Error('no space left on device'), { code: 'ENOSPC' })
+}
+
+function startsWith(head: Buffer, magic: Buffer): boolean {
+  return head.subarray(0, magic.length).equals(magic)
+}
+
+function header(expires: number, magic: Buffer = MAGIC): Buffer {
+  const bytes = Buffer.concat([magic], HEADER_SIZE)
   bytes.writeDoubleBE(expires, MAGIC.length)
   return bytes
 }
 
 function expiryIn(head: Buffer, bytesRead: number): number | undefined {
-  const ours = bytesRead >= HEADER_SIZE && head.subarray(0, MAGIC.length).equals(MAGIC)
+  const ours = bytesRead >= HEADER_SIZE && (startsWith(head, MAGIC) || startsWith(head, FRAMED_MAGIC))
   // NaN is before no time, so such a file would neither expire nor be swept.
   return ours ? head.readDoubleBE(MAGIC.length) || 0 : undefined
 }

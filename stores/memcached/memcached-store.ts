@@ -74,11 +74,17 @@ export class MemcachedStore implements MetaStore {
   }
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
+    if (!expected && (await this.#put(ADD, key, next, ttl, undefined))) return true
+    // What stopped the ADD may be a damaged item, which counts as absent.
     const item = await this.#get(key)
     if (!isExpected(item?.value, expected)) return false
     // With a zero there, the swap would overwrite unconditionally and could lose a purge.
     if (item?.cas.every((byte) => byte === 0)) throw new Error('memcached runs without CAS (-C), which purges need')
     return this.#put(item ? SET : ADD, key, next, ttl, item?.cas)
+  }
+
+  swapValue(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
+    return this.swap(key, expected, next, ttl)
   }
 
   shardOf(key: string): string {

@@ -1,36 +1,21 @@
 import slotOf from 'cluster-key-slot'
 import { Cluster } from 'ioredis'
-import { type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
+import { FEED_KEY, type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
 import type { Endpoint } from '../uri.ts'
 import { causeOf, notConnected, reword } from './cause.ts'
 import { connect, type RedisClient, reachMasters } from './connect.ts'
 import type { RedisTarget } from './redis-uri.ts'
+import { EXCHANGE_FEED, KEEP, NO_LINE, SWAP, SWAP_VALUE } from './scripts.ts'
 import { tlsOptions } from './tls.ts'
-
-// Each script touches one key, so it runs on a cluster too.
-const SCRIPTS = {
-  // PEXPIRE with GT would need Redis 7, and does not say whether the key exists.
-  larderKeep: `
-    if redis.call('TOUCH', KEYS[1]) == 0 then return 0 end
-    local ttl = tonumber(ARGV[1])
-    if ttl > 0 and redis.call('PTTL', KEYS[1]) < ttl then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
-    return 1`,
-  // Once a script has written, Redis lets it go on past maxmemory. So the DEL gets a purge into a full server.
-  larderSwap: `
-    if redis.call('GET', KEYS[1]) ~= (ARGV[3] or false) then return 0 end
-    redis.call('DEL', KEYS[1])
-    redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
-    return 1`,
-}
 
 const CHANNEL = 'purges'
 
-type ScriptedClient = RedisClient &
-  Record<keyof typeof SCRIPTS, (key: string, ...args: (Buffer | number)[]) => Promise<number>>
-
 /** One Redis string for each key, each with a TTL. */
 export class RedisStore implements MetaStore {
-  readonly #client: ScriptedClient
+  readonly keepsOrder: boolean
+  /** Not on a cluster, where the keys lie on different servers. */
+  readonly readValues: MetaStore['readValues']
+  readonly #client: RedisClient
   readonly #prefix: string
   /** Why there is no connection, which says more than the error of a command that found none. */
   #trouble: Error | undefined
@@ -56,8 +41,10 @@ export class RedisStore implements MetaStore {
   }
 
   private constructor(client: RedisClient, prefix: string) {
-    for (const [name, lua] of Object.entries(SCRIPTS)) client.defineCommand(name, { numberOfKeys: 1, lua })
-    this.#client = client as ScriptedClient
+    const isOneServer = !(client instanceof Cluster)
+    this.keepsOrder = isOneServer
+    this.readValues = isOneServer ? (keys) => this.#readValues(keys) : undefined
+    this.#client = client
     this.#prefix = `${prefix}:`
     client.on('error', (error: Error) => {
       // ioredis would go on in database 0.
@@ -68,7 +55,7 @@ export class RedisStore implements MetaStore {
   }
 
   async read(key: string): Promise<Buffer | undefined> {
-    return (await this.#connected.getBuffer(this.#prefix + key).catch(reword)) ?? undefined
+    return (await this.#connected.getBuffer(this.#prefix + key).catch(missIfWrongType)) ?? undefined
   }
 
   async write(key: string, value: Buffer, ttl: number): Promise<void> {
@@ -76,7 +63,7 @@ export class RedisStore implements MetaStore {
   }
 
   async keep(key: string, ttl: number): Promise<boolean> {
-    return (await this.#connected.larderKeep(this.#prefix + key, ttl).catch(reword)) === 1
+    return (await this.#run(KEEP, key, ttl)) === 1
   }
 
   async remove(key: string): Promise<void> {
@@ -88,8 +75,17 @@ export class RedisStore implements MetaStore {
   }
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
-    const swapping = this.#connected.larderSwap(this.#prefix + key, next, ttl, ...(expected ? [expected] : []))
-    return (await swapping.catch(reword)) === 1
+    return (await this.#run(SWAP, key, next, ttl, ...(expected ? [expected] : []))) === 1
+  }
+
+  async swapValue(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
+    return (await this.#run(SWAP_VALUE, key, next, ttl, ...(expected ? [expected] : []))) === 1
+  }
+
+  async exchangeFeed(line: string | undefined, from: string | undefined): Promise<string[]> {
+    const args = [line, from].map((text) => Buffer.from(text ?? NO_LINE, 'latin1'))
+    const lines = (await this.#run(EXCHANGE_FEED, FEED_KEY, ...args)) as Buffer[]
+    return lines.map((bytes) => bytes.toString('latin1'))
   }
 
   announce(): void {
@@ -98,7 +94,7 @@ export class RedisStore implements MetaStore {
 
   /** Messages published while the subscriber reconnects are lost, so it counts each reconnection as one. */
   watch(onAnnouncement: () => void): void {
-    const client = this.#client as RedisClient
+    const client = this.#client
     const subscriber = client instanceof Cluster ? client.duplicate() : client.duplicate({ autoResubscribe: false })
     this.#subscriber = subscriber
     subscriber.on('error', () => {})
@@ -111,7 +107,7 @@ export class RedisStore implements MetaStore {
   }
 
   async usage(): Promise<StoreUsage> {
-    const client = this.#connected as RedisClient
+    const client = this.#connected
     const servers = client instanceof Cluster ? client.nodes('master') : [client]
     const parts = (await Promise.all(servers.map((server) => server.info('memory')))).map((info) => {
       const figure = (name: string): number => Number(new RegExp(`^${name}:(\\d+)`, 'm').exec(info)?.[1])
@@ -125,9 +121,25 @@ export class RedisStore implements MetaStore {
     this.#subscriber?.disconnect()
   }
 
-  get #connected(): ScriptedClient {
+  async #readValues(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
+    if (keys.length === 0) return []
+    const values = await this.#connected.mgetBuffer(keys.map((key) => this.#prefix + key)).catch(reword)
+    return values.map((value) => value ?? undefined)
+  }
+
+  /** Not EVALSHA: sent again after a NOSCRIPT, a script would take effect after the calls that were made behind it. */
+  #run(script: string, key: string, ...args: (Buffer | number)[]): Promise<unknown> {
+    return this.#connected.callBuffer('eval', script, 1, this.#prefix + key, ...args).catch(reword)
+  }
+
+  get #connected(): RedisClient {
     if (this.#fatal) throw this.#fatal
     if (this.#client.status !== 'ready') throw this.#trouble ?? notConnected()
     return this.#client
   }
+}
+
+/** The write that follows the miss replaces the key, whatever its type. */
+function missIfWrongType(error: Error): null {
+  return error.message.startsWith('WRONGTYPE') ? null : reword(error)
 }

@@ -3,7 +3,7 @@ import { connect, createServer } from 'node:net'
 import { onTestFinished, vi } from 'vitest'
 import { Bodies } from '../../src/cache/storage/bodies.ts'
 import { describe, expect, patterned, test } from '../support/fixtures.ts'
-import { startMemcached, until } from '../support/servers.ts'
+import { startMemcached, startRedis, until } from '../support/servers.ts'
 import { openStore } from '../support/stores.ts'
 
 const MINUTE = 60_000
@@ -75,6 +75,60 @@ test('memcached: a changed byte is a miss', async ({ farm }) => {
   await store.write('a', Buffer.from('value'), MINUTE)
   relay.onReply = (client, bytes) => client.write(bytes.fill('!', bytes.length - 1))
   expect(await store.read('a')).toBeUndefined()
+})
+
+test('memcached: a damaged item can be created anew', async ({ farm }) => {
+  const server = await farm.server('memcached')
+  const store = await opened(`memcached://${server.host}/damaged`)
+  await once(connect(server.port, '127.0.0.1').end('set damaged:a 0 60 4\r\njunk\r\n'), 'data')
+  expect(await store.read('a')).toBeUndefined()
+  expect(await store.swapValue('a', undefined, Buffer.from('new'), MINUTE)).toBe(true)
+  expect(await store.read('a')).toEqual(Buffer.from('new'))
+})
+
+test('redis: a key of the wrong type is a miss, and the next write replaces it', async ({ farm }) => {
+  const server = await farm.server('redis')
+  const store = await opened(`redis://${server.host}?prefix=typed`)
+  const value = Buffer.from('new')
+  for (const key of ['a', 'b', 'c', 'feed']) server.cli('sadd', `typed:${key}`, 'junk')
+  expect([await store.read('a'), await store.readValues(['a']), await store.keep('a', MINUTE)]).toEqual([
+    undefined,
+    [undefined],
+    false,
+  ])
+  await store.write('a', value, MINUTE)
+  expect(await store.swap('b', value, value, MINUTE)).toBe(false)
+  await store.swap('b', undefined, value, MINUTE)
+  await store.swapValue('c', undefined, value, MINUTE)
+  expect(await store.readValues(['a', 'b', 'c'])).toEqual([value, value, value])
+  expect([await store.exchangeFeed(undefined, 'x'), await store.exchangeFeed('x', 'x')]).toEqual([[], ['x']])
+  // The guard probes with the key of the call that failed.
+  await store.keep('feed', 0)
+  expect(await store.exchangeFeed(undefined, undefined)).toEqual(['x'])
+})
+
+test('redis: a full server creates no value, but replaces one and takes feed lines', async () => {
+  const server = await startRedis('--maxmemory-policy', 'noeviction')
+  onTestFinished(() => server.close())
+  const store = await opened(`redis://${server.host}`)
+  const [a, b] = [Buffer.from('a'), Buffer.from('b')]
+  await store.swapValue('old', undefined, a, MINUTE)
+  server.cli('config', 'set', 'maxmemory', '1')
+  await expect(store.swapValue('new', undefined, a, MINUTE)).rejects.toThrow('OOM')
+  expect(await store.swapValue('old', a, b, MINUTE)).toBe(true)
+  await store.exchangeFeed('1', undefined)
+  expect(await store.exchangeFeed('2', undefined)).toEqual(['1', '2'])
+  expect(server.cli('info', 'keyspace')).toContain('keys=2,expires=2')
+})
+
+test('redis: calls keep their order after the server has forgotten its scripts', async ({ farm }) => {
+  const server = await farm.server('redis')
+  const store = await opened(`redis://${server.host}?prefix=ordered`)
+  for (let round = 0; round < 2; round++) {
+    await Promise.all([store.swapValue('a', undefined, Buffer.from('a'), MINUTE), store.remove('a')])
+    expect(await store.read('a')).toBeUndefined()
+    server.cli('script', 'flush')
+  }
 })
 
 test('memcached: credentials in the environment are not used, and nothing goes to the console', async ({ farm }) => {

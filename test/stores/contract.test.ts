@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { cellsOf, feedOf } from '../../stores/fallbacks.ts'
 import { HeapStore } from '../../stores/heap.ts'
 import { patterned } from '../support/fixtures.ts'
 import {
@@ -24,6 +25,11 @@ let onFailure
 
 const SETUPS = {
   heap: () => ({ uri: 'heap:' }),
+  async 'only the required methods, with state keys apart'() {
+    const heap = await openStore('heap:')
+    const methods = ['read', 'write', 'keep', 'remove', 'readState', 'swap', 'close']
+    return { store: Object.fromEntries(methods.map((method) => [method, heap[method].bind(heap)])) }
+  },
   disk: (folder) => ({ uri: `disk:${folder}` }),
   async Redis() {
     const server = await startRedis('--requirepass', 'p@ss/word')
@@ -76,7 +82,7 @@ describe.each(Object.keys(SETUPS))('%s', (name) => {
     folder = mkdtempSync(join(tmpdir(), 'larder-test-'))
     setup = await SETUPS[name](folder)
     store = setup.store ?? (await openStore(setup.uri))
-    other = name === 'heap' ? store : await openStore(setup.uri)
+    other = name === 'heap' || !setup.uri ? store : await openStore(setup.uri)
   })
   afterAll(async () => {
     await Promise.all([store?.close(), other?.close()])
@@ -150,6 +156,74 @@ describe.each(Object.keys(SETUPS))('%s', (name) => {
     }
     await Promise.all([store, other, store, other].map(add))
     expect(await store.readState('counter')).toEqual(text('60'))
+  })
+
+  test('has the optional members that suit it', () => {
+    const members = ['readValues', 'swapValue', 'exchangeFeed', 'keepsOrder']
+    const expected = {
+      heap: ['readValues', 'swapValue'],
+      disk: ['swapValue'],
+      memcached: ['swapValue'],
+      'Redis Cluster': ['swapValue', 'exchangeFeed'],
+    }
+    expect(members.filter((member) => store[member])).toEqual(expected[name] ?? (/^Redis/.test(name) ? members : []))
+  })
+
+  test('a cell is swapped only from the expected value, to any length, and stays removed', async () => {
+    const [mine, theirs] = [cellsOf(store, Date.now), cellsOf(other, Date.now)]
+    const [short, long] = [text('a'), text('a much longer value')]
+    expect(await mine.swap('cell', short, long, MINUTE)).toBe(false)
+    expect(await mine.swap('cell', undefined, short, MINUTE)).toBe(true)
+    expect(await theirs.swap('cell', undefined, long, MINUTE)).toBe(false)
+    expect(await theirs.swap('cell', long, long, MINUTE)).toBe(false)
+    expect(await theirs.swap('cell', short, long, MINUTE)).toBe(true)
+    expect(await mine.keep('cell', 2 * MINUTE)).toBe(true)
+    expect(await mine.read(['no-cell', 'cell'])).toEqual([undefined, long])
+    expect(await mine.swap('cell', long, short, MINUTE)).toBe(true)
+    expect([await theirs.read(['cell']), await theirs.read([])]).toEqual([[short], []])
+    await Promise.all([theirs.remove('cell'), theirs.remove('no-cell')])
+    expect([await mine.swap('cell', short, long, MINUTE), await mine.keep('cell', MINUTE)]).toEqual([false, false])
+    expect(await mine.read(['cell'])).toEqual([undefined])
+    expect(await mine.swap('cell', undefined, long, MINUTE)).toBe(true)
+  })
+
+  test('one creator of a cell wins, and neither a swap nor a keep undoes a removal', async () => {
+    const users = [store, other, store, other].map((client) => cellsOf(client, Date.now))
+    for (let round = 0; round < 10; round++) {
+      const won = await Promise.all(
+        users.map((cells, index) => cells.swap('raced', undefined, text(`${index}`), MINUTE)),
+      )
+      const value = text(`${won.indexOf(true)}`)
+      expect([won.filter(Boolean), await users[0].read(['raced'])]).toEqual([[true], [value]])
+      await Promise.all([
+        users[0].swap('raced', value, text('next'), MINUTE),
+        users[1].remove('raced'),
+        users[2].keep('raced', 2 * MINUTE),
+      ])
+      expect(await users[3].read(['raced'])).toEqual([undefined])
+    }
+  })
+
+  test('the feed is shared, loses no line to a race, and drops its oldest', async () => {
+    const [mine, theirs] = [feedOf(store), feedOf(other)]
+    expect(await mine(undefined, undefined)).toEqual([])
+    const lines = ['a 1', 'b \x00\xff\r', 'a 2', 'c']
+    for (const [index, line] of lines.entries())
+      expect(await [mine, theirs][index % 2](line, undefined)).toEqual(lines.slice(0, index + 1))
+    expect(await mine(undefined, 'a ')).toEqual(['a 2', 'c'])
+    expect(await mine(undefined, 'b \x00\xff')).toEqual(lines.slice(1))
+    expect(await mine(undefined, 'unknown')).toEqual(lines)
+    await Promise.all(
+      [mine, theirs].map(async (feed, user) => {
+        for (let i = 0; i < 10; i++) await feed(`${user}-${i}`, 'c')
+      }),
+    )
+    expect(new Set(await mine(undefined, 'c')).size).toBe(21)
+
+    const many = Array.from({ length: store.exchangeFeed ? 520 : 40 }, (_, index) => `${index} `.padEnd(1000, 'x'))
+    for (const line of many) await mine(line, line)
+    expect(await theirs(undefined, 'c')).toEqual(many.slice(8))
+    expect(await theirs(undefined, '9 ')).toEqual(many.slice(9))
   })
 })
 

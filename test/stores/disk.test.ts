@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process'
 import { randomUUID } from 'node:crypto'
 import { closeSync, mkdirSync, openSync, readdirSync, statSync, utimesSync, writeFileSync } from 'node:fs'
-import { open, stat } from 'node:fs/promises'
+import promises, { open, stat } from 'node:fs/promises'
+import { syncBuiltinESMExports } from 'node:module'
 import { dirname, join } from 'node:path'
 import { onTestFinished, vi } from 'vitest'
 import { Layout } from '../../stores/disk/layout.ts'
@@ -110,6 +111,56 @@ test('faulty entries are misses, and do not stop eviction', async ({ folder }) =
   expect(await store.read('a-folder')).toBeUndefined()
   for (let i = 0; i < 40; i++) await store.write(`k${i}`, patterned(100_000), HOUR).catch(() => {})
   await expect.poll(() => bytesIn(folder)).toBeLessThan(2 ** 20)
+})
+
+test.for([
+  ['an expired file', (store) => store.write('cell', patterned(200), 0)],
+  ['an empty file', (_, path) => plant(path, '')],
+  ['a damaged file', (_, path) => plant(path, 'LARDER\x00\x02AAAAAAAA and a wrong checksum')],
+  [
+    'a file system without hard links',
+    async (store) => {
+      await store.remove('cell')
+      const link = vi.spyOn(promises, 'link').mockRejectedValue(Object.assign(new Error('no'), { code: 'EPERM' }))
+      syncBuiltinESMExports()
+      onTestFinished(() => {
+        link.mockRestore()
+        syncBuiltinESMExports()
+      })
+    },
+  ],
+])('with %s, one creator of a value wins', async ([, arrange], { folder }) => {
+  const store = await disk(folder, '1mb')
+  const layout = new Layout(folder)
+  // The first sweep would clear the file away.
+  await expect.poll(() => store.usage()).toBeDefined()
+  for (let round = 0; round < 5; round++) {
+    await arrange(store, layout.valuePath('cell'))
+    const won = await Promise.all([1, 2, 3].map((size) => store.swapValue('cell', undefined, patterned(size), HOUR)))
+    expect([won.filter(Boolean), await store.read('cell')]).toEqual([[true], patterned(won.indexOf(true) + 1)])
+  }
+  expect(readdirSync(layout.temporary)).toEqual([])
+})
+
+test('a value that is swapped in place is never read as a mix', async ({ folder }) => {
+  const store = await disk(folder, '1mb')
+  const values = [Buffer.alloc(5, 1), Buffer.alloc(90, 2), Buffer.alloc(40, 3)]
+  await store.swapValue('cell', undefined, values[0], HOUR)
+  for (let round = 0; round < 40; round++) {
+    const current = await store.read('cell')
+    const swaps = [1, 2].map((step) => store.swapValue('cell', current, values[(round + step) % 3], HOUR))
+    const [read] = await Promise.all([store.read('cell'), ...swaps])
+    expect(values).toEqual(expect.arrayContaining([current, read]))
+  }
+})
+
+test('swapped values are evicted like any other', async ({ folder }) => {
+  const store = await disk(folder, '100kb')
+  for (let i = 0; i < 40; i++) {
+    await store.swapValue(`k${i}`, undefined, patterned(1), HOUR)
+    await store.swapValue(`k${i}`, patterned(1), patterned(2), HOUR)
+  }
+  await expect.poll(() => everythingIn(folder).filter((path) => path.endsWith('.larder')).length).toBeLessThan(26)
 })
 
 test('a disk that hangs leaves a thread for other work', async ({ folder }) => {

@@ -1,4 +1,4 @@
-import { type MetaStore, type StoreUsage, writeTimeout } from '../../../stores/contract.ts'
+import { FEED_KEY, type MetaStore, type StoreUsage, writeTimeout } from '../../../stores/contract.ts'
 import { within } from '../../deadline.ts'
 
 /** `shard` is empty for a store of one piece. */
@@ -11,6 +11,8 @@ export interface StoreWatcher {
 }
 
 const PROBE_INTERVAL = 100
+const IDLE_INTERVAL = 1000
+const IDLE_KEY = 'probe'
 const REFUSAL_REPORT_INTERVAL = 300_000
 const LATE = Symbol('late')
 
@@ -18,12 +20,18 @@ const LATE = Symbol('late')
 export class GuardedStore implements MetaStore {
   readonly capacity: number | undefined
   readonly local: boolean | undefined
+  readonly keepsOrder: boolean | undefined
+  readonly readValues: MetaStore['readValues']
+  readonly swapValue: MetaStore['swapValue']
+  readonly exchangeFeed: MetaStore['exchangeFeed']
   readonly #store: MetaStore
   readonly #timeout: number
   readonly #watcher: StoreWatcher
   readonly #outages = new Map<string, Error>()
   /** How many calls each shard has answered in time. */
   readonly #answers = new Map<string, number>()
+  /** Runs out when no call has been answered for a while. */
+  readonly #idle: NodeJS.Timeout | undefined
   #refusalReported = Number.NEGATIVE_INFINITY
   #closed = false
 
@@ -33,10 +41,21 @@ export class GuardedStore implements MetaStore {
     this.#store = store
     this.#timeout = timeout
     this.#watcher = watcher
+    this.keepsOrder = store.keepsOrder
+    const readValues = store.readValues?.bind(store)
+    const swapValue = store.swapValue?.bind(store)
+    const exchangeFeed = store.exchangeFeed?.bind(store)
+    this.readValues = readValues && ((keys) => this.#read(keys[0] ?? IDLE_KEY, () => readValues(keys)))
+    this.swapValue = swapValue && ((key, ...rest) => this.#write(key, () => swapValue(key, ...rest)))
+    this.exchangeFeed =
+      exchangeFeed &&
+      ((line, from) => this.#call(FEED_KEY, line === undefined ? 'read' : 'write', () => exchangeFeed(line, from)))
+    // An entity store has no readState.
+    if (typeof store.readState === 'function') this.#idle = setTimeout(() => this.#checkIdle(), IDLE_INTERVAL).unref()
   }
 
   read(key: string): Promise<Buffer | undefined> {
-    return this.#call(key, 'read', this.#timeout, () => this.#store.read(key))
+    return this.#read(key, () => this.#store.read(key))
   }
 
   write(key: string, value: Buffer, ttl: number): Promise<void> {
@@ -44,8 +63,7 @@ export class GuardedStore implements MetaStore {
   }
 
   keep(key: string, ttl: number): Promise<boolean> {
-    const keep = (): Promise<boolean> => this.#store.keep(key, ttl)
-    return ttl === 0 ? this.#call(key, 'read', this.#timeout, keep) : this.#write(key, keep)
+    return this.#call(key, ttl === 0 ? 'read' : 'write', () => this.#store.keep(key, ttl))
   }
 
   remove(key: string): Promise<void> {
@@ -53,7 +71,7 @@ export class GuardedStore implements MetaStore {
   }
 
   readState(key: string): Promise<Buffer | undefined> {
-    return this.#call(key, 'read', this.#timeout, () => this.#store.readState(key))
+    return this.#read(key, () => this.#store.readState(key))
   }
 
   swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
@@ -81,43 +99,54 @@ export class GuardedStore implements MetaStore {
 
   async close(): Promise<void> {
     this.#closed = true
+    clearTimeout(this.#idle)
     await within(this.#store.close(), writeTimeout(this.#timeout), undefined)
   }
 
-  #write<T>(key: string, operation: () => Promise<T>): Promise<T> {
-    return this.#call(key, 'write', writeTimeout(this.#timeout), operation)
+  #read<T>(key: string, operation: () => Promise<T>): Promise<T> {
+    return this.#call(key, 'read', operation)
   }
 
-  async #call<T>(key: string, kind: 'read' | 'write', timeout: number, operation: () => Promise<T>): Promise<T> {
+  #write<T>(key: string, operation: () => Promise<T>): Promise<T> {
+    return this.#call(key, 'write', operation)
+  }
+
+  /** Awaits nothing before the operation, so that calls reach the store in the order in which they were made. */
+  async #call<T>(key: string, kind: 'read' | 'write' | 'idle check', operation: () => Promise<T>): Promise<T> {
     if (this.#closed) throw new Error('the store is closed')
     const shard = this.#shardOf(key)
     const outage = this.#outages.get(shard)
     const answeredBefore = this.#answers.get(shard)
     if (outage) throw outage
+    const timeout = kind === 'write' ? writeTimeout(this.#timeout) : this.#timeout
+    const meter = kind === 'idle check' ? undefined : this.#watcher
     const began = performance.now()
     let result: T | typeof LATE
     try {
       result = await within(operation(), timeout, LATE)
     } catch (error) {
-      this.#watcher.called(performance.now() - began, true)
+      meter?.called(performance.now() - began, true)
       // A store that is full still serves what it has, so a failed write is an outage only if a read fails too.
-      if (kind === 'read') this.#trip(key, error as Error)
-      else
-        void this.#call(key, 'read', this.#timeout, () => this.#store.keep(key, 0)).then(
-          () => this.#refused(error as Error),
-          ignore,
-        )
+      if (kind !== 'write') this.#trip(key, error as Error)
+      else void this.#read(key, () => this.#store.keep(key, 0)).then(() => this.#refused(error as Error), ignore)
       throw error
     }
-    this.#watcher.called(performance.now() - began, result === LATE)
+    meter?.called(performance.now() - began, result === LATE)
     if (result !== LATE) {
       this.#answers.set(shard, (this.#answers.get(shard) ?? 0) + 1)
+      if (!this.#closed) this.#idle?.refresh()
       return result
     }
     const late = new Error(`no answer within ${timeout} ms`)
     // A store that has answered other calls meanwhile is busy, and only this call misses.
     if (this.#answers.get(shard) === answeredBefore) this.#trip(key, late)
     throw late
+  }
+
+  /** Without it, a process with no traffic would neither notice an outage nor log it. */
+  async #checkIdle(): Promise<void> {
+    await this.#call(IDLE_KEY, 'idle check', () => this.#store.readState(IDLE_KEY)).catch(ignore)
+    if (!this.#closed) this.#idle?.refresh()
   }
 
   #trip(key: string, error: Error): void {

@@ -1,0 +1,62 @@
+import { afterEach, beforeEach, expect, test, vi } from 'vitest'
+import { GuardedStore } from '../../src/cache/storage/guarded-store.ts'
+import { remoteStore } from '../../src/process/remote-store.ts'
+import { HeapStore } from '../../stores/heap.ts'
+
+const TIMEOUT = 100
+const VALUE = Buffer.from('a')
+const never = (): Promise<never> => new Promise(() => {})
+
+beforeEach(() => void vi.useFakeTimers())
+afterEach(() => void vi.useRealTimers())
+
+function guarded(more: object = {}) {
+  const inner = Object.assign(new HeapStore(100_000, Date), more)
+  const watcher = { called: vi.fn(), down: vi.fn(), up: vi.fn(), refusing: vi.fn() }
+  return { inner, watcher, guard: new GuardedStore(inner, TIMEOUT, watcher) }
+}
+
+test('the guard has only the optional members of its store, and passes calls on at once', () => {
+  const bare = guarded({ readValues: undefined, swapValue: undefined }).guard
+  expect([bare.readValues, bare.swapValue, bare.exchangeFeed, bare.keepsOrder].filter(Boolean)).toEqual([])
+  const calls: string[] = []
+  const methods = ['exchangeFeed', 'remove', 'swapValue', 'readValues']
+  const noting = Object.fromEntries(methods.map((method) => [method, async () => calls.push(method)]))
+  const { guard } = guarded({ ...noting, keepsOrder: true })
+  for (const method of methods) void guard[method]('a')
+  expect([calls, guard.keepsOrder]).toEqual([methods, true])
+})
+
+test('a look at the feed has the deadline of a read, and an append that of a write', async () => {
+  const { guard } = guarded({ exchangeFeed: never })
+  const calls = ['line', undefined].map((line) => guard.exchangeFeed(line, undefined).catch(({ message }) => message))
+  await vi.advanceTimersByTimeAsync(2010)
+  expect(await Promise.all(calls)).toEqual(['no answer within 2000 ms', 'no answer within 100 ms'])
+})
+
+test('an idle guard notices each outage, uncounted, until it is closed', async () => {
+  const { guard, inner, watcher } = guarded({ readState: vi.fn().mockRejectedValue(new Error('gone')) })
+  await vi.advanceTimersByTimeAsync(900)
+  await guard.read('a')
+  await vi.advanceTimersByTimeAsync(900)
+  expect(inner.readState).not.toHaveBeenCalled()
+  await vi.advanceTimersByTimeAsync(1500)
+  expect(inner.readState.mock.calls).toEqual([['probe'], ['probe']])
+  expect([watcher.down.mock.calls.length, watcher.called.mock.calls.length]).toEqual([2, 1])
+  await guard.close()
+  expect(vi.getTimerCount()).toBe(0)
+})
+
+test('an entity store gets no idle check', () => {
+  guarded({ readState: undefined })
+  expect(vi.getTimerCount()).toBe(0)
+})
+
+test('a worker gets the optional methods that the held store has', async () => {
+  const held = new HeapStore(100_000, Date)
+  const primary = { call: (_, { method, args }) => held[method](...args) }
+  expect(remoteStore(primary, 'meta', undefined)).not.toHaveProperty('swapValue')
+  const remote = remoteStore(primary, 'meta', undefined, ['readValues', 'swapValue'])
+  await remote.swapValue('a', undefined, VALUE, 1000)
+  expect(await remote.readValues(['b', 'a'])).toEqual([undefined, VALUE])
+})
