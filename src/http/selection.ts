@@ -47,15 +47,26 @@ export function select(method: string, request: Fields, full: ResponseHead, now:
   }
   if (method === 'HEAD' || !statusAllowsBody(status)) return { head: full, body: 'none' }
 
-  const wanted = request.get('range')
-  if (wanted === undefined || status !== 200 || length === undefined) return { head: full, body: 'whole' }
-  const span = rangeApplies(request, fields, now) ? parseRange(wanted, length) : undefined
+  const wanted = rangeOf(request, full, now)
+  const span = wanted === undefined || length === undefined ? undefined : parseRange(wanted, length)
   if (span === undefined) return { head: full, body: 'whole' }
   if (span === 'unsatisfiable') {
     const kept = fields.map((name, value) => (KEPT_ON_416.has(name) ? value : undefined))
     return { head: headOf(416, kept.with('Content-Range', `bytes */${length}`), 0), body: 'none' }
   }
-  const partial = fields.without(ABOUT_THE_WHOLE).with('Content-Range', `bytes ${span.start}-${span.end - 1}/${length}`)
+  return partialOf(full, span)
+}
+
+/** The request's Range field, if it applies to this response. */
+export function rangeOf(request: Fields, { status, fields }: ResponseHead, now: number): string | undefined {
+  const wanted = request.get('range')
+  return wanted !== undefined && status === 200 && rangeApplies(request, fields, now) ? wanted : undefined
+}
+
+/** RFC 9110 §14.4: an asterisk stands for a size that is not known. */
+export function partialOf({ fields, length }: ResponseHead, span: Span): Selection {
+  const range = `bytes ${span.start}-${span.end - 1}/${length ?? '*'}`
+  const partial = fields.without(ABOUT_THE_WHOLE).with('Content-Range', range)
   return { head: headOf(206, partial, span.end - span.start), body: span }
 }
 

@@ -7,10 +7,12 @@ import { type Body, sliceBody, sliceParts } from '../http/body.ts'
 import type { Fields } from '../http/fields.ts'
 import type { ResponseHead } from '../http/message.ts'
 import { type Selection, select } from '../http/selection.ts'
+import { selectArriving } from '../spool/arriving-range.ts'
+import { ResumingBody } from '../spool/resuming-body.ts'
 import { Spool } from '../spool/spool.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
 import { type Decision, withCacheStatus } from './decision.ts'
-import { fetchRest } from './forward.ts'
+import { fetchPlainGet, fetchRest } from './forward.ts'
 import { withRules } from './header-rules.ts'
 import type { Transaction } from './transaction.ts'
 
@@ -69,20 +71,13 @@ export class Delivery {
     content: Content,
     decision: Decision,
   ): Promise<boolean> {
-    const { method, fields } = transaction.request
-    let { length } = full
-    if (
-      length === undefined &&
-      method === 'GET' &&
-      full.status === 200 &&
-      fields.has('range') &&
+    const { request } = transaction
+    const { method, fields } = request
+    const selection =
       content.in === 'spool'
-    ) {
-      // A range needs the size, which only the end of a chunked body tells.
-      if (!(await content.spool.held)) return false
-      length = content.spool.received
-    }
-    const selection = selectFor(transaction, { ...full, length }, this.#cache.now())
+        ? await selectArriving(method, fields, full, this.#cache.now(), content.spool)
+        : selectFor(transaction, full, this.#cache.now())
+    if (!selection) return false
     const parts = selectedParts(selection, content.in === 'cache' ? content.entry.parts : undefined)
     if (parts) {
       transaction.send(selection.head, parts, decision)
@@ -91,7 +86,7 @@ export class Delivery {
     }
     const span = typeof selection.body === 'object' ? selection.body : undefined
     if (content.in === 'upstream') {
-      const wantsRange = span !== undefined || (length === undefined && full.status === 200 && fields.has('range'))
+      const wantsRange = span !== undefined || (full.length === undefined && full.status === 200 && fields.has('range'))
       if (wantsRange && (span?.start ?? Number.POSITIVE_INFINITY) > MOST_SKIPPED) {
         content.body.cancel()
         return false
@@ -99,12 +94,15 @@ export class Delivery {
       this.relay(transaction, selection.head, span ? sliceBody(content.body, span) : content.body, decision)
       return true
     }
-    const body =
-      content.in === 'spool'
-        ? content.spool.open(span)
-        : await this.#cache.stream(key, content.entry, span ?? { start: 0, end: content.entry.body.size }, (from) =>
-            fetchRest(transaction.request, from),
-          )
+    let body: Body | undefined
+    if (content.in === 'spool') {
+      body = content.spool.open(span)
+      if (body && method === 'GET')
+        body = new ResumingBody(body, full, span, () => fetchPlainGet(request, [], undefined))
+    } else {
+      const wanted = span ?? { start: 0, end: content.entry.body.size }
+      body = await this.#cache.stream(key, content.entry, wanted, (from) => fetchRest(request, from))
+    }
     if (body) void transaction.stream(selection.head, body, decision)
     return body !== undefined
   }

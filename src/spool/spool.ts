@@ -1,7 +1,9 @@
 import type { Body, Span } from '../http/body.ts'
 import { CHUNK_OVERHEAD } from '../http/body-queue.ts'
+import { LeftBehind, prefixHash } from './left-behind.ts'
 import { SpoolFile } from './spool-file.ts'
 import type { SpoolSpace } from './spool-space.ts'
+import { SAMPLE_INTERVAL, Stragglers } from './stragglers.ts'
 
 export interface SpoolOptions {
   /** Bytes that this spool keeps in memory before it turns to a file. */
@@ -23,22 +25,32 @@ interface Segment {
   readonly weight: number
 }
 
+interface Reader {
+  offset: number
+  waiting: boolean
+  /** It is to be left behind, as soon as the hash has come up to it. */
+  straggling: boolean
+  leftBehind: LeftBehind | undefined
+}
+
 const READ_SIZE = 256 * 1024
 const EVERYTHING: Span = { start: 0, end: Number.POSITIVE_INFINITY }
 
 /**
  * Drains a body at the sender's pace, while any number of readers follow at their own. What they have not read lies
- * in memory, then in a temporary file; when both run out, the sender waits for the slowest reader.
+ * in memory, then in a temporary file; when both run out, the sender waits for the slowest reader, unless that
+ * keeps a much faster one waiting. Then the slow one's read rejects with `LeftBehind`.
  */
 export class Spool {
   /** True once the whole body has arrived and is held; false as soon as that can no longer happen. */
   readonly held: Promise<boolean>
   /** Bytes taken from the source so far. */
   received = 0
+  readonly began = performance.now()
   readonly #source: Body
   readonly #space: SpoolSpace
   readonly #options: SpoolOptions
-  readonly #readers = new Set<{ offset: number }>()
+  readonly #readers = new Set<Reader>()
   #settleHeld!: (held: boolean) => void
   #segments: Segment[] = []
   /** Bytes that readers can have. */
@@ -47,6 +59,10 @@ export class Spool {
   /** Oldest first. Only the last is written to. */
   readonly #files: SpoolFile[] = []
   #holding = true
+  /** Whether the sender is waiting for room. */
+  #full = false
+  /** How far the hash has come, while there is one. Bytes are not let go before it has had them. */
+  #hashed = Number.POSITIVE_INFINITY
   #outcome: 'ended' | Error | undefined
   #sleepers: (() => void)[] = []
 
@@ -68,13 +84,19 @@ export class Spool {
   /** A new reader, or undefined once the body is no longer held. It gets no trailers, which may be private. */
   open({ start, end }: Span = EVERYTHING): Body | undefined {
     if (!this.#holding) return undefined
-    const reader = { offset: start }
+    const reader: Reader = { offset: start, waiting: false, straggling: false, leftBehind: undefined }
     this.#readers.add(reader)
     return { read: () => this.#read(reader, end), cancel: () => this.#detach(reader) }
   }
 
+  /** Resolves once this many bytes have been received, or the body has ended or is no longer held. */
+  async reached(bytes: number): Promise<void> {
+    while (this.received < bytes && this.#holding && !this.#outcome) await this.#sleep()
+  }
+
   /** No further reader will come. When the last one has left, so does the source. */
   release(): void {
+    if (this.#holding && this.#contested) void this.#shedStragglers()
     this.#holding = false
     this.#settleHeld(false)
     this.#trim()
@@ -82,6 +104,11 @@ export class Spool {
 
   get #abandoned(): boolean {
     return !this.#holding && this.#readers.size === 0
+  }
+
+  /** Whether one reader could still keep another waiting. */
+  get #contested(): boolean {
+    return this.#readers.size > 1 && !this.#outcome
   }
 
   async #drain(): Promise<void> {
@@ -115,7 +142,9 @@ export class Spool {
     if (this.#holding && this.#keepInMemory(chunk, Number.POSITIVE_INFINITY)) return
     if (this.#holding) await this.#stopHolding()
     while (this.#segments.length > 0) {
+      this.#full = true
       await this.#sleep()
+      this.#full = false
       // Going on as soon as there is room keeps the sender from one long wait, which it might not sit out.
       if (
         this.#keepInMemory(chunk, this.#options.memory) ||
@@ -151,10 +180,13 @@ export class Spool {
     this.#size += length
   }
 
-  async #read(reader: { offset: number }, end: number): Promise<Buffer | undefined> {
-    while (reader.offset >= this.#size && !this.#outcome && this.#readers.has(reader) && reader.offset < end) {
+  async #read(reader: Reader, end: number): Promise<Buffer | undefined> {
+    while (this.#readers.has(reader) && reader.offset < end) {
+      reader.waiting = reader.offset >= this.#size && !this.#outcome
+      if (!reader.waiting && !reader.straggling) break
       await this.#sleep()
     }
+    if (reader.leftBehind) throw reader.leftBehind
     const { offset } = reader
     if (offset >= end || (offset >= this.#size && this.#outcome === 'ended')) {
       this.#detach(reader)
@@ -162,14 +194,67 @@ export class Spool {
     }
     if (!this.#readers.has(reader)) throw new Error('the body was cancelled')
     if (offset >= this.#size) throw this.#outcome
+    const found = this.#bytesAt(offset, end)
+    const chunk = Buffer.isBuffer(found) ? found : await found
+    if (reader.leftBehind) throw reader.leftBehind
+    reader.offset += chunk.length
+    // A client that has been given all of its range may be slow to ask again.
+    if (reader.offset >= end) this.#detach(reader)
+    else if (!this.#holding) this.#trim()
+    return chunk
+  }
+
+  #bytesAt(offset: number, end: number): Buffer | Promise<Buffer> {
     const { start, end: segmentEnd, place } = this.#segmentAt(offset)
     const length = Math.min(segmentEnd, end, offset + READ_SIZE) - offset
-    const chunk = Buffer.isBuffer(place)
+    return Buffer.isBuffer(place)
       ? place.subarray(offset - start, offset - start + length)
-      : await place.file.read(place.position + offset - start, length)
-    reader.offset += length
-    if (!this.#holding) this.#trim()
-    return chunk
+      : place.file.read(place.position + offset - start, length)
+  }
+
+  /**
+   * Hashes the body in the wake of the slowest reader, and leaves each straggler behind with the digest of all before it.
+   * Only a body that is shared and cannot be held pays for this, and once, however many readers it has.
+   */
+  async #shedStragglers(): Promise<void> {
+    const hash = prefixHash()
+    const stragglers = new Stragglers<Reader>()
+    const sampling = setInterval(() => {
+      for (const reader of stragglers.sample([...this.#readers], this.#size, this.#full)) reader.straggling = true
+      this.#trim()
+    }, SAMPLE_INTERVAL).unref()
+    this.#hashed = 0
+    try {
+      while (this.#contested) {
+        const slowest = this.#slowestOffset()
+        if (this.#hashed < slowest) {
+          const chunk = await this.#bytesAt(this.#hashed, slowest)
+          hash.update(chunk)
+          this.#hashed += chunk.length
+          this.#trim()
+          continue
+        }
+        const shed = [...this.#readers].filter(({ straggling, offset }) => straggling && offset === slowest)
+        for (const reader of shed) {
+          reader.leftBehind = new LeftBehind(slowest, hash.copy().digest())
+          this.#detach(reader)
+        }
+        if (shed.length === 0) await this.#sleep()
+      }
+    } catch (error) {
+      // Without the hash nobody could resume, so the readers stay together.
+      this.#space.report(error as Error)
+    }
+    clearInterval(sampling)
+    for (const reader of this.#readers) reader.straggling = false
+    this.#hashed = Number.POSITIVE_INFINITY
+    this.#trim()
+  }
+
+  #slowestOffset(): number {
+    let slowest = this.#size
+    for (const { offset } of this.#readers) slowest = Math.min(slowest, offset)
+    return slowest
   }
 
   #segmentAt(offset: number): Segment {
@@ -182,15 +267,14 @@ export class Spool {
     return this.#segments[low] as Segment
   }
 
-  #detach(reader: { offset: number }): void {
+  #detach(reader: Reader): void {
     if (this.#readers.delete(reader)) this.#trim()
   }
 
   /** Frees what nobody will read again, and wakes whoever waits for a change. */
   #trim(): void {
     if (!this.#holding) {
-      let needed = this.#size
-      for (const { offset } of this.#readers) needed = Math.min(needed, offset)
+      const needed = Math.min(this.#slowestOffset(), this.#hashed)
       while (this.#segments[0] && this.#segments[0].end <= needed) {
         const { weight } = this.#segments.shift() as Segment
         this.#weight -= weight

@@ -41,6 +41,66 @@ test.for([0, 1_048_576, 3_000_000, 9_000_000])(
   },
 )
 
+describe('while a chunked body is still arriving', () => {
+  const beginning = { body: body.subarray(0, 150), headers: { ETag: '"a"' } }
+
+  test('each range is answered as early as it can be, from one fetch', async ({ backend, proxy }) => {
+    const upstream = backend.stream('/a', beginning)
+    const open = (spec: string, more = {}) => proxy.open('/a', { headers: range(spec, more) })
+    const everything = await open('0-')
+    expect([everything.status, await everything.next()]).toEqual([200, beginning.body.toString()])
+    const [next, ...needingTheSize] = ['100-199', '-100', '1900-', '1900-2999', '2000-2999'].map((spec) => open(spec))
+    expect(await (await open('0-99', { 'If-Range': '"a"' })).finish()).toMatchObject({
+      status: 206,
+      bytes: body.subarray(0, 100),
+      headers: { 'content-range': 'bytes 0-99/*', 'content-length': '100' },
+    })
+
+    await proxy.arrived()
+    ;(await upstream).write(body.subarray(150, 200))
+    expect(await (await next).finish()).toMatchObject({
+      bytes: body.subarray(100, 200),
+      headers: { 'content-range': 'bytes 100-199/*' },
+    })
+
+    ;(await upstream).end(body.subarray(200))
+    const answers = await Promise.all(needingTheSize.map(async (download) => (await download).finish()))
+    expect(answers.map(({ headers, bytes }) => [headers['content-range'], bytes])).toEqual([
+      ...Array(3).fill(['bytes 1900-1999/2000', body.subarray(1900)]),
+      ['bytes */2000', Buffer.alloc(0)],
+    ])
+    expect((await everything.finish()).bytes).toEqual(body.subarray(150))
+    expect(backend.count('/a')).toBe(1)
+  })
+
+  test.for([
+    [range('-100', { 'If-Range': '"old"' }), 200],
+    [range('-100', { 'If-None-Match': '"a"' }), 304],
+    [range('0-1,5-6'), 200],
+  ])('%j needs no size, and gets its %i', async ([headers, status], { backend, proxy }) => {
+    const upstream = backend.stream('/a', beginning)
+    const download = await proxy.open('/a', { headers })
+    ;(await upstream).end()
+    expect(await download.finish()).toMatchObject({ status, complete: true })
+  })
+})
+
+test('a chunked body that ends at once gives bytes=0- its 206', async ({ backend, proxy }) => {
+  backend.serve('/a', { body, chunked: true })
+  expect(await proxy.get('/a', range('0-'))).toMatchObject({
+    status: 206,
+    bytes: body,
+    headers: { 'content-range': 'bytes 0-1999/2000' },
+  })
+})
+
+test('bytes=0- of a chunked body that proves too large costs one fetch', async ({ backend, start }) => {
+  const proxy = await start({ cache: { maxObjectSize: '1kb' } })
+  backend.serve('/a', { body, chunked: true })
+  expect(await proxy.get('/a', range('0-'))).toMatchObject({ status: 200, bytes: body })
+  expect(backend.count('/a')).toBe(1)
+})
+
 test('a cold HEAD has the real length, and a GET then has the real body', async ({ backend, proxy }) => {
   backend.serve('/a', { body })
   for (let i = 0; i < 2; i++)
