@@ -1,4 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
+import { Bodies, SMALL_BODY } from '../../src/cache/storage/bodies.ts'
 import { GuardedStore } from '../../src/cache/storage/guarded-store.ts'
 import { remoteStore } from '../../src/process/remote-store.ts'
 import { HeapStore } from '../../stores/heap.ts'
@@ -45,6 +46,39 @@ test('an idle guard notices each outage, uncounted, until it is closed', async (
   expect([watcher.down.mock.calls.length, watcher.called.mock.calls.length]).toEqual([2, 1])
   await guard.close()
   expect(vi.getTimerCount()).toBe(0)
+})
+
+test.for([
+  ['a small write', 1000, 0],
+  ['a bulky write', 512 * 1024, 10_000],
+])('after %s, silence is an outage only once the store has had time for it', async ([, size, excused]) => {
+  const { guard, watcher } = guarded({ read: never, readState: undefined })
+  const readLate = (): Promise<unknown> =>
+    Promise.all([expect(guard.read('a')).rejects.toThrow('no answer'), vi.advanceTimersByTimeAsync(TIMEOUT + 10)])
+  await guard.write('a', Buffer.alloc(size), 1000)
+  if (excused > 0) {
+    await vi.advanceTimersByTimeAsync(excused - 2 * TIMEOUT)
+    await readLate()
+  }
+  expect(watcher.down).not.toHaveBeenCalled()
+  await readLate()
+  expect(watcher.down).toHaveBeenCalledOnce()
+})
+
+test.for([
+  ['is down', { keep: () => Promise.reject(new Error('gone')) }, SMALL_BODY + 1, 30_000],
+  ['answers no write', { write: never }, SMALL_BODY + 1, 31_000],
+  ['is full', { write: () => Promise.reject(new Error('full')) }, SMALL_BODY + 1, 100],
+  ['is down, for a small body', { keep: () => Promise.reject(new Error('gone')) }, SMALL_BODY, 0],
+  ['is closed', undefined, SMALL_BODY + 1, 0],
+])('a write gives up in time on a store that %s', async ([, faults, size, patience]) => {
+  const { guard } = guarded(faults)
+  if (!faults) await guard.close()
+  const began = performance.now()
+  const writing = new Bodies(guard, () => {}).write({ digest: 'a', size, checksums: [] }, [VALUE], 1000, never)
+  const failed = writing.catch(() => performance.now() - began)
+  await vi.advanceTimersByTimeAsync(35_000)
+  expect(await failed).toSatisfy((took: number) => took >= patience && took <= patience * 1.1)
 })
 
 test('an entity store gets no idle check', () => {

@@ -4,6 +4,7 @@ import { owned } from '../../../stores/owned.ts'
 import type { Body, Span } from '../../http/body.ts'
 import type { BodyName } from './entry.ts'
 import { PART_SIZE } from './fingerprint.ts'
+import { ClosedError, LateError } from './guarded-store.ts'
 import { KeyedQueue } from './keyed-queue.ts'
 import { LargeBody, type PartSource, type Rescue } from './large-body.ts'
 
@@ -12,6 +13,9 @@ export const SMALL_BODY = 4 * 1024 * 1024
 
 /** How long a large body outlives its record, so that it does not expire under a download. */
 const DOWNLOAD_MARGIN = 3_600_000
+/** How long each part of a large body is tried, because to lose one is to fetch them all again. */
+const RETRY_FOR = 30_000
+const RETRY_PAUSE = 100
 const CHECK_AT_ONCE = 64
 const SHARED = Buffer.from('shared')
 
@@ -33,12 +37,11 @@ export class Bodies {
   write(name: BodyName, parts: Parts, ttl: number, isOwn: () => Promise<boolean>): Promise<void> {
     return this.#queue.run(name.digest, async () => {
       const lasting = lifeOf(name, ttl)
+      const patience = name.size > SMALL_BODY ? RETRY_FOR : 0
       let index = 0
       let found = false
       for await (const part of parts) {
-        const key = partKey(name, index++)
-        if (await this.#store.keep(key, lasting)) found = true
-        else await this.#store.write(key, part, lasting)
+        if (await this.#writePart(partKey(name, index++), part, lasting, patience)) found = true
       }
       if (!found) return
       const marked = await this.#store.keep(sharedKey(name), lasting)
@@ -89,6 +92,25 @@ export class Bodies {
     }
     const body = new LargeBody(name, span, source, rescue)
     return (await body.begin()) ? body : undefined
+  }
+
+  /** Resolves with whether the part was there already. One that a retry finds may be our own late write. */
+  async #writePart(key: string, part: Buffer, ttl: number, patience: number): Promise<boolean> {
+    const deadline = performance.now() + patience
+    for (let tries = 0, refusals = 0; ; tries++) {
+      let isUp = false
+      try {
+        if (await this.#store.keep(key, ttl)) return tries === 0
+        isUp = true
+        await this.#store.write(key, part, ttl)
+        return false
+      } catch (error) {
+        // One failed write may be the start of an outage. A store that answers again and still refuses is full.
+        if (isUp && !(error instanceof LateError)) refusals++
+        if (refusals > 1 || error instanceof ClosedError || performance.now() >= deadline) throw error
+      }
+      await new Promise((resolve) => setTimeout(resolve, RETRY_PAUSE))
+    }
   }
 
   async #load(name: BodyName): Promise<Buffer[] | undefined> {

@@ -15,6 +15,11 @@ const IDLE_INTERVAL = 1000
 const IDLE_KEY = 'probe'
 const REFUSAL_REPORT_INTERVAL = 300_000
 const LATE = Symbol('late')
+/** A disk takes bulky writes at once, and may stall for seconds afterwards. */
+const [BULKY, BUSY_FOR] = [256 * 1024, 10_000]
+
+export class LateError extends Error {}
+export class ClosedError extends Error {}
 
 /** Puts a deadline on each call to a store, and fails calls at once while the store, or their shard of it, is down. */
 export class GuardedStore implements MetaStore {
@@ -30,6 +35,7 @@ export class GuardedStore implements MetaStore {
   readonly #outages = new Map<string, Error>()
   /** How many calls each shard has answered in time. */
   readonly #answers = new Map<string, number>()
+  readonly #busyUntil = new Map<string, number>()
   /** Runs out when no call has been answered for a while. */
   readonly #idle: NodeJS.Timeout | undefined
   #refusalReported = Number.NEGATIVE_INFINITY
@@ -59,6 +65,7 @@ export class GuardedStore implements MetaStore {
   }
 
   write(key: string, value: Buffer, ttl: number): Promise<void> {
+    if (value.length >= BULKY) this.#busyUntil.set(this.#shardOf(key), performance.now() + BUSY_FOR)
     return this.#write(key, () => this.#store.write(key, value, ttl))
   }
 
@@ -113,7 +120,7 @@ export class GuardedStore implements MetaStore {
 
   /** Awaits nothing before the operation, so that calls reach the store in the order in which they were made. */
   async #call<T>(key: string, kind: 'read' | 'write' | 'idle check', operation: () => Promise<T>): Promise<T> {
-    if (this.#closed) throw new Error('the store is closed')
+    if (this.#closed) throw new ClosedError('the store is closed')
     const shard = this.#shardOf(key)
     const outage = this.#outages.get(shard)
     const answeredBefore = this.#answers.get(shard)
@@ -137,9 +144,10 @@ export class GuardedStore implements MetaStore {
       if (!this.#closed) this.#idle?.refresh()
       return result
     }
-    const late = new Error(`no answer within ${timeout} ms`)
-    // A store that has answered other calls meanwhile is busy, and only this call misses.
-    if (this.#answers.get(shard) === answeredBefore) this.#trip(key, late)
+    const late = new LateError(`no answer within ${timeout} ms`)
+    // A store that has answered other calls meanwhile, or has our writes to digest, is busy: only this call misses.
+    const isExcused = performance.now() < (this.#busyUntil.get(shard) ?? 0)
+    if (this.#answers.get(shard) === answeredBefore && !isExcused) this.#trip(key, late)
     throw late
   }
 

@@ -1,0 +1,45 @@
+import { expect, patterned, test } from '../support/fixtures.ts'
+
+const BODY = patterned(4_200_000)
+const events = (proxy): string[] => proxy.lines.filter(({ store }) => store).map(({ msg }) => msg)
+const isFourthPart = (method: string, key: string): boolean => method === 'write' && key.endsWith('-3')
+
+test('a store that stalls under a large body is not down, and takes the body', async ({ backend, tapped }) => {
+  const { proxy, tap } = await tapped('heap', { stores: { timeout: '100ms' } })
+  backend.serve('/large', { body: BODY })
+  backend.serve('/small')
+  let release = (): void => {}
+  const gate = new Promise<void>((resolve) => {
+    release = resolve
+  })
+  let stalled = false
+  tap.before = (method, key) => {
+    stalled ||= isFourthPart(method, key)
+    return stalled && gate
+  }
+  const download = proxy.get('/large')
+  await expect.poll(() => stalled).toBe(true)
+  // The fixture's client would wait for the stalled write.
+  expect(await (await fetch(`${proxy.url}/small`)).text()).toBe('hello')
+  release()
+  await download
+  await proxy.instance.flush()
+  expect([(await proxy.get('/large')).cache, events(proxy)]).toEqual([expect.stringMatching(/hit/), []])
+})
+
+test('a large body outlasts a short outage', async ({ backend, tapped }) => {
+  const { proxy, tap } = await tapped('heap')
+  backend.serve('/large', { body: BODY })
+  let down = false
+  tap.before = (method, key) => {
+    down ||= isFourthPart(method, key)
+    if (down) throw new Error('gone')
+  }
+  const download = proxy.get('/large')
+  await expect.poll(() => events(proxy)).toEqual(['store is down'])
+  tap.before = () => {}
+  await download
+  await proxy.instance.flush()
+  expect((await proxy.get('/large')).bytes.equals(BODY)).toBe(true)
+  expect([backend.seen('/large').length, events(proxy)]).toEqual([1, ['store is down', 'store is back']])
+})
