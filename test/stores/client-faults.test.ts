@@ -1,6 +1,5 @@
-import { once } from 'node:events'
-import { connect, createServer } from 'node:net'
 import { onTestFinished, vi } from 'vitest'
+import { startRelay } from '../../scripts/relay.js'
 import { Bodies } from '../../src/cache/storage/bodies.ts'
 import { describe, expect, patterned, test } from '../support/fixtures.ts'
 import { startMemcached, startRedis, until } from '../support/servers.ts'
@@ -8,19 +7,10 @@ import { openStore } from '../support/stores.ts'
 
 const MINUTE = 60_000
 
-/** Stands between a store and its server. `onReply` and `onRequest` may tamper with the traffic. */
 async function relayTo(server) {
-  const relay = {}
-  const listener = createServer((client) => {
-    const upstream = connect(server.port, '127.0.0.1')
-    client.on('data', (bytes) => (relay.onRequest ? relay.onRequest(client) : upstream.write(bytes)))
-    upstream.on('data', (bytes) => (relay.onReply ? relay.onReply(client, bytes) : client.write(bytes)))
-    for (const socket of [client, upstream])
-      socket.on('error', () => {}).on('close', () => [client.destroy(), upstream.destroy()])
-  })
-  await once(listener.listen(0, '127.0.0.1'), 'listening')
-  onTestFinished(() => void listener.close())
-  return Object.assign(relay, { host: `127.0.0.1:${listener.address().port}` })
+  const relay = await startRelay(server.port)
+  onTestFinished(relay.close)
+  return relay
 }
 
 async function opened(uri) {
