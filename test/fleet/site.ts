@@ -13,34 +13,35 @@ export const isAlive = (pid) => {
   }
 }
 
+/** Runs the built command on a config file that the test can rewrite. */
+export async function startSite({ larder, backend, folder }, config = {}) {
+  const file = join(folder, 'proxy.config.json')
+  const stores = { timeout: 10, ...config.stores }
+  const whole = {
+    upstream: backend.url,
+    listen: '127.0.0.1:0',
+    admin: { listen: '127.0.0.1:0' },
+    log: { access: false },
+    ...config,
+    stores,
+  }
+  const rewrite = (changes) =>
+    writeFileSync(file, typeof changes === 'string' ? changes : JSON.stringify({ ...whole, ...changes }))
+  rewrite({})
+  const running = larder()
+  const { address, admin } = await running.logged('listening')
+  const workers = []
+  for (let i = 0; config.workers > 1 && i < config.workers; i++)
+    workers.push((await running.logged('worker started')).worker)
+  const signal = (name, message) => running.child.kill(name) && running.logged(message)
+  return { running, rewrite, workers, signal, proxy: new Client(address), admin: new Client(admin) }
+}
+
 export const test = base.extend({
   /** The command runs on the real clock. With one that stands still, the backend's responses would soon arrive stale. */
   clock: ({}, use) => use({ now: Date.now }),
 
-  /** Runs the built command on a config file that the test can rewrite. */
-  site: ({ larder, backend, folder }, use) =>
-    use(async (config = {}) => {
-      const file = join(folder, 'proxy.config.json')
-      const stores = { timeout: 10, ...config.stores }
-      const whole = {
-        upstream: backend.url,
-        listen: '127.0.0.1:0',
-        admin: { listen: '127.0.0.1:0' },
-        log: { access: false },
-        ...config,
-        stores,
-      }
-      const rewrite = (changes) =>
-        writeFileSync(file, typeof changes === 'string' ? changes : JSON.stringify({ ...whole, ...changes }))
-      rewrite({})
-      const running = larder()
-      const { address, admin } = await running.logged('listening')
-      const workers = []
-      for (let i = 0; config.workers > 1 && i < config.workers; i++)
-        workers.push((await running.logged('worker started')).worker)
-      const signal = (name, message) => running.child.kill(name) && running.logged(message)
-      return { running, rewrite, workers, signal, proxy: new Client(address), admin: new Client(admin) }
-    }),
+  site: ({ larder, backend, folder }, use) => use((config) => startSite({ larder, backend, folder }, config)),
 })
 
 /** Keeps some keep-alive connections busy until `stop`, which resolves with the number of answers and the failures. */

@@ -12,7 +12,7 @@ export const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.m
 const cleanEnv = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('LARDER_')))
 
 /** The built command, running. */
-class Larder {
+export class Larder {
   stdout = ''
   stderr = ''
   #lines = []

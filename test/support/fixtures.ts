@@ -66,10 +66,13 @@ export const test = base.extend({
 
   storeUri: ({ farm, folder }, use) => use((kind) => farm.uri(kind, folder)),
 
-  /** Starts a proxy in front of `backend`, on the store that this run is for, with these settings on top. */
+  /**
+   * Starts a proxy in front of `backend`, on the store that this run is for, with these settings on top.
+   * `now` gives it a clock of its own.
+   */
   start: async ({ backend, clock, folder, storeUri, loopbackTls }, use) => {
     const running = []
-    await use(async (config = {}) => {
+    await use(async (config = {}, { now = clock.now } = {}) => {
       const lines = []
       const logger = pino({ level: 'debug' }, { write: (line) => lines.push(JSON.parse(line)) })
       const uri = await storeUri(inject('store'))
@@ -87,7 +90,7 @@ export const test = base.extend({
         settingsOf({ listen, upstream: backend.url, admin: false, ...own, stores, limits }, folder)
       const settings = settingsWith(config)
       const reload = (next) => started.reload({ settings: settingsWith(next) })
-      const front = await Front.bind(settings, logger, clock.now)
+      const front = await Front.bind(settings, logger, now)
       const started = await startInstance(settings, front, logger).catch(async (error) => {
         await front.close()
         throw error
