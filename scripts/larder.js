@@ -1,12 +1,12 @@
 import { existsSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { inspect } from 'node:util'
 import { ScriptError, temporaryFolder } from './lifecycle.js'
 import { freePort, LOOPBACK } from './ports.js'
 import { startServer } from './processes.js'
 
-const MAIN = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url))
+const THIS_CHECKOUT = fileURLToPath(new URL('..', import.meta.url))
 
 /** The config of every Larder that a script starts. */
 function buildConfig({ port, upstream, config }) {
@@ -21,24 +21,34 @@ function writeConfig(config, asModule) {
 }
 
 /** The options for a process that runs the built command, with no LARDER_* variables but those in `variables`. */
-export function larderCommand({ args = [], nodeArgs = [], variables }) {
-  if (!existsSync(MAIN)) throw new ScriptError('Larder is not built. Run: npm run build')
+export function larderCommand({ args = [], nodeArgs = [], variables, checkout = THIS_CHECKOUT }) {
+  const main = resolve(checkout, 'dist/src/cli/main.js')
+  if (!existsSync(main)) throw new ScriptError(`Larder is not built. Run in ${checkout}: npm run build`)
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LARDER_'))
   const env = { ...Object.fromEntries(inherited), ...variables }
-  return { command: process.execPath, args: [...nodeArgs, MAIN, ...args], env }
+  return { command: process.execPath, args: [...nodeArgs, main, ...args], env }
 }
 
 /**
  * Starts the built proxy on loopback. It keeps the caller's working directory, where Node writes profiles.
- * `asModule` is for a config with regular expressions, which JSON cannot hold.
+ * `asModule` is for a config with regular expressions, which JSON cannot hold. `checkout` runs another folder's build.
  */
-export async function startLarder({ upstream, port, config = {}, nodeArgs = [], core, showOutput, asModule = false }) {
+export async function startLarder({
+  upstream,
+  port,
+  config = {},
+  nodeArgs = [],
+  core,
+  showOutput,
+  asModule = false,
+  checkout,
+}) {
   port ??= await freePort()
   const file = writeConfig(buildConfig({ port, upstream, config }), asModule)
   return startServer({
     name: 'Larder',
     port,
-    ...larderCommand({ args: ['--config', file], nodeArgs }),
+    ...larderCommand({ args: ['--config', file], nodeArgs, checkout }),
     core,
     showOutput,
   })
