@@ -6,3 +6,11 @@ export function within<T, F>(promise: Promise<T>, timeout: number, fallback: F):
     promise.then(resolve, reject).finally(() => clearTimeout(timer))
   })
 }
+
+/** On the global timer, which a simulation can replace. */
+export function pause(milliseconds: number, keepsProcessAlive = true): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, milliseconds)
+    if (!keepsProcessAlive) timer.unref()
+  })
+}

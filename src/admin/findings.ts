@@ -1,8 +1,8 @@
+import type { Entry } from '../cache/cache.ts'
 import { ageOf, errorWindow, revalidateWindow, ttlOf } from '../cache/policy/freshness.ts'
 import { isPrivate, passReason } from '../cache/policy/reuse.ts'
 import { tagsOf } from '../cache/policy/tags.ts'
 import { matches } from '../cache/policy/vary.ts'
-import type { Entry } from '../cache/storage/entry.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
 import { readable } from '../http/text.ts'
@@ -26,7 +26,7 @@ export interface Findings extends Pick<Explanation, 'url' | 'route' | 'key' | 'v
   readonly bodyless: boolean
   readonly noted: Noted | undefined
   readonly unreadable: Noted | undefined
-  /** A worker of an older release sends none. */
+  /** Missing if the request could not be routed. */
   readonly clues?: Clues
 }
 
@@ -50,10 +50,10 @@ export async function investigate(
 const BY_ROUTE: ReadonlySet<Cause> = new Set(['cache-off', 'no-route', 'bypass-url', 'redirect', 'respond'])
 
 function findingsOf(inspection: Inspection, incidents: Incidents, now: number): Findings {
-  const { request, route, exclusion, key, variants = [], bodyless = false, precedent } = inspection
+  const { request, route, exclusion, key, variants = [], bodyless = false, unshared } = inspection
   const passing = passReason(request.incoming)
   // A chunked body proves too large only after its request has been told that it is stored.
-  const outgrown = precedent === 'too-large' ? precedent : undefined
+  const outgrown = unshared === 'too-large' ? unshared : undefined
   const noted = incidents.last(urlOf(request))
   const standing = route
     ? (route.answers ?? passing ?? (route.cache ? (exclusion ?? outgrown) : 'cache-off'))

@@ -13,5 +13,9 @@ export interface FetchedResponse extends ResponseHead {
 export interface Fetch {
   /** Rejects with a Failure. */
   readonly response: Promise<FetchedResponse>
+  /** Whether a server may have received the request. */
+  readonly wasSent: boolean
   cancel(): void
+  /** Cancels it only if it still waits in the queue, and says whether it did. */
+  withdraw(): boolean
 }

@@ -9,15 +9,15 @@ import { sum } from '../admin/tally/counts.ts'
 import type { Gauges } from '../admin/tally/ledger.ts'
 import { type Report, Tally } from '../admin/tally/tally.ts'
 import { Cache } from '../cache/cache.ts'
-import type { Invalidation } from '../cache/purge/purger.ts'
+import { Purger, type Purges } from '../cache/purge/purger.ts'
 import type { Settings, StoreSettings } from '../config/settings.ts'
 import { within } from '../deadline.ts'
 import { Gateway } from '../proxy/gateway.ts'
 import type { Purge } from '../proxy/purge.ts'
 import { Server } from '../server/server.ts'
 import { SpoolSpace } from '../spool/spool-space.ts'
+import { closePurger } from './close-purger.ts'
 import { connectionsThatFit } from './descriptors.ts'
-import { closeInvalidation, purgeLogErrors } from './purge-trouble.ts'
 import { type Observer, reporterFor } from './reporter.ts'
 import { type Held, openStores, type Stores } from './stores.ts'
 import { newViaName } from './via-name.ts'
@@ -32,6 +32,8 @@ export interface Surroundings {
   /** How the instance knows itself in Via, if it has more engines than this. */
   readonly name?: string
   readonly held?: Held
+  /** The instance's purger, if that is in another process. */
+  readonly purges?: Purges
   readonly observer?: Observer | undefined
 }
 
@@ -40,6 +42,7 @@ export class Engine {
   readonly stores: Stores
   readonly #surroundings: Surroundings
   readonly #tally: Tally
+  readonly #purger: Purger | undefined
   readonly #cache: Cache
   readonly #gateway: Gateway
   readonly #server: Server
@@ -54,6 +57,7 @@ export class Engine {
     try {
       engine = new Engine(settings, await openStores(settings, logger, now, tally, held), tally, surroundings)
       engine.reload(settings)
+      await engine.#purger?.start()
       return engine
     } catch (error) {
       await (engine ?? tally).close()
@@ -70,20 +74,13 @@ export class Engine {
     this.#surroundings = surroundings
     this.#tally = tally
     this.#storeSettings = settings.stores
-    this.#cache = new Cache({
-      ...settings.stores,
-      ...stores,
-      now,
-      onError: purgeLogErrors(logger),
-      onShared: (bytes) => tally.sharedBody(bytes),
-    })
+    const purges = surroundings.purges ?? new Purger(stores.meta, settings.stores.timeout, now)
+    this.#purger = purges instanceof Purger ? purges : undefined
+    const onShared = (bytes: number): void => tally.sharedBody(bytes)
+    this.#cache = new Cache({ ...settings.stores, ...stores, purges, now, onShared }, space)
     this.#gateway = new Gateway(this.#cache, space, name)
     this.#server = new Server(this.#gateway, settings.limits)
     this.#fetcher = new Fetcher(this.#gateway)
-  }
-
-  get invalidation(): Invalidation {
-    return this.#cache.invalidation
   }
 
   /** Requests that have begun finish under the old settings. */
@@ -144,7 +141,7 @@ export class Engine {
   async close(): Promise<void> {
     // What a slow store has not taken by then is only a miss.
     await within(this.#gateway.close(), writeTimeout(this.#storeSettings.timeout), undefined)
-    await closeInvalidation(this.invalidation, this.#surroundings.logger)
+    if (this.#purger) await closePurger(this.#purger, this.#surroundings.logger)
     await this.stores.close()
     await this.#tally.close()
   }

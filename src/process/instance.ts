@@ -22,7 +22,6 @@ export async function startInstance(
 ): Promise<Instance> {
   const { now, ledger } = front
   const engine = await Engine.start(settings, { logger, now, observer, deliver: (report) => ledger.enter(report) })
-  await engine.invalidation.recover()
   front.open({
     accept: (listener, socket) => engine.accept(listener, socket),
     isReady: () => true,

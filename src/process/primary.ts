@@ -4,15 +4,16 @@ import { HeapStore } from '../../stores/heap.ts'
 import type { FetchOrder } from '../admin/fetches/batch.ts'
 import type { Fetched } from '../admin/fetches/fetcher.ts'
 import type { Reading } from '../admin/tally/ledger.ts'
-import { Invalidation } from '../cache/purge/purger.ts'
+import type { News } from '../cache/purge/marks.ts'
+import { Purger } from '../cache/purge/purger.ts'
 import type { Loaded } from '../config/load.ts'
 import type { Settings } from '../config/settings.ts'
 import { within } from '../deadline.ts'
-import { marksOf } from '../proxy/purge.ts'
+import { targetsOf } from '../proxy/purge.ts'
 import { Router } from '../proxy/router.ts'
+import { closePurger } from './close-purger.ts'
 import type { Front } from './front.ts'
-import type { HeldStore, Spread } from './protocol.ts'
-import { closeInvalidation, purgeLogErrors } from './purge-trouble.ts'
+import { checkVersions, type HeldStore, VERSION } from './protocol.ts'
 import { openStores, type Stores } from './stores.ts'
 import { Supervisor } from './supervisor.ts'
 import { newViaName } from './via-name.ts'
@@ -21,7 +22,7 @@ import type { WorkerHandle } from './worker-handle.ts'
 /** Beyond the store's own deadlines, how long a worker may take over a purge. */
 const ANSWER_WITHIN = 5000
 /** For the responses that workers pass to each other while their store is down. */
-const STANDBY_SIZE = 32 * 1024 * 1024
+const OWN_STORE_SIZE = 32 * 1024 * 1024
 
 /** Holds the listeners and the heap store for the workers, and carries purges between them. */
 export class Primary {
@@ -29,11 +30,13 @@ export class Primary {
   readonly #front: Front
   readonly #stores: Stores
   readonly #logger: Logger
-  readonly #invalidation: Invalidation
+  readonly #purger: Purger
   /** The parts so far of each background fetch's body. */
   readonly #arriving = new Map<number, Buffer[]>()
   #fetches = 0
   #latest: Loaded
+  /** Knows under which targets a URL may be stored. */
+  #router: Router
   /** The last configuration whose certificates were applied. */
   #latestListeners: Loaded
 
@@ -41,7 +44,7 @@ export class Primary {
   static async start(loaded: Loaded, front: Front, logger: Logger): Promise<Primary> {
     const primary = new Primary(loaded, front, await openStores(loaded.settings, logger, Date.now, undefined), logger)
     try {
-      await primary.#invalidation.recover()
+      await primary.#purger.start()
       await primary.supervisor.start(loaded.settings.workers)
     } catch (error) {
       await primary.close()
@@ -50,7 +53,7 @@ export class Primary {
     front.open({
       accept: (listener, socket) => primary.supervisor.deal(listener, socket),
       isReady: () => primary.supervisor.serving.length > 0,
-      purge: (purge) => primary.#invalidation.purge(marksOf(purge, new Router(primary.#latest.settings), Date.now())),
+      purge: (purge) => primary.#purger.purge(targetsOf(purge, primary.#router)),
       investigate: (request) => primary.#askAll(({ channel }) => channel.call('investigate', request)),
       measure: () => primary.#measure(),
       fetch: (order) => primary.#fetch(order),
@@ -63,31 +66,37 @@ export class Primary {
     this.#stores = stores
     this.#logger = logger
     this.#latest = this.#latestListeners = first
-    this.#invalidation = new Invalidation(stores.meta, first.settings.stores.timeout, Date.now, purgeLogErrors(logger))
-    this.#invalidation.spread = (marks, logged) => this.#spread({ marks, logged }, undefined)
+    this.#router = new Router(first.settings)
+    this.#purger = new Purger(stores.meta, first.settings.stores.timeout, Date.now)
+    this.#purger.spread = (news) => this.#spread(news)
 
-    const held = new Map<HeldStore, MetaStore>([['leases', new HeapStore(STANDBY_SIZE, { now: Date.now })]])
+    const held = new Map<HeldStore, MetaStore>([['own', new HeapStore(OWN_STORE_SIZE, { now: Date.now })]])
     for (const role of ['meta', 'entity'] as const)
       if (stores[role].inProcess && stores[role].capacity !== 0) held.set(role, stores[role] as MetaStore)
-    const capacities = Object.fromEntries(Array.from(held, ([role, { capacity }]) => [role, capacity]))
+    const traits = Array.from(held, ([role, store]) => {
+      const has = (['readValues', 'swapValue'] as const).filter((method) => store[method])
+      return [role, { capacity: store.capacity, has }]
+    })
     const name = newViaName()
     this.supervisor = new Supervisor(
       {
-        brief: () => ({
-          sources: [...new Set([first, this.#latestListeners, this.#latest])].map(({ source }) => source),
-          name,
-          held: capacities,
-        }),
-        join: () => this.#invalidation.pending,
+        brief: (version) => {
+          checkVersions(VERSION, version)
+          const sources = [...new Set([first, this.#latestListeners, this.#latest])].map(({ source }) => source)
+          return { version, sources, name, instance: this.#purger.instance, held: Object.fromEntries(traits) }
+        },
+        join: () => this.#purger.welcome(),
         report: (report) => this.#front.ledger.enter(report),
         fetchedPart: ({ id, bytes }) => void this.#arriving.get(id)?.push(bytes),
         store: ({ store, method, args }) =>
-          Reflect.apply((held.get(store) as MetaStore)[method], held.get(store), args),
-        spread: async (spread, from) => {
-          // The primary keeps what the log lacks, so that it outlives the workers and reaches new ones.
-          if (!spread.logged) void this.#invalidation.adopt(spread.marks, false)
-          await this.#spread(spread, from)
-        },
+          Reflect.apply(
+            Reflect.get(held.get(store) as MetaStore, method) as () => Promise<unknown>,
+            held.get(store),
+            args,
+          ),
+        purge: ({ targets, by }) => this.#purger.purge(targets, by),
+        sync: () => this.#purger.sync(),
+        judgeFormat1: (query) => this.#purger.judgeFormat1(query),
       },
       logger,
       patienceFor(first.settings),
@@ -97,6 +106,7 @@ export class Primary {
   async reload(loaded: Loaded): Promise<void> {
     if (loaded.settings.listen !== this.#latest.settings.listen) this.#latestListeners = loaded
     this.#latest = loaded
+    this.#router = new Router(loaded.settings)
     this.supervisor.patience = patienceFor(loaded.settings)
     const reloading = this.supervisor.workers.map(async (worker) => {
       if (await worker.started) return
@@ -117,7 +127,7 @@ export class Primary {
     this.#front.stopAccepting()
     await this.supervisor.close()
     await this.#front.close()
-    await closeInvalidation(this.#invalidation, this.#logger)
+    await closePurger(this.#purger, this.#logger)
     await this.#stores.close()
   }
 
@@ -148,13 +158,13 @@ export class Primary {
     return (await Promise.all(asking)).filter((answer) => answer !== undefined)
   }
 
-  async #spread(spread: Spread, from: WorkerHandle | undefined): Promise<void> {
+  async #spread(news: readonly News[]): Promise<void> {
     const timeout = ANSWER_WITHIN + 2 * this.#latest.settings.stores.timeout
-    const others = this.supervisor.workers.filter((worker) => worker !== from && worker.phase !== 'starting')
+    const joined = this.supervisor.workers.filter((worker) => worker.phase !== 'starting')
     // Were a silent one to wake up later, it would serve what has been purged.
-    const telling = others.map((worker) =>
+    const telling = joined.map((worker) =>
       worker.answerOrDie(
-        worker.channel.call('apply', spread).catch(() => {}),
+        worker.channel.call('apply', news).catch(() => {}),
         timeout,
       ),
     )

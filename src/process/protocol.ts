@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module'
 import type { Socket } from 'node:net'
 import type { FetchOrder } from '../admin/fetches/batch.ts'
 import type { Fetched } from '../admin/fetches/fetcher.ts'
@@ -5,40 +6,54 @@ import type { Findings } from '../admin/findings.ts'
 import type { OwnRequest } from '../admin/own-request.ts'
 import type { Gauges } from '../admin/tally/ledger.ts'
 import type { Report } from '../admin/tally/tally.ts'
-import type { Mark } from '../cache/purge/marks.ts'
+import type { Target } from '../cache/policy/names.ts'
+import type { Format1Query } from '../cache/purge/format-1/purges.ts'
+import type { News, Snapshot, Verdict } from '../cache/purge/marks.ts'
 import type { Source } from '../config/load.ts'
+import { SetupError } from '../config/setup-error.ts'
 
-// What the primary and its workers ask of each other. After USR2 a newer worker talks to an older primary, so a change
-// here must leave the old calls working.
+// What the primary and its workers ask of each other.
 
-/** The stores that the primary may hold: `leases` always, and the other two if they are heap stores. */
-export type HeldStore = 'meta' | 'entity' | 'leases'
+/** Raise it with any change here, or in what the two hand each other. */
+const PROTOCOL = 2
+
+/** After USR2 or a worker's death, the code on disk may be another than the primary runs. Both sides check for that. */
+export const VERSION = `${createRequire(import.meta.url)('larder-proxy/package.json').version} (protocol ${PROTOCOL})`
+
+/** Throws unless the two may work together. An older release tells no version. */
+export function checkVersions(primary: string | undefined, worker: string | undefined): void {
+  if (primary === worker) return
+  const [theirs, its] = [primary, worker].map((version) => (version ? `version ${version}` : 'an older version'))
+  throw new SetupError(
+    `the code on disk is ${its} of Larder, and the primary runs ${theirs}. Restart Larder to change versions`,
+  )
+}
+
+/** The stores that the primary may hold: its `own` always, and the other two if they are heap stores. */
+export type HeldStore = 'meta' | 'entity' | 'own'
 
 export interface StoreCall {
   readonly store: HeldStore
-  readonly method: 'read' | 'write' | 'keep' | 'remove' | 'readState' | 'swap'
+  readonly method: 'read' | 'write' | 'keep' | 'remove' | 'readState' | 'swap' | 'readValues' | 'swapValue'
   readonly args: readonly unknown[]
 }
 
-export interface Spread {
-  readonly marks: readonly Mark[]
-  /** Whether the purge log has them. */
-  readonly logged: boolean
-}
-
 export interface Briefing {
+  readonly version: string
   /** The configuration at the start, and the reloads that still count, in order. */
   readonly sources: readonly Source[]
   /** The instance's name in Via. */
   readonly name: string
-  /** The capacity of each store that the primary holds. */
-  readonly held: Partial<Record<HeldStore, number | undefined>>
+  /** The instance's name in leases. */
+  readonly instance: string
+  /** The capacity and the optional methods of each store that the primary holds. */
+  readonly held: Partial<Record<HeldStore, { readonly capacity: number | undefined; readonly has: readonly string[] }>>
 }
 
 export interface PrimaryMethods {
-  brief(): Briefing
-  /** The worker is to hear of every purge from now on. Returns those that the log does not have yet. */
-  join(): readonly Mark[]
+  brief(version: string): Briefing
+  /** The worker is to get all news of purges from now on. */
+  join(): Snapshot
   ready(): void
   failed(message: string): void
   /** Nothing is handed to the worker after the answer. */
@@ -47,14 +62,15 @@ export interface PrimaryMethods {
   /** In parts, so that store calls and purges do not queue behind a large body. */
   fetchedPart(part: { readonly id: number; readonly bytes: Buffer }): void
   store(call: StoreCall): Promise<unknown>
-  /** Resolves once every other worker has applied the marks. */
-  spread(spread: Spread): Promise<void>
+  purge(purge: { readonly targets: readonly Target[]; readonly by: string | undefined }): Promise<boolean>
+  sync(): Promise<boolean>
+  judgeFormat1(query: Format1Query): Promise<Verdict[]>
 }
 
 export interface WorkerMethods {
   /** Takes a connection that the listener with this index has accepted. `more` says that others are waiting. */
   accept(arrival: { readonly listener: number; readonly more: boolean }, socket?: Socket): void
-  apply(spread: Spread): Promise<void>
+  apply(news: readonly News[]): void
   reload(source: Source): Promise<void>
   investigate(request: OwnRequest): Promise<Findings>
   /** Reports first. */

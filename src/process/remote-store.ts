@@ -10,9 +10,9 @@ export function remoteStore(
   has: readonly string[] = [],
 ): MetaStore {
   const forward =
-    <T>(method: StoreCall['method'] | 'readValues' | 'swapValue') =>
+    <T>(method: StoreCall['method']) =>
     (...args: unknown[]): Promise<T> =>
-      primary.call('store', { store, method, args } as StoreCall) as Promise<T>
+      primary.call('store', { store, method, args }) as Promise<T>
   return {
     capacity,
     local: true,

@@ -12,10 +12,8 @@ import type { HeldStore } from './protocol.ts'
 export interface Stores {
   readonly meta: MetaStore
   readonly entity: EntityStore
-  /** Where the processes that share the cache agree on who fetches. Undefined if there is only this one. */
-  readonly leases: MetaStore | undefined
-  /** Takes the place of `leases` among the workers of one instance, while that is down. */
-  readonly standby: MetaStore | undefined
+  /** With workers: their primary's own store. */
+  readonly primary: MetaStore | undefined
   states(): StoreState[]
   /** The states, with what each store says of its size. */
   usage(): Promise<Reading['stores']>
@@ -68,8 +66,7 @@ export async function openStores(
 
   const meta = await open('meta')
   const entity = isOne ? meta : await open('entity')
-  const primary = held.leases && guard(held.leases, 'the primary')
-  const isShared = !meta.inProcess && !meta.local
+  const primary = held.own && guard(held.own, 'the primary')
   const roles = isOne ? (['both'] as const) : (['meta', 'entity'] as const)
   const storeFor = (role: StoreState['role']): EntityStore => (role === 'entity' ? entity : meta)
   const states = (): StoreState[] =>
@@ -80,7 +77,7 @@ export async function openStores(
     })
   const usage: Stores['usage'] = () =>
     Promise.all(states().map(async (state) => ({ ...state, ...(await usageOf(storeFor(state.role))) })))
-  return { meta, entity, leases: isShared ? meta : primary, standby: primary, states, usage, close }
+  return { meta, entity, primary, states, usage, close }
 }
 
 async function usageOf(store: EntityStore): Promise<StoreUsage | undefined> {

@@ -3,11 +3,9 @@ import type { Logger } from 'pino'
 import { within } from '../deadline.ts'
 import { deferred } from '../deferred.ts'
 import { Channel, type Port } from './channel.ts'
-import type { PrimaryMethods, Spread, WorkerMethods } from './protocol.ts'
+import type { PrimaryMethods, WorkerMethods } from './protocol.ts'
 
-export type Services = Pick<PrimaryMethods, 'brief' | 'join' | 'store' | 'report' | 'fetchedPart'> & {
-  spread(spread: Spread, from: WorkerHandle): Promise<void>
-}
+export type Services = Omit<PrimaryMethods, 'ready' | 'failed' | 'leave'>
 
 const START_TIMEOUT = 60_000
 const LATE = Symbol('late')
@@ -52,10 +50,11 @@ export class WorkerHandle {
 
     const methods: PrimaryMethods = {
       ...services,
-      spread: (spread) => services.spread(spread, this),
       join: () => {
+        // First, because the news up to here is in the snapshot, and must not reach this worker again.
+        const snapshot = services.join()
         if (this.phase === 'starting') this.phase = 'joined'
-        return services.join()
+        return snapshot
       },
       ready: () => {
         if (this.phase === 'joined') this.phase = 'serving'

@@ -1,5 +1,5 @@
 import type { MetaStore } from '../../stores/contract.ts'
-import type { Invalidation } from '../cache/purge/purger.ts'
+import type { Marks, News } from '../cache/purge/marks.ts'
 import { PART_SIZE } from '../cache/storage/fingerprint.ts'
 import { loadSettings, type Source } from '../config/load.ts'
 import { reloaded } from '../config/reload.ts'
@@ -9,7 +9,8 @@ import { deferred } from '../deferred.ts'
 import { Channel, type Port } from './channel.ts'
 import { Engine } from './engine.ts'
 import { type Log, openLog } from './log.ts'
-import type { HeldStore, PrimaryMethods, WorkerMethods } from './protocol.ts'
+import { checkVersions, type HeldStore, type PrimaryMethods, VERSION, type WorkerMethods } from './protocol.ts'
+import { remotePurges } from './remote-purges.ts'
 import { remoteStore } from './remote-store.ts'
 import { tuneRuntime } from './runtime.ts'
 import { onSignals } from './signals.ts'
@@ -19,7 +20,9 @@ import { shareOf } from './worker-share.ts'
 export async function runWorker(library: object): Promise<void> {
   tuneRuntime()
   let running: { engine: Engine; log: Log; settings: Settings } | undefined
-  let invalidation: Invalidation | undefined
+  let marks: Marks | undefined
+  /** News can come in one piece with the snapshot, before that has been taken in. */
+  const early: News[] = []
   const fetches = new Set<Promise<unknown>>()
   const { promise: stopped, resolve: stop } = deferred()
   const load = async (source: Source): Promise<Settings> =>
@@ -34,7 +37,9 @@ export async function runWorker(library: object): Promise<void> {
     accept({ listener, more }, socket) {
       if (socket) running?.engine.accept(listener, Object.assign(socket.pause(), { allowHalfOpen: true }), more)
     },
-    apply: async ({ marks, logged }) => invalidation?.adopt(marks, logged),
+    apply(news) {
+      for (const item of news) marks ? marks.apply(item) : early.push(item)
+    },
     async reload(source) {
       const next = await load(source)
       if (!running) return
@@ -64,23 +69,26 @@ export async function runWorker(library: object): Promise<void> {
   onSignals(['SIGTERM'], () => void primary.call('leave', undefined).then(stop, stop))
 
   try {
-    const { sources, name, held } = await primary.call('brief', undefined)
+    const { version, sources, name, instance, held } = await primary.call('brief', VERSION)
+    checkVersions(version, VERSION)
     const history: Settings[] = []
     for (const source of sources) history.push(await load(source))
     const settings = history.reduce((before, next) => reloaded(before, next).settings)
     const log = await openLog(settings, true)
     const remote = (store: HeldStore): MetaStore | undefined =>
-      store in held ? remoteStore(primary, store, held[store]) : undefined
+      held[store] && remoteStore(primary, store, held[store].capacity, held[store].has)
+    const purges = remotePurges(primary, instance)
     const engine = await Engine.start(shareOf(settings), {
       logger: log.logger,
       now: Date.now,
       name,
-      held: { meta: remote('meta'), entity: remote('entity'), leases: remote('leases') },
+      held: { meta: remote('meta'), entity: remote('entity'), own: remote('own') },
+      purges,
       deliver: (report) => primary.call('report', report).catch(() => {}),
     })
-    invalidation = engine.invalidation
-    invalidation.spread = (marks, logged) => primary.call('spread', { marks, logged })
-    await invalidation.adopt(await primary.call('join', undefined), false)
+    purges.marks.restore(await primary.call('join', undefined))
+    marks = purges.marks
+    methods.apply(early.splice(0))
     running = { engine, log, settings }
   } catch (error) {
     await primary.call('failed', error instanceof SetupError ? error.message : String((error as Error).stack))

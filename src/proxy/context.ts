@@ -1,5 +1,4 @@
 import type { Cache } from '../cache/cache.ts'
-import type { Fills } from '../cache/fill/collapsing.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
 import type { Upstream } from '../upstream/upstream.ts'
 import type { Delivery } from './delivery.ts'
@@ -12,7 +11,6 @@ import type { Router } from './router.ts'
 export interface Context {
   readonly router: Router
   readonly cache: Cache
-  readonly fills: Fills
   readonly delivery: Delivery
   readonly space: SpoolSpace
   readonly upstreams: ReadonlyMap<Route, Upstream>

@@ -1,8 +1,7 @@
-import type { Cache } from '../cache/cache.ts'
-import type { Content } from '../cache/fill/order.ts'
+import type { Cache, Content, Entry } from '../cache/cache.ts'
+import { sharedHead } from '../cache/policy/description.ts'
 import { ageOf, ttlOf } from '../cache/policy/freshness.ts'
 import type { CacheKey } from '../cache/policy/key.ts'
-import { type Entry, sharedHead } from '../cache/storage/entry.ts'
 import { type Body, sliceBody, sliceParts } from '../http/body.ts'
 import type { Fields } from '../http/fields.ts'
 import type { ResponseHead } from '../http/message.ts'
@@ -98,7 +97,7 @@ export class Delivery {
     if (content.in === 'spool') {
       body = content.spool.open(span)
       if (body && method === 'GET')
-        body = new ResumingBody(body, full, span, () => fetchPlainGet(request, [], undefined))
+        body = new ResumingBody(body, full, span, () => fetchPlainGet(request, [], undefined).response)
     } else {
       const wanted = span ?? { start: 0, end: content.entry.body.size }
       body = await this.#cache.stream(key, content.entry, wanted, (from) => fetchRest(request, from))

@@ -1,16 +1,19 @@
-import { keyOf } from '../cache/policy/key.ts'
+import type { Attempt, Lookup } from '../cache/cache.ts'
+import { type CacheKey, keyOf } from '../cache/policy/key.ts'
 import { forbidsFetching, forbidsStoring, passReason } from '../cache/policy/reuse.ts'
 import { Failure } from '../http/failure.ts'
 import { type Context, routeOf } from './context.ts'
-import { Lookup, serveHot } from './lookup.ts'
+import { refresh, respondFromCache } from './hit.ts'
+import { fetchAsAsked, fill } from './miss.ts'
 import { pass } from './pass.ts'
 import { answerPurge } from './purge/answer.ts'
 import type { Transaction } from './transaction.ts'
 
-// The way of a request, from top to bottom. A step that returns true has answered the client.
+// The way of a request, from top to bottom. docs/architecture.md follows a miss and a purge through it.
 
-/** Up to the hot tier. A hit there is answered before this returns, and makes no promise. */
+/** A hit in the memory tier is answered before this returns, and makes no promise. */
 export function handle(context: Context, transaction: Transaction): unknown {
+  const { cache, delivery } = context
   const { request } = transaction
   if (request.isLooping) throw new Failure('loop')
   if (request.isForProxy) {
@@ -24,31 +27,51 @@ export function handle(context: Context, transaction: Transaction): unknown {
   if (!route) throw new Failure('no-route')
   if (route.answers) return transaction.sendOwn(route.answerFor(request), { outcome: 'local', reason: route.answers })
   const reason = passReason(request.incoming)
+  // A write purges its URL before its client hears the answer.
   if (reason === 'method') return pass(context, transaction, 'method', reason)
   if (reason || !route.cache) return pass(context, transaction, 'bypass', reason ?? 'cache-off')
 
   const exclusion = request.prepareForCache(route.cache)
   if (exclusion) return pass(context, transaction, 'bypass', exclusion)
   const key = keyOf(request)
-  return serveHot(context, transaction, key) || lookUp(new Lookup(context, transaction, key), transaction)
+  const now = cache.now()
+  // An entry that a purge has named since it was last checked is not found.
+  const entry = cache.peek(key, request, now)
+  return (entry && delivery.hit(transaction, entry, now)) || serve(context, transaction, key)
 }
 
-/** Beyond the hot tier. A request whose wait for another's fetch brings it nothing goes round again. */
-async function lookUp(lookup: Lookup, { request, reply }: Transaction): Promise<void> {
+/** Beyond the memory tier. A step that has not answered the client returns the next attempt. */
+async function serve(context: Context, transaction: Transaction, key: CacheKey): Promise<void> {
+  const { cache, delivery } = context
+  const { request, reply } = transaction
+  // It notes the tick: no fetch that a purge before this has hit may answer the request.
+  let attempt: Attempt | undefined = cache.firstAttempt('anyone')
   try {
-    while (!reply.closed) {
-      lookup.beginRound()
-      if (lookup.mayBeStored && (await lookup.serveStored())) return
-      if (forbidsFetching(request)) throw new Failure('only-if-cached')
-      if (forbidsStoring(request)) return await lookup.pass('request-no-store')
-      if (lookup.uncacheable) return await lookup.fetchAsAsked(lookup.uncacheable)
-
-      const fill = lookup.fillToJoin()
-      // A fill may have finished while the store was being read.
-      if (!fill && lookup.serveHot()) return
-      if (await (fill ? lookup.follow(fill) : lookup.fetch())) return
+    while (attempt && !reply.closed) {
+      // A stored response is found only if the generations that it was stamped with are still in the store.
+      const found = await cache.lookup(key, request, attempt, (entry) => delivery.needsBody(transaction, entry))
+      attempt = await step(context, transaction, key, found, attempt)
     }
   } catch (error) {
-    lookup.fail(error)
+    transaction.fail(error)
   }
+}
+
+async function step(
+  context: Context,
+  transaction: Transaction,
+  key: CacheKey,
+  found: Lookup,
+  attempt: Attempt,
+): Promise<Attempt | undefined> {
+  if (found.kind === 'stale') refresh(context, transaction, key, found.entry)
+  if (found.kind === 'fresh' || found.kind === 'stale')
+    return respondFromCache(context, transaction, key, found, attempt)
+
+  transaction.varied = found.varied
+  if (forbidsFetching(transaction.request)) throw new Failure('only-if-cached')
+  if (forbidsStoring(transaction.request)) return pass(context, transaction, found.forward, 'request-no-store')
+  if (found.kind === 'pass') return fetchAsAsked(context, transaction, key, found)
+  // Joins a fetch that no purge has hit, or starts one. Its response is stored only if none has hit it by then either.
+  return fill(context, transaction, key, found)
 }

@@ -1,5 +1,5 @@
 import { type Body, sliceBody } from '../http/body.ts'
-import type { Fetch, FetchedResponse } from '../http/fetch.ts'
+import type { Fetch } from '../http/fetch.ts'
 import type { Fields } from '../http/fields.ts'
 import type { Reply } from '../http/message.ts'
 import { SELECTING_FIELDS } from '../http/selection.ts'
@@ -34,18 +34,23 @@ export function forward(request: ProxyRequest, { method, fields, payload, upgrad
   })
 }
 
+/** The fetch with its response as `onUpstreamResponse` leaves it. */
+export function withHook(request: ProxyRequest, fetch: Fetch): Pick<Fetch, 'response' | 'withdraw'> {
+  return { response: fetch.response.then((response) => revised(request, response)), withdraw: () => fetch.withdraw() }
+}
+
 /** A GET without the client's conditions and range, and with the `extra` fields. */
-export async function fetchPlainGet(
+export function fetchPlainGet(
   request: ProxyRequest,
   extra: readonly string[],
   reply: Reply | undefined,
-): Promise<FetchedResponse> {
+): Pick<Fetch, 'response' | 'withdraw'> {
   const fields = request.forwardedFields.without(SELECTING_FIELDS).with(...extra)
-  return revised(request, await forward(request, { method: 'GET', fields, reply }).response)
+  return withHook(request, forward(request, { method: 'GET', fields, reply }))
 }
 
 /** The body from this byte on, whether or not the upstream knows ranges. The caller checks that it is the right one. */
 export async function fetchRest(request: ProxyRequest, from: number): Promise<Body> {
-  const { status, body } = await fetchPlainGet(request, ['Range', `bytes=${from}-`], undefined)
+  const { status, body } = await fetchPlainGet(request, ['Range', `bytes=${from}-`], undefined).response
   return status === 206 ? body : sliceBody(body, { start: from, end: Number.POSITIVE_INFINITY })
 }

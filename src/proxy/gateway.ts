@@ -1,5 +1,4 @@
 import type { Cache } from '../cache/cache.ts'
-import { Fills } from '../cache/fill/collapsing.ts'
 import type { Settings, UpstreamSettings } from '../config/settings.ts'
 import type { Failure } from '../http/failure.ts'
 import type { IncomingRequest, Reply } from '../http/message.ts'
@@ -19,7 +18,7 @@ import { Transaction } from './transaction.ts'
 
 /** Puts the parts of the proxy together, and takes requests from the server. */
 export class Gateway {
-  readonly #lasting: Pick<Context, 'cache' | 'space' | 'fills' | 'delivery'>
+  readonly #lasting: Pick<Context, 'cache' | 'space' | 'delivery'>
   readonly #name: string
   /** By their settings, so that routes and reloads that describe the same backend share its connections and its limit. */
   readonly #upstreams = new Map<string, Upstream>()
@@ -31,7 +30,7 @@ export class Gateway {
 
   /** Call `configure` before the first request. */
   constructor(cache: Cache, space: SpoolSpace, name: string) {
-    this.#lasting = { cache, space, fills: new Fills(cache, space), delivery: new Delivery(cache, space) }
+    this.#lasting = { cache, space, delivery: new Delivery(cache, space) }
     this.#name = name
   }
 
@@ -43,7 +42,7 @@ export class Gateway {
         .map((route) => [route, this.#upstreamFor(route.settings.upstream ?? settings.upstream)]),
     )
     this.#retireAllBut(new Set(upstreams.values()))
-    this.#lasting.cache.invalidation.marks.tagHeaders = settings.purge.tagHeaders
+    this.#lasting.cache.tagHeaders = settings.purge.tagHeaders
     this.#context = { ...this.#lasting, router, upstreams, purgeRules: new PurgeRules(settings) }
     this.#edge = { trusted: new AddressList(settings.trustedProxies), name: this.#name, top: router.top }
     this.#reporter = reporter
@@ -78,7 +77,7 @@ export class Gateway {
   /** Ends the fetches that are left, and waits until what has arrived is stored. */
   async close(): Promise<void> {
     await Promise.all([...this.#upstreams.values(), ...this.#retired].map((upstream) => upstream.close()))
-    await this.#lasting.fills.flush()
+    await this.#lasting.cache.fills.flush()
   }
 
   #upstreamFor(settings: UpstreamSettings | undefined): Upstream {

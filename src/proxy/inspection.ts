@@ -1,8 +1,7 @@
-import type { Unshared } from '../cache/fill/hit-for-pass.ts'
+import type { Entry, Unshared } from '../cache/cache.ts'
 import { type CacheKey, keyOf } from '../cache/policy/key.ts'
 import type { Exclusion } from '../cache/policy/reasons.ts'
 import { passReason, suits } from '../cache/policy/reuse.ts'
-import { type Entry, shorten } from '../cache/storage/entry.ts'
 import { type Context, routeOf } from './context.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import type { Route } from './route.ts'
@@ -19,23 +18,21 @@ export interface Inspection {
   readonly selected?: Entry | undefined
   /** Whether that variant has no body to send. */
   readonly bodyless?: boolean
-  readonly precedent?: Unshared | undefined
+  readonly unshared?: Unshared | undefined
   readonly tagHeaders?: readonly string[]
 }
 
 /** Follows a request as far as the cache, and changes nothing. Throws if a function from the configuration does. */
 export async function inspect(context: Context, request: ProxyRequest): Promise<Inspection> {
-  const { cache, fills } = context
+  const { cache } = context
   const route = routeOf(context, request)
   if (!route) return { request }
   if (!route.cache) return { request, route }
   const exclusion = request.prepareForCache(route.cache)
   if (exclusion) return { request, route, exclusion }
   const key = keyOf(request)
-  const variants = await cache.variants(key)
-  for (const entry of variants) shorten(entry, route.cache)
+  const { variants, unshared } = await cache.inspect(key, request)
   const selected = passReason(request.incoming) ? undefined : variants.find((entry) => suits(entry, request))
   const bodyless = selected !== undefined && !(await cache.hasBody(selected))
-  const precedent = fills.hitForPass.recall(key, request)
-  return { request, route, key, variants, selected, bodyless, precedent, tagHeaders: context.purgeRules.tagHeaders }
+  return { request, route, key, variants, selected, bodyless, unshared, tagHeaders: context.purgeRules.tagHeaders }
 }

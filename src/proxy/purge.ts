@@ -1,5 +1,5 @@
+import { EVERYTHING, pathName, prefixName, type Target, tagName } from '../cache/policy/names.ts'
 import { spellingsOf } from '../cache/policy/spellings.ts'
-import { EVERYTHING, type Mark, pathMark, prefixMark, tagMark } from '../cache/purge/marks.ts'
 import type { Locator } from '../http/url.ts'
 import type { Context } from './context.ts'
 import type { Router } from './router.ts'
@@ -18,23 +18,21 @@ export interface Purge {
   readonly soft?: boolean | undefined
 }
 
-export function marksOf(
+export function targetsOf(
   { urls = [], paths = [], prefixes = [], tags = [], all, soft }: Purge,
   router: Router,
-  now: number,
-): Mark[] {
+): Target[] {
   const names = new Set([
-    // A path is marked as a URL too, for instances on the same store that do not know paths.
-    ...[...urls, ...paths].flatMap((url) => router.marksOf(url).map(({ name }) => name)),
-    ...paths.flatMap(({ host, target }) => spellingsOf(target).map((path) => pathMark(host, path))),
-    ...prefixes.flatMap(({ host, target }) => spellingsOf(target).map((prefix) => prefixMark(host, prefix))),
-    ...tags.map(tagMark),
+    ...[...urls, ...paths].flatMap((url) => router.namesOf(url)),
+    ...paths.flatMap(({ host, target }) => spellingsOf(target).map((path) => pathName(host, path))),
+    ...prefixes.flatMap(({ host, target }) => spellingsOf(target).map((prefix) => prefixName(host, prefix))),
+    ...tags.map(tagName),
     ...(all ? [EVERYTHING] : []),
   ])
-  return Array.from(names, (name) => ({ name, staleFrom: soft ? now : undefined }))
+  return Array.from(names, (name) => ({ name, soft: soft || undefined }))
 }
 
-/** Holds here at once. Resolves with true once the store has it too, or with false if it must wait for the store. */
+/** Holds here once it resolves: with true if the store has it too, or with false if it must wait for the store. */
 export function purge({ cache, router }: Context, wanted: Purge): Promise<boolean> {
-  return cache.invalidation.purge(marksOf(wanted, router, cache.now()))
+  return cache.purge(targetsOf(wanted, router))
 }

@@ -1,6 +1,6 @@
 import { cacheableTarget } from '../cache/policy/key.ts'
+import { urlName } from '../cache/policy/names.ts'
 import { ANY_HOST, spellingsOf } from '../cache/policy/spellings.ts'
-import { type Mark, urlMark } from '../cache/purge/marks.ts'
 import type { Pattern, Settings } from '../config/settings.ts'
 import { detached } from '../http/text.ts'
 import { type Locator, pathOf } from '../http/url.ts'
@@ -80,10 +80,10 @@ export class Router {
     return this.#fallback
   }
 
-  /** A mark for each target that a URL may be stored under, whichever spelling and route its requests take. */
-  marksOf({ host, target }: Locator): Mark[] {
+  /** A name for each target that a URL may be stored under, whichever spelling and route its requests take. */
+  namesOf({ host, target }: Locator): string[] {
     const targets = spellingsOf(target).flatMap((spelling) => this.#storedTargets(host, spelling))
-    return Array.from(new Set(targets.flatMap(spellingsOf)), (stored) => ({ name: urlMark(host, stored) }))
+    return Array.from(new Set(targets.flatMap(spellingsOf)), (stored) => urlName(host, stored))
   }
 
   #storedTargets(host: string, target: string): string[] {

@@ -30,6 +30,7 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   #head: ResponseHead | undefined
   #saved = 0
   #held: { cancel(): void } | undefined
+  #attended: { leave(): void } | undefined
 
   constructor(request: R, peer: string, reply: Reply, reporter: Reporter) {
     this.request = request
@@ -44,6 +45,12 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
   hold(work: { cancel(): void } | undefined): void {
     this.#held = work
     if (this.reply.closed) work?.cancel()
+  }
+
+  /** Names the fill that it is a client of, until its response has ended or it turns to another. */
+  attend(fill: { leave(): void } | undefined): void {
+    this.#attended?.leave()
+    this.#attended = fill
   }
 
   send(head: ResponseHead, parts: readonly Buffer[], decision: Decision): void {
@@ -119,6 +126,7 @@ export class Transaction<R extends ProxyRequest | undefined = ProxyRequest> impl
 
   replied(complete: boolean, bytes: number): void {
     if (!complete) this.#held?.cancel()
+    this.attend(undefined)
     const { request, error } = this
     const status = this.#head?.status ?? CLIENT_LEFT
     if (this.#decision === HIT && this.#began === undefined) {

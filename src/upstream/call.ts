@@ -17,6 +17,7 @@ interface Servers {
 /** One request, through the gate and then as many attempts as are safe. undici retries nothing itself. */
 export class Call implements Fetch, Entrant, AttemptListener {
   readonly response: Promise<FetchedResponse>
+  wasSent = false
   #resolve!: (response: FetchedResponse) => void
   #reject!: (failure: Failure) => void
   readonly #servers: Servers
@@ -52,6 +53,7 @@ export class Call implements Fetch, Entrant, AttemptListener {
   answered(response: FetchedResponse): void {
     const { health } = this.#server
     this.#count(response.status >= 500)
+    this.wasSent = true
     // Least-busy balancing would otherwise favour the server that fails fastest.
     if (response.status >= 502 && response.status <= 504) health.failed(`status ${response.status}`, true)
     else health.succeeded()
@@ -61,6 +63,7 @@ export class Call implements Fetch, Entrant, AttemptListener {
 
   failed(failure: Failure, progress: Progress): void {
     this.#count(failure.isUpstream)
+    this.wasSent ||= progress !== 'connecting'
     if (failure.isUpstream) this.#server.health.failed(failure.message, progress !== 'connecting')
     const next =
       failure.isUpstream && this.#request.payload?.replayable !== false && this.#nextServer(failure, progress)
@@ -71,6 +74,12 @@ export class Call implements Fetch, Entrant, AttemptListener {
   cancel(): void {
     this.#attempt?.cancel()
     if (this.#phase !== 'over') this.refused(new Failure('upstream-closed', 'the request was cancelled'))
+  }
+
+  withdraw(): boolean {
+    const queued = this.#phase === 'queued'
+    if (queued) this.cancel()
+    return queued
   }
 
   get #server(): UpstreamServer {

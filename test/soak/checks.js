@@ -51,7 +51,10 @@ function wholeness({ method, path, status, headers, chunks, size, complete, rang
   const label = parseLabel(headers['x-label'])
   if (label?.path !== path) return { violation: 'the label is not that of the URL' }
   const body = bodyOf(label)
-  if (status === 206 && headers['content-range'] !== `bytes ${range?.join('-')}/${body.size}`)
+  if (
+    status === 206 &&
+    ![body.size, '*'].some((size) => headers['content-range'] === `bytes ${range?.join('-')}/${size}`)
+  )
     return { violation: `Content-Range is ${headers['content-range']}` }
   const [start, end] = status === 206 ? [range[0], range[1] + 1] : [0, body.size]
   if (complete && size !== end - start)

@@ -1,150 +1,85 @@
-import type { SpoolSpace } from '../../spool/spool-space.ts'
-import type { Cache } from '../cache.ts'
-import { LASTING, predictsFor } from '../policy/admission.ts'
+import { within } from '../../deadline.ts'
 import type { CacheKey } from '../policy/key.ts'
 import type { CacheRequest } from '../policy/request.ts'
-import { forbidsStoring, freshness, isPrivate, isServable, servesWaiter, suits } from '../policy/reuse.ts'
-import { matches, selectorOf, type Variant } from '../policy/vary.ts'
-import type { Description } from '../storage/entry.ts'
-import { Fill } from './fill.ts'
-import { HitForPass, type Unshared } from './hit-for-pass.ts'
-import type { Ending } from './lease.ts'
-import type { FillOrder, FillResult } from './order.ts'
-import { giveUpOnSlowBody } from './slow-body.ts'
+import { forbidsStoring, freshness, isPrivate, isServable, suits } from '../policy/reuse.ts'
+import { userOf } from '../policy/sharing.ts'
+import { matches, type Selector, selectorOf } from '../policy/vary.ts'
+import { Fill, type FillContext } from './fill.ts'
+import { type Attempt, type FillOrder, type FillResult, patienceWith } from './order.ts'
 
-interface Running {
-  readonly fill: Fill
-  /** Before the head arrives: the variant that the fill is expected to bring. */
-  readonly expected: Variant
-  description?: Description
-}
-
-/** The fills under way, so that requests for the same response share one. */
+/** Request collapsing within a process: the fills under way, so that requests for the same response share one. */
 export class Fills {
-  readonly hitForPass: HitForPass
-  readonly #cache: Cache
-  readonly #space: SpoolSpace
-  readonly #joinable = new Map<string, Set<Running>>()
-  readonly #unfinished = new Set<Promise<void>>()
+  readonly #context: FillContext
+  /** By key, each with the variant that it is expected to bring. */
+  readonly #joinable = new Map<string, Map<Fill, Selector>>()
+  readonly #unfinished = new Set<Fill>()
 
-  constructor(cache: Cache, space: SpoolSpace) {
-    this.#cache = cache
-    this.#space = space
-    this.hitForPass = new HitForPass(cache.now)
+  constructor(context: FillContext) {
+    this.#context = context
   }
 
-  /** A fill whose response is likely to serve this request too. */
-  find(key: CacheKey, request: CacheRequest): Fill | undefined {
-    const now = this.#cache.now()
-    const usable = ({ description }: Running): boolean =>
-      !description || isServable(freshness(description.lifetime, request, now))
-    return this.#relevant(key, request).find(usable)?.fill
+  /** Joins a fill whose response is likely to serve this request too. The caller must `leave` it in the end. */
+  join(key: CacheKey, request: CacheRequest, attempt: Attempt): Fill | undefined {
+    if (attempt.sharesWith === 'nobody' || !this.#joinable.has(key.id)) return undefined
+    const [user, now] = [userOf(request), this.#context.now()]
+    const fills = this.#relevant(key, request, attempt.arrived).filter(
+      ({ description }) => !description || isServable(freshness(description.lifetime, request, now)),
+    )
+    const fill =
+      fills.find((other) => other.hasHead || other.user === user) ??
+      fills.find((other) => patienceWith(other.user, attempt) > 0)
+    fill?.join()
+    return fill
+  }
+
+  /** The result of a fill that the request has joined. Undefined if it is another user's, and its head is too long in coming. */
+  async follow(fill: Fill, request: CacheRequest, attempt: Attempt): Promise<FillResult | undefined> {
+    if (fill.user === userOf(request)) return fill.result
+    const patience = patienceWith(fill.user, attempt)
+    const result = await (Number.isFinite(patience)
+      ? within(fill.result, Math.max(patience, 0), undefined)
+      : fill.result)
+    return result ?? (fill.hasHead ? fill.result : undefined)
+  }
+
+  /** Others may join the fill, unless its attempt shares with nobody. The caller must `leave` it in the end. */
+  start(order: FillOrder): Fill {
+    const { key, request, attempt } = order
+    const varyNames = attempt.sibling?.selector.map(([name]) => name) ?? []
+    const expected = attempt.sharesWith === 'nobody' ? undefined : selectorOf(request, varyNames)
+    const fill = new Fill(order, this.#context, expected)
+    this.#unfinished.add(fill)
+    void fill.finished.then(() => this.#unfinished.delete(fill))
+    if (!expected) return fill
+    const others = this.#joinable.get(key.id) ?? new Map<Fill, Selector>()
+    this.#joinable.set(key.id, others.set(fill, expected))
+    const close = (): unknown => others.delete(fill) && others.size === 0 && this.#joinable.delete(key.id)
+    void fill.result.then(({ kind }) => (kind === 'admitted' ? fill.stored.then(close) : close()))
+    return fill
   }
 
   /** Whether a request that was served stale should set off a refresh. */
   needsRefresh(key: CacheKey, request: CacheRequest): boolean {
     if (forbidsStoring(request)) return false
-    const running = this.#relevant(key, request).filter(({ fill }) => fill.arriving)
+    const running = this.#relevant(key, request, this.#context.marks.tick).filter(({ arriving }) => arriving)
     // A private request's answer is often not stored, so it neither keeps trying nor holds up an anonymous refresh.
-    if (!isPrivate(request))
-      return running.every(({ fill, description }) => !description && isPrivate(fill.order.request))
-    return running.length === 0 && (this.hitForPass.recall(key, request) ?? 'stored') === 'stored'
-  }
-
-  /** Starts a fill that others may join. `sibling` is any response for the key, and tells what it varies on. */
-  startShared(order: FillOrder, sibling: Variant | undefined): Fill {
-    const { key, request } = order
-    const selector = selectorOf(request, sibling?.selector.map(([name]) => name) ?? [])
-    const running: Running = { fill: new Fill(order, this.#cache, this.#space, selector), expected: { selector } }
-    const others = this.#joinable.get(key.id) ?? new Set()
-    this.#joinable.set(key.id, others.add(running))
-    this.#watch(running.fill, (description) => {
-      if (description) running.description = description
-      else if (others.delete(running) && others.size === 0) this.#joinable.delete(key.id)
-    })
-    return running.fill
-  }
-
-  /** Starts a fill for one request. Its response is still stored if it may be. */
-  startAlone(order: FillOrder): Fill {
-    const fill = new Fill(order, this.#cache, this.#space, undefined)
-    this.#watch(fill, undefined)
-    return fill
+    if (!isPrivate(request)) return running.every(({ description, order }) => !description && isPrivate(order.request))
+    return running.length === 0 && (this.#context.hitForPass.recall(key, request) ?? 'never-fresh') === 'never-fresh'
   }
 
   /** Resolves once the responses that have arrived are stored. */
   async flush(): Promise<void> {
-    await Promise.all(this.#unfinished)
-    await this.#cache.flush()
+    await Promise.all([...this.#unfinished].map(({ description, finished }) => description && finished))
+    await this.#context.responses.flush()
   }
 
-  #relevant(key: CacheKey, request: CacheRequest): Running[] {
-    return [...(this.#joinable.get(key.id) ?? [])].filter(
-      ({ fill, expected, description }) =>
-        (description ? suits(description, request) : matches(expected, request)) && !fill.isPurged(description),
-    )
+  /** A purge splits the waiters: who came before the fetch began may join it still, and who comes later shares the next. */
+  #relevant(key: CacheKey, request: CacheRequest, arrived: number): Fill[] {
+    return [...(this.#joinable.get(key.id) ?? [])]
+      .filter(([{ description }, selector]) =>
+        description ? suits(description, request) : matches({ selector }, request),
+      )
+      .map(([fill]) => fill)
+      .filter((fill) => arrived <= (fill.tick ?? arrived) || !fill.isPurged())
   }
-
-  /** `update` hears of the admitted response, and then, without one, that there is nothing more to join. */
-  #watch(fill: Fill, update: ((description?: Description) => void) | undefined): void {
-    const { key, request } = fill.order
-    void fill.result.then((result) => {
-      const ending = this.#learn(key, request, result)
-      if (ending) void fill.lease?.end(ending)
-      if (result.kind !== 'admitted') return update?.()
-      const { description, content, head } = result
-      if (fill.lease && content.in === 'spool')
-        giveUpOnSlowBody(fill.lease, content.spool, head.length, this.#cache.now)
-      update?.(description)
-      const finished = (fill.stored ?? Promise.resolve()).then(() => {
-        update?.()
-        const { requested } = description
-        const ended = fill.lease?.end(fill.isPurged(description) ? { kind: 'void' } : { kind: 'stored', requested })
-        void Promise.resolve(ended).then(() => this.#unfinished.delete(finished))
-        if (content.in !== 'spool') return
-        const { spool } = content
-        if (fill.overflowed(spool)) this.hitForPass.note(key, request, 'too-large', LASTING)
-        else if (this.hitForPass.recall(key, request) === 'too-large') this.hitForPass.forget(key, request)
-        // Not before the readers that were waiting for the head have opened it.
-        setImmediate(() => spool.release())
-      })
-      this.#unfinished.add(finished)
-    })
-  }
-
-  /** Remembers what the result says of the key. Returns what to tell other processes, unless that must wait for the body. */
-  #learn(key: CacheKey, request: CacheRequest, result: FillResult): Ending | undefined {
-    const { hitForPass } = this
-    const unshared = (precedent: Unshared, duration: number): Ending => {
-      if (duration > 0) hitForPass.note(key, request, precedent, duration)
-      return { kind: 'unshared', precedent, duration, private: isPrivate(request) }
-    }
-    switch (result.kind) {
-      case 'failed':
-        return { kind: 'given-up' }
-      case 'elsewhere':
-        return result.ending.kind === 'unshared' ? unshared(result.ending.precedent, result.ending.duration) : undefined
-      case 'refused':
-        if (result.reason === 'purged') return { kind: 'void' }
-        // Each process finds out for itself, so that it can serve stale in the meantime.
-        if (result.reason === 'upstream-error') return { kind: 'given-up' }
-        return unshared(result.reason, predictsFor(result.reason, result.head.status))
-      case 'admitted':
-        if (!servesWaiter(result.description, request, this.#cache.now())) return unshared('stored', LASTING)
-        // Whether a chunked body is still too large shows only at its end.
-        if (result.head.length !== undefined || hitForPass.recall(key, request) !== 'too-large')
-          hitForPass.forget(key, request)
-        return undefined
-    }
-  }
-}
-
-/** Whether a request that a fill did not serve has a chance of sharing the next one. */
-export function mayShareAgain(fill: Fill, result: FillResult, request: CacheRequest): boolean {
-  if (result.kind === 'elsewhere')
-    return result.ending.kind !== 'unshared' || (result.ending.private && !isPrivate(request))
-  if (result.kind === 'admitted') return !matches(result.description, request) || fill.isPurged(result.description)
-  return (
-    result.kind === 'refused' && (result.reason === 'purged' || (isPrivate(fill.order.request) && !isPrivate(request)))
-  )
 }

@@ -6,28 +6,35 @@ import { Fields } from '../../http/fields.ts'
 import type { ResponseHead } from '../../http/message.ts'
 import { Spool } from '../../spool/spool.ts'
 import type { SpoolSpace } from '../../spool/spool-space.ts'
-import type { Cache } from '../cache.ts'
-import { type Admission, admit, declaresShared, isServerFailure } from '../policy/admission.ts'
-import { instructionsOf, type Timing } from '../policy/freshness.ts'
-import { isPrivate } from '../policy/reuse.ts'
+import { type Admission, admit, declaresShared, isServerFailure, LASTING, predictsFor } from '../policy/admission.ts'
+import { cachingFields, type Description, describe, freshened, sharedHead } from '../policy/description.ts'
+import { instructionsOf, type Lifetime, type Timing } from '../policy/freshness.ts'
+import { EVERYTHING, namesOfLabels } from '../policy/names.ts'
+import { isPrivate, servesWaiter } from '../policy/reuse.ts'
+import { userOf } from '../policy/sharing.ts'
 import { type Labels, labelsOf, NO_LABELS } from '../policy/tags.ts'
 import type { Selector } from '../policy/vary.ts'
-import { machineTime } from '../purge/dated-invalidation.ts'
+import type { Marks } from '../purge/marks.ts'
+import type { Responses } from '../purge/responses.ts'
 import { SMALL_BODY } from '../storage/bodies.ts'
-import {
-  cachingFields,
-  type Description,
-  describe,
-  type Entry,
-  entryOf,
-  freshened,
-  sharedHead,
-} from '../storage/entry.ts'
+import { type Entry, entryOf, storedOf } from '../storage/entry.ts'
 import { Fingerprint, partsOf } from '../storage/fingerprint.ts'
-import type { Lease, Leases } from './lease.ts'
-import type { FillOrder, FillResult } from './order.ts'
-import type { Provenance } from './standby.ts'
-import { turnToFetch } from './turn-to-fetch.ts'
+import type { Claimant, Handover } from './handover.ts'
+import type { HitForPass, Unshared } from './hit-for-pass.ts'
+import type { Lease } from './lease.ts'
+import type { Attempt, FillOrder, FillResult } from './order.ts'
+import { giveUpOnSlowBody, type UnreadBodies } from './slow-body.ts'
+
+/** What all fills of a process work with. */
+export interface FillContext {
+  readonly responses: Responses
+  readonly marks: Marks
+  readonly handover: Handover
+  readonly hitForPass: HitForPass
+  readonly unread: UnreadBodies
+  readonly space: SpoolSpace
+  now(): number
+}
 
 /** Leaves room for the cost of many small chunks, so that a small body stays in memory. */
 const SPOOL_MEMORY = SMALL_BODY * 1.25
@@ -36,171 +43,244 @@ const SPOOL_MEMORY = SMALL_BODY * 1.25
 const OVERTIME = 60_000
 
 /** One trip to the upstream for the cache. A miss, a validation and a background refresh are all this. */
-export class Fill {
-  order: FillOrder
-  /** Known as soon as the head has arrived. */
+export class Fill implements Claimant {
+  readonly order: FillOrder
+  /** Known as soon as the head has arrived. Never rejects. */
   readonly result: Promise<FillResult>
+  /** Resolves once its response is stored, or cannot be. From then on there is nothing to join. */
+  readonly stored: Promise<void>
+  /** And once the other processes have been told. */
+  readonly finished: Promise<void>
+  /** The tick at which its fetch began. Undefined before that, when no purge can be too late for it. */
+  tick: number | undefined
+  /** Whether a head has come that may be shared, here or in the process that it waits for. */
+  hasHead = false
+  description: Description | undefined
   /** False once lookups find its response, which may be before the stores have it. */
   arriving = true
-  /** Held if other processes may be waiting for this fill. */
-  lease: Lease | undefined
-  readonly #cache: Cache
-  readonly #space: SpoolSpace
+  /** Whether its clients had all left before it could fetch. */
+  isWithdrawn = false
+  readonly #context: FillContext
   readonly #maxSize: number
-  /** Undefined while it waits for its turn, when no purge can be too late for it. */
-  #tick: number | undefined
-  #stored: Promise<void> | undefined
-  /** Known once it has its turn. */
-  #provenance: Omit<Provenance, 'validated'> | undefined
+  #user: string | undefined
+  #clients = 1
+  #lease: Lease | undefined
+  #fetch: ReturnType<FillOrder['fetch']> | undefined
+  #spool: Spool | undefined
+  #storing: Promise<void> | undefined
 
-  /** With `shared`, the variant that it expects, it takes turns with other processes. */
-  constructor(order: FillOrder, cache: Cache, space: SpoolSpace, shared: Selector | undefined) {
+  /** It has one client to begin with. With `expected`, the variant that it should bring, it is shared with other processes. */
+  constructor(order: FillOrder, context: FillContext, expected: Selector | undefined) {
     this.order = order
-    this.#cache = cache
-    this.#space = space
-    this.#maxSize = Math.min(order.request.settings.maxObjectSize, cache.largestBody)
-    this.#tick = order.tick ?? order.previous?.tick ?? cache.invalidation.marks.tick
-    const running = shared && cache.leases ? this.#runInTurn(shared, cache.leases) : this.#run()
-    this.result = running.catch((error) => ({ kind: 'failed', failure: Failure.from(error) }))
+    this.#context = context
+    this.#maxSize = Math.min(order.request.settings.maxObjectSize, context.responses.largestBody)
+    this.result = (expected ? this.#claim(expected) : this.#run()).catch((error) =>
+      this.isWithdrawn ? { kind: 'none' } : { kind: 'failed', failure: Failure.from(error) },
+    )
+    this.stored = this.result.then(() => this.#storing)
+    this.finished = this.stored.then(() => this.#finish())
   }
 
-  /** For an admitted response: resolves once it has been stored, or has proved impossible to store. */
-  get stored(): Promise<void> | undefined {
-    return this.#stored
+  get user(): string {
+    this.#user ??= userOf(this.order.request)
+    return this.#user
   }
 
-  /** Whether a purge has hit a response with these labels since the fill began. */
-  isPurged(labels: Labels = this.order.previous ?? NO_LABELS): boolean {
-    const { marks } = this.#cache.invalidation
+  get isWanted(): boolean {
+    return this.#clients > 0
+  }
+
+  join(): void {
+    this.#clients++
+  }
+
+  /** When its last client has left, a fetch that still waits in the queue is not sent. */
+  leave(): void {
+    if (--this.#clients > 0) return
+    if (this.#spool) this.#context.unread.watch(this.#spool, this)
+    else this.isWithdrawn ||= this.#fetch?.withdraw() === true
+  }
+
+  /** Whether a purge has hit its response since its fetch began. Before the head, the previous response's tags stand in. */
+  isPurged(labels: Labels = this.description ?? this.order.previous ?? NO_LABELS): boolean {
+    return this.tick !== undefined && this.#context.marks.isPurged(this.order.key, labels, this.tick)
+  }
+
+  /**
+   * Whether a request that has joined the fill may have this response. Purges of the URL were checked when it joined, but
+   * tags are known only now. One that came before the fetch began is safe from any purge.
+   */
+  isInTimeFor({ arrived }: Attempt, labels: Labels): boolean {
+    const { marks } = this.#context
+    const tick = this.tick as number
     return (
-      this.#tick !== undefined &&
-      marks.tick !== this.#tick &&
-      marks.judge(this.order.key, labels, 'tick', this.#tick) !== 'valid'
+      arrived <= tick ||
+      !marks.hitsFetch([EVERYTHING, ...namesOfLabels(this.order.key, labels, marks.tagHeaders)], tick)
     )
   }
 
-  /** Whether the body turned out larger than may be stored, which its head did not tell. */
-  overflowed(spool: Spool): boolean {
-    return spool.received > this.#maxSize
-  }
-
-  async #runInTurn(selector: Selector, leases: Leases): Promise<FillResult> {
-    const { invalidation } = this.#cache
-    const { key, previous } = this.order
-    this.#tick = undefined
-    const turn = await turnToFetch(this.order, selector, leases, this.#cache)
-    if (previous && !invalidation.confirm(key, previous)) this.order = { ...this.order, previous: undefined }
-    this.#tick = invalidation.marks.tick
-    if (turn.kind === 'elsewhere') return turn
-    if (turn.kind === 'found') {
-      const { entry } = turn
-      const head = sharedHead(entry, entry.body.size, this.#cache.now())
-      return { kind: 'admitted', description: entry, upstreamStatus: undefined, head, content: { in: 'cache', entry } }
+  async #claim(expected: Selector): Promise<FillResult> {
+    const { handover, responses, marks, now } = this.#context
+    const { key, request } = this.order
+    const claim = await handover.claim(this, expected)
+    if (claim.kind === 'unshared') {
+      this.#noteUnshared(claim.reason, claim.duration)
+      return { kind: 'none' }
     }
-    this.lease = turn.lease
-    this.#provenance = { expected: selector, began: machineTime() }
-    return this.#run()
+    if (claim.kind === 'fetch') {
+      this.#lease = claim.lease
+      this.isWithdrawn = !this.isWanted
+      return this.isWithdrawn ? { kind: 'none' } : this.#run()
+    }
+    const { entry } = claim
+    this.tick = entry.tick
+    this.description = entry
+    const purged = this.isPurged()
+    if (!purged) responses.warm(key, entryOf(entry, entry.parts, marks.tick), request)
+    const head = sharedHead(entry, entry.body.size, now())
+    return {
+      kind: 'admitted',
+      description: entry,
+      purged,
+      upstreamStatus: undefined,
+      head,
+      content: { in: 'cache', entry },
+    }
   }
 
   async #run(): Promise<FillResult> {
-    const { previous, fetch } = this.order
+    const { marks, now } = this.#context
+    const { key, fetch } = this.order
+    const previous = this.order.previous && marks.confirm(key, this.order.previous) ? this.order.previous : undefined
     const validators = previous ? validatorsOf(Fields.fromText(previous.fieldText)) : []
-    const requested = this.#cache.now()
-    let response = await fetch(validators)
+    const requested = now()
+    this.tick = marks.tick
+    this.hasHead = false
+    this.#fetch = fetch(validators)
+    let response = await this.#fetch.response
     if (previous && validators.length > 0 && response.status === 304) {
-      const head = freshened(previous, response.fields)
-      if (head) return this.#validated(previous, head, response.fields, { requested, received: this.#cache.now() })
-      response = await fetch([])
+      const head = freshened(previous, previous.body.size, response.fields)
+      if (head) return this.#validated(previous, head, response.fields, { requested, received: now() })
+      this.#fetch = fetch([])
+      response = await this.#fetch.response
     }
-    return this.#fetched(response, { requested, received: this.#cache.now() })
+    return this.#fetched(previous, response, { requested, received: now() })
   }
 
   #validated(previous: Entry, head: ResponseHead, notModified: Fields, timing: Timing): FillResult {
     const { request } = this.order
-    const labels = labelsOf(head.fields)
-    // Tags are kept beside the fields, so a 304 without any leaves them as they were.
-    const tags = labels.tags.length > 0 ? labels.tags : previous.tags
-    const admission = this.#admit(head, timing, { ...labels, tags })
-    if (!admission.store) {
-      return {
-        kind: 'refused',
-        reason: admission.reason,
-        upstreamStatus: 304,
-        head,
-        content: { in: 'cache', entry: previous },
-      }
-    }
+    const admission = this.#admit(previous, head, timing)
+    const answer = { upstreamStatus: 304, head }
+    if (!admission.store)
+      return { kind: 'refused', reason: admission.reason, ...answer, content: { in: 'cache', entry: previous } }
     // The stored response's `public` does not vouch for fields that the 304 brought for one user.
     const vouched = !isPrivate(request) || declaresShared(request, instructionsOf(notModified))
-    const shared = vouched ? head : (freshened(previous, cachingFields(notModified)) as ResponseHead)
-    const description = { ...describe(request, shared, admission.lifetime, timing), tags, cost: previous.cost }
-    const entry = entryOf(description, previous.body, previous.parts, this.#cache.invalidation.marks.tick)
+    const shared = vouched
+      ? head
+      : (freshened(previous, previous.body.size, cachingFields(notModified)) as ResponseHead)
+    // Tags are kept beside the fields, so a 304 without any leaves them as they were.
+    const { tags } = labelsOf(head.fields)
+    const kept = { tags: tags.length > 0 ? tags : previous.tags, cost: previous.cost }
+    const description = this.#describe(shared, admission.lifetime, timing, kept)
+    const entry = entryOf({ ...description, body: previous.body }, previous.parts, this.#context.marks.tick)
+    const purged = this.isPurged()
     this.arriving = false
-    this.#stored = this.#share(entry, true)
-    return { kind: 'admitted', description, upstreamStatus: 304, head, content: { in: 'cache', entry } }
+    this.#storing = this.#store(entry)
+    return { kind: 'admitted', description, purged, ...answer, content: { in: 'cache', entry } }
   }
 
-  #fetched(head: FetchedResponse, timing: Timing): FillResult {
+  #fetched(previous: Entry | undefined, head: FetchedResponse, timing: Timing): FillResult {
+    const { space, handover, unread, now } = this.#context
     const { status: upstreamStatus, body } = head
-    const admission = this.#admit(head, timing, undefined)
-    if (!admission.store) {
+    const admission = this.#admit(previous, head, timing)
+    if (!admission.store)
       return { kind: 'refused', reason: admission.reason, upstreamStatus, head, content: { in: 'upstream', body } }
-    }
-    const description = describe(this.order.request, head, admission.lifetime, timing)
+    const description = this.#describe(head, admission.lifetime, timing, {})
     const fingerprint = new Fingerprint(body)
-    const runAhead = this.order.request.mayBuffer(head)
-    const worthHolding = (): boolean =>
-      this.#cache.now() < Math.max(admission.lifetime.expires, timing.received) + OVERTIME
-    const spool = new Spool(fingerprint, this.#space, {
+    const spool = new Spool(fingerprint, space, {
       memory: SPOOL_MEMORY,
       holdUpTo: this.#maxSize,
-      runAhead,
-      worthHolding,
+      runAhead: this.order.request.mayBuffer(head),
+      worthHolding: () => now() < Math.max(admission.lifetime.expires, timing.received) + OVERTIME,
     })
-    this.#stored = this.#store(description, spool, fingerprint).catch(() => {})
-    return { kind: 'admitted', description, upstreamStatus, head, content: { in: 'spool', spool } }
+    const purged = this.isPurged()
+    this.#spool = spool
+    if (!this.isWanted) unread.watch(spool, this)
+    if (this.#lease) giveUpOnSlowBody(this.#lease, spool, head.length, purged ? SMALL_BODY : handover.largestBody, now)
+    if (!purged || (this.#lease && (head.length ?? 0) <= SMALL_BODY))
+      this.#storing = this.#receive(description, spool, fingerprint).catch(() => {})
+    return { kind: 'admitted', description, purged, upstreamStatus, head, content: { in: 'spool', spool } }
   }
 
   /** Decides on the response, and with that on the fate of the previous one. */
-  #admit(head: ResponseHead, timing: Timing, labels: Labels | undefined): Admission {
-    const { key, request, previous } = this.order
+  #admit(previous: Entry | undefined, head: ResponseHead, timing: Timing): Admission {
+    const { key, request } = this.order
+    // Each process finds that out for itself, so that it can serve stale in the meantime.
     if (previous && isServerFailure(head.status) && !isServerFailure(previous.status))
       return { store: false, reason: 'upstream-error' }
     const admission = admit(request, head, timing, this.#maxSize)
-    if (admission.store)
-      return this.isPurged(labels ?? labelsOf(head.fields)) ? { store: false, reason: 'purged' } : admission
-    if (previous && !isPrivate(request)) void this.#cache.drop(key, previous)
+    if (admission.store) return admission
+    if (previous && !isPrivate(request)) void this.#context.responses.drop(key, previous)
+    this.#noteUnshared(admission.reason, predictsFor(admission.reason, head.status))
     return admission
   }
 
-  async #store(description: Description, spool: Spool, fingerprint: Fingerprint): Promise<void> {
+  #describe(head: ResponseHead, lifetime: Lifetime, timing: Timing, kept: Partial<Description>): Description {
+    const { hitForPass, now } = this.#context
+    const { key, request, attempt } = this.order
+    const serial = Math.max(timing.requested, (attempt.sibling?.serial ?? 0) + 1)
+    const description = { ...describe(request, head, lifetime, timing), serial, ...kept }
+    this.description = description
+    this.hasHead = true
+    if (this.#lease) this.#lease.hasHead = true
+    if (!servesWaiter(description, request, now())) this.#noteUnshared('never-fresh', LASTING)
+    // Whether a chunked body is still too large shows only at its end.
+    else if (head.length !== undefined || hitForPass.recall(key, request) !== 'too-large')
+      hitForPass.forget(key, request)
+    return description
+  }
+
+  #noteUnshared(reason: Unshared, duration: number): void {
+    if (duration > 0) this.#context.hitForPass.note(this.order.key, this.order.request, reason, duration)
+    void this.#lease?.end({ kind: 'unshared', reason, duration })
+  }
+
+  async #receive(description: Description, spool: Spool, fingerprint: Fingerprint): Promise<void> {
+    const { responses, hitForPass, marks, now } = this.#context
     const { key, request, previous } = this.order
-    if (!(await spool.held)) {
-      if (previous && this.overflowed(spool) && !isPrivate(request)) await this.#cache.drop(key, previous)
-      return
-    }
+    const whole = await spool.held
+    if (spool.received > this.#maxSize) {
+      hitForPass.note(key, request, 'too-large', LASTING)
+      if (previous && !isPrivate(request)) await responses.drop(key, previous)
+    } else if (hitForPass.recall(key, request) === 'too-large') hitForPass.forget(key, request)
+    if (!whole) return
     const body = fingerprint.name()
     const parts = partsOf(
       chunksOf(() => spool.open()),
       body.size,
     )
-    let inMemory: Buffer[] | undefined
-    if (body.size <= SMALL_BODY) {
-      inMemory = []
-      for await (const part of parts) inMemory.push(part)
-    }
-    if (this.isPurged(description)) return
-    const cost = this.#cache.now() - description.requested
-    const entry = entryOf({ ...description, cost }, body, inMemory, this.#cache.invalidation.marks.tick)
+    const inMemory: Buffer[] | undefined = body.size <= SMALL_BODY ? [] : undefined
+    if (inMemory) for await (const part of parts) inMemory.push(part)
+    const entry = entryOf({ ...description, cost: now() - description.requested, body }, inMemory, marks.tick)
     this.arriving = !inMemory
-    await (inMemory ? this.#share(entry, false) : this.#cache.storeLarge(key, entry, request, parts))
+    await this.#store(entry, inMemory ? undefined : parts)
   }
 
-  /** Stores the entry, and hands it to the other workers if they may not find it in the stores. */
-  async #share(entry: Entry, validated: boolean): Promise<void> {
+  /** Stores the entry unless it has been purged, and in either case hands it to the processes that wait. */
+  async #store(entry: Entry, largeBody?: AsyncIterable<Buffer>): Promise<void> {
+    const { responses, handover } = this.#context
     const { key, request } = this.order
-    const taken = await this.#cache.store(key, entry, request)
-    if (!this.lease || !this.#provenance || (taken && this.lease.circle.usesStores)) return
-    await this.#cache.standby?.give(key, entry, { ...this.#provenance, validated })
+    const storing = (): Promise<boolean> =>
+      largeBody ? responses.storeLarge(key, entry, request, largeBody) : responses.store(key, entry, request)
+    const stored = !this.isPurged() && (await storing())
+    if (!this.#lease || (largeBody && !stored)) return
+    if (!stored) await handover.leave(entry)
+    void this.#lease.end({ kind: 'response', response: storedOf(entry) })
+  }
+
+  async #finish(): Promise<void> {
+    // Not before the readers that were waiting for the head have opened it.
+    if (this.#spool) setImmediate(() => this.#spool?.release())
+    await this.#lease?.end({ kind: this.isWithdrawn ? 'withdrawn' : 'failed' })
   }
 }

@@ -5,11 +5,11 @@ import type { BypassReason } from '../policy/reasons.ts'
 import type { CacheRequest } from '../policy/request.ts'
 import { isPrivate } from '../policy/reuse.ts'
 
-/** Why the last response was not stored; or `stored` if it was, but has to be validated for each request. */
-export type Unshared = BypassReason | 'stored'
+/** Why the last response was not stored; or `never-fresh` if it was, but has to be validated for each request. */
+export type Unshared = BypassReason | 'never-fresh'
 
 interface Note {
-  precedent: Unshared
+  reason: Unshared
   until: number
 }
 
@@ -31,12 +31,12 @@ export class HitForPass {
 
   recall(key: CacheKey, request: CacheRequest): Unshared | undefined {
     const note = this.#notesFor(request).get(key.id)
-    return note && note.until > this.#now() ? note.precedent : undefined
+    return note && note.until > this.#now() ? note.reason : undefined
   }
 
-  note(key: CacheKey, request: CacheRequest, precedent: Unshared, duration: number): void {
+  note(key: CacheKey, request: CacheRequest, reason: Unshared, duration: number): void {
     const notes = this.#notesFor(request)
-    const note = { precedent, until: this.#now() + duration }
+    const note = { reason, until: this.#now() + duration }
     const old = notes.get(key.id)
     if (old) Object.assign(old, note)
     else notes.set(detached(key.id), note)

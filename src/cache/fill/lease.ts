@@ -1,207 +1,142 @@
-import { hash, randomBytes } from 'node:crypto'
-import { setTimeout as delay } from 'node:timers/promises'
 import { z } from 'zod'
 import type { MetaStore } from '../../../stores/contract.ts'
-import { within } from '../../deadline.ts'
+import { pause, within } from '../../deadline.ts'
 import { LASTING } from '../policy/admission.ts'
-import type { CacheKey } from '../policy/key.ts'
 import { BYPASS_REASONS } from '../policy/reasons.ts'
-import { type Labels, NO_LABELS } from '../policy/tags.ts'
-import type { Selector } from '../policy/vary.ts'
-import type { Invalidation } from '../purge/purger.ts'
+import type { StoredResponse } from '../storage/entry.ts'
 import { seal, unseal } from '../storage/envelope.ts'
-import type { Unshared } from './hit-for-pass.ts'
+import { responseShape } from '../storage/records.ts'
+import { newToken } from '../storage/token.ts'
 
-/** How a fill ended, for those in other processes who waited for it. */
-export type Ending =
-  /** Look for the response whose fetch began at `requested`. */
-  | { readonly kind: 'stored'; readonly requested?: number | undefined }
-  /** It was purged. Someone should fetch again. */
-  | { readonly kind: 'void' }
-  /** It failed, or goes on too long. Each process should fetch for itself. */
-  | { readonly kind: 'given-up' }
-  /** Every request should fetch for itself, and so should those of the next `duration` milliseconds. */
-  | { readonly kind: 'unshared'; readonly precedent: Unshared; readonly duration: number; readonly private: boolean }
+// A lease is two keys. The first is named for a variant, and says who fetches it now. The second is named for that one
+// fetch and says how it goes, so those who wait for it can stay when a purge has given the first to a newer fetch.
 
-/** `since` is the moment at which the holder began, if one was seen. */
-export type Claim = { readonly lease: Lease } | { readonly ending: Ending; readonly since?: Moment }
-
-/** A point in the order of purges. */
-interface Moment {
-  readonly log: string
-  readonly position: number
-}
-
-/** The processes that take turns: how they order a lease against purges, and what they can pass to each other. */
-export interface Circle {
-  /** Keeps its leases apart from those of another circle in the same store. */
-  readonly prefix: string
-  readonly largestBody: number
-  /** Whether its members count on finding a response in the stores. If not, each one is handed over. */
-  readonly usesStores: boolean
-  /** Undefined if the others could not tell a fetch that begins now from one that has been purged. */
-  moment(key: CacheKey): Moment | undefined
-  /** Whether no purge has hit the key or these labels since that moment. */
-  isCurrent(key: CacheKey, labels: Labels, since: Moment): boolean
-}
-
-/** All that share a meta store, and so a purge log. */
-export function sharersOfLog(invalidation: Invalidation): Circle {
-  const isCurrent = (key: CacheKey, labels: Labels, { log, position }: Moment): boolean =>
-    log === invalidation.place?.log && invalidation.marks.judge(key, labels, 'position', position) === 'valid'
-  return {
-    prefix: 'l',
-    largestBody: Number.POSITIVE_INFINITY,
-    usesStores: true,
-    // A mark that still waits for the log is newer than every position.
-    moment: (key) =>
-      invalidation.place && isCurrent(key, NO_LABELS, invalidation.place) ? invalidation.place : undefined,
-    isCurrent,
-  }
-}
-
-const endingShape = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('stored'), requested: z.number().optional() }),
-  z.object({ kind: z.enum(['void', 'given-up']) }),
-  z.object({
-    kind: z.literal('unshared'),
-    precedent: z.enum([...BYPASS_REASONS, 'stored']),
-    duration: z.number().min(0).max(LASTING),
-    private: z.boolean(),
-  }),
-])
-
-const leaseShape = z.object({
+const holderShape = z.object({
+  token: z.string().regex(/^[\da-f]{12}$/),
   process: z.string(),
-  fill: z.number(),
-  /** Changes with each renewal. */
-  beat: z.number(),
-  /** The moment at which the holder began. */
-  log: z.string(),
-  position: z.number(),
-  ending: endingShape.optional(),
+  user: z.string(),
+  /** When it began: by the tick for its own instance, and by the line of the feed for the others. */
+  instance: z.string(),
+  tick: z.int(),
+  line: z.string().optional(),
 })
 
-type LeaseState = Omit<z.infer<typeof leaseShape>, 'ending'> & { ending?: Ending | undefined }
+const endingShape = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('response'), response: responseShape }),
+  /** Every request should fetch for itself, and so should those of the next `duration` milliseconds. */
+  z.object({
+    kind: z.literal('unshared'),
+    reason: z.enum([...BYPASS_REASONS, 'never-fresh']),
+    duration: z.number().min(0).max(LASTING),
+  }),
+  /** `failed`: it may have been too slow, too. `withdrawn`: nothing was fetched, so someone else should. */
+  z.object({ kind: z.enum(['failed', 'withdrawn']) }),
+])
+
+const progressShape = z.object({ beat: z.number(), hasHead: z.boolean(), ending: endingShape.optional() })
+
+export type Holder = z.infer<typeof holderShape>
+export type Ending =
+  | Exclude<z.infer<typeof endingShape>, { kind: 'response' }>
+  | { readonly kind: 'response'; readonly response: StoredResponse }
 
 const RENEW_EVERY = 400
 /** A waiter takes over once it has seen no renewal for this long on its own clock, so no two clocks need agree. */
 const DEAD_AFTER = 2000
 /** And in this many looks: when a whole machine stalls, the holder has had no chance to renew either. */
 const FEWEST_LOOKS = 10
-const LEASE_TTL = 10_000
-const ENDING_TTL = 1000
 const LONGEST_WAIT = 120_000
-const MOST_HOLDERS = 2
-const GIVEN_UP: Claim = { ending: { kind: 'given-up' } }
+export const LEASE_TTL = 5000
 
-export function variantName(key: CacheKey, selector: Selector): string {
-  return hash('sha256', JSON.stringify([key.id, selector]))
-}
-
-/** Lets one process at a time fetch a response. The others wait, and then find it in the store. */
+/** The leases in one store, which let one process at a time fetch a response. Every method rejects if the store fails. */
 export class Leases {
-  readonly circle: Circle
   readonly #store: MetaStore
   readonly #timeout: number
-  readonly #process = randomBytes(9).toString('base64url')
-  #fills = 0
 
-  constructor(store: MetaStore, circle: Circle, timeout: number) {
+  constructor(store: MetaStore, timeout: number) {
     this.#store = store
-    this.circle = circle
     this.#timeout = timeout
   }
 
-  /** Resolves with the lease, or with how its holder's fill ended; or with undefined, if no lease can be had here. */
-  claim(key: CacheKey, selector: Selector, isPrivate: boolean): Promise<Claim | undefined> {
-    const name = `${this.circle.prefix}-${variantName(key, selector)}`
-    return this.#claim(key, name, isPrivate).catch(() => undefined)
+  /** `bytes` is for `take`. */
+  async look(name: string): Promise<{ bytes: Buffer | undefined; holder: Holder | undefined }> {
+    const bytes = await this.#store.readState(name)
+    return { bytes, holder: unseal(bytes, holderShape) }
   }
 
-  async #claim(key: CacheKey, name: string, isPrivate: boolean): Promise<Claim | undefined> {
+  /** Undefined if another process has taken the lease since the look. */
+  async take(name: string, seen: Buffer | undefined, holder: Omit<Holder, 'token'>): Promise<Lease | undefined> {
+    const token = newToken()
+    const mine = seal({ ...holder, token })
+    const taking = this.#store
+      .swap(name, seen, mine, LEASE_TTL)
+      .then((won) => (won ? new Lease(this.#store, name, mine, token) : undefined))
+    // Requests wait for this write, so it gets no longer than a read.
+    const lease = await within(taking, this.#timeout, 'late' as const)
+    if (lease !== 'late') return lease
+    taking.then((late) => late?.end({ kind: 'failed' })).catch(() => {})
+    throw new Error('the lease came too late')
+  }
+
+  /**
+   * Resolves with how the holder's fetch ended; one whose holder has died was withdrawn. `patience` hears of its progress
+   * until then, and says how much longer to wait. Undefined if that runs out.
+   */
+  async follow({ token }: Holder, patience: (hasHead: boolean) => number): Promise<Ending | undefined> {
     const began = performance.now()
-    let seen: { bytes: Buffer; since: number; looks: number } | undefined
-    const holders = new Set<string>()
-    for (let pause = 5; performance.now() - began < LONGEST_WAIT; pause = Math.min(pause * 1.5, 100)) {
-      const bytes = await this.#store.readState(name)
-      const state = unseal(bytes, leaseShape) as LeaseState | undefined
-      const moment = this.circle.moment(key)
-      if (!moment) return undefined
-      const current = state && this.circle.isCurrent(key, NO_LABELS, state)
-      if (bytes && current && state.ending) {
-        const { ending } = state
-        const concernsUs = ending.kind !== 'unshared' || isPrivate || !ending.private
-        const standing = ending.kind === 'unshared' && ending.duration > 0 && state.process !== this.#process
-        if (concernsUs && ending.kind !== 'void' && (seen || standing)) return { ending, since: state }
-      } else if (bytes && current) {
-        // This process has already decided not to join its own fill.
-        if (state.process === this.#process) return GIVEN_UP
-        // A busy process can take the lease again before anyone has seen how its last fill ended.
-        if (holders.add(`${state.process} ${state.fill}`).size > MOST_HOLDERS)
-          return { ending: { kind: 'stored' }, since: state }
-        if (!seen?.bytes.equals(bytes)) seen = { bytes, since: performance.now(), looks: 0 }
-        if (++seen.looks < FEWEST_LOOKS || performance.now() - seen.since < DEAD_AFTER) {
-          await delay(pause)
-          continue
-        }
-      }
-      const mine = { process: this.#process, fill: this.#fills++, beat: 0, log: moment.log, position: moment.position }
-      const taking = this.#store
-        .swap(name, bytes, seal(mine), LEASE_TTL)
-        .then((won) => (won ? new Lease(this.#store, name, mine, this.circle) : undefined))
-      // Requests wait for this write, so it gets no longer than a read.
-      const lease = await within(taking, this.#timeout, 'late' as const)
-      if (lease === 'late') return void taking.then((late) => late?.end({ kind: 'given-up' })).catch(() => {})
-      if (lease) return { lease }
-      // Whoever won may be done before the next look, and then its ending counts.
-      seen ??= { bytes: Buffer.alloc(0), since: performance.now(), looks: 0 }
+    let seen = { beat: -1, since: began, looks: 0 }
+    for (let delay = 5; performance.now() - began < LONGEST_WAIT; delay = Math.min(delay * 1.5, 100)) {
+      const {
+        beat = 0,
+        hasHead = false,
+        ending,
+      } = unseal(await this.#store.readState(`l-${token}`), progressShape) ?? {}
+      if (ending) return ending
+      if (beat !== seen.beat) seen = { beat, since: performance.now(), looks: 0 }
+      if (++seen.looks >= FEWEST_LOOKS && performance.now() - seen.since >= DEAD_AFTER) return { kind: 'withdrawn' }
+      const left = patience(hasHead)
+      if (left <= 0) return undefined
+      await pause(Math.min(delay, left))
     }
-    return GIVEN_UP
+    return { kind: 'failed' }
   }
 }
 
-/** The right to fetch, renewed until it is ended or taken over. */
+/** The right to fetch, renewed until it is ended. */
 export class Lease {
-  readonly circle: Circle
+  /** Whether the response's head has come, and may be shared. */
+  hasHead = false
   readonly #store: MetaStore
-  readonly #name: string
-  #state: LeaseState
-  #timer: NodeJS.Timeout | undefined
-  #written = Promise.resolve()
+  readonly #key: string
+  readonly #timer: NodeJS.Timeout
+  #beat = 0
+  #written: Promise<unknown> = Promise.resolve()
   #over = false
 
-  constructor(store: MetaStore, name: string, state: LeaseState, circle: Circle) {
-    this.circle = circle
+  constructor(store: MetaStore, name: string, value: Buffer, token: string) {
     this.#store = store
-    this.#name = name
-    this.#state = state
-    this.#renewSoon()
-  }
-
-  /** Only the first call counts. Never rejects. */
-  end(ending: Ending): Promise<void> {
-    if (!this.#over) this.#write({ ending }, ENDING_TTL)
-    this.#over = true
-    clearTimeout(this.#timer)
-    return this.#written
-  }
-
-  #renewSoon(): void {
-    this.#timer = setTimeout(async () => {
-      await this.#write({ beat: this.#state.beat + 1 }, LEASE_TTL)
-      if (!this.#over) this.#renewSoon()
+    this.#key = `l-${token}`
+    this.#timer = setInterval(() => {
+      store.swap(name, value, value, LEASE_TTL).catch(() => {})
+      void this.#report(undefined)
     }, RENEW_EVERY).unref()
   }
 
-  #write(change: Partial<LeaseState>, ttl: number): Promise<void> {
-    this.#written = this.#written
-      .then(async () => {
-        const next = { ...this.#state, ...change }
-        if (await this.#store.swap(this.#name, seal(this.#state), seal(next), ttl)) this.#state = next
-        else this.#over = true
-      })
-      .catch(() => {})
+  /** Only the first call counts. Never rejects. */
+  async end(ending: Ending): Promise<void> {
+    clearInterval(this.#timer)
+    if (!this.#over) void this.#report(ending)
+    this.#over = true
+    await this.#written
+  }
+
+  #report(ending: Ending | undefined): Promise<unknown> {
+    const progress = seal({ beat: ++this.#beat, hasHead: this.hasHead, ending })
+    const isFirst = this.#beat === 1
+    const write = async (): Promise<unknown> =>
+      (ending || !this.#over) &&
+      this.#store.swap(this.#key, isFirst ? undefined : await this.#store.readState(this.#key), progress, LEASE_TTL)
+    this.#written = this.#written.then(write).catch(() => {})
     return this.#written
   }
 }

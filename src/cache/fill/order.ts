@@ -1,27 +1,49 @@
 import type { Body } from '../../http/body.ts'
 import type { Failure } from '../../http/failure.ts'
-import type { FetchedResponse } from '../../http/fetch.ts'
+import type { Fetch } from '../../http/fetch.ts'
 import type { ResponseHead } from '../../http/message.ts'
 import type { Spool } from '../../spool/spool.ts'
+import type { Description } from '../policy/description.ts'
 import type { CacheKey } from '../policy/key.ts'
 import type { BypassReason } from '../policy/reasons.ts'
 import type { CacheRequest } from '../policy/request.ts'
-import type { Description, Entry } from '../storage/entry.ts'
-import type { Ending } from './lease.ts'
+import { isKnownShareable } from '../policy/sharing.ts'
+import type { Entry } from '../storage/entry.ts'
 
 // What a fill is asked for, and what it brings.
+
+/** One try at answering a request. One whose wait for another's fetch brings it nothing makes a new try. */
+export interface Attempt {
+  /** The tick at which the request came. No purge after that concerns it. */
+  readonly arrived: number
+  /** When it came, on this process's monotonic clock. */
+  readonly began: number
+  readonly number: number
+  /** Whose fetch it may share. */
+  readonly sharesWith: 'anyone' | 'its user' | 'nobody'
+  /** Any response for the key. It tells what the key varies on. */
+  readonly sibling?: Description | undefined
+  /** True if a stored response has proved to have no body, and must not be offered again. */
+  readonly withoutStore?: boolean | undefined
+}
+
+/** Just under the second that is promised. */
+const PATIENCE = 950
+
+/** How much longer a request may wait for the head of another user's fetch, which may be a long poll. */
+export function patienceWith(stranger: string, { sharesWith, sibling, began }: Attempt): number {
+  if (sharesWith !== 'anyone') return 0
+  return isKnownShareable(sibling, stranger) ? Number.POSITIVE_INFINITY : began + PATIENCE - performance.now()
+}
 
 export interface FillOrder {
   readonly key: CacheKey
   readonly request: CacheRequest
+  readonly attempt: Attempt
   /** The entry that the fill validates or replaces. */
   readonly previous?: Entry | undefined
-  /** The purge clock's tick that the response is at least as new as, if that is not the present one. */
-  readonly tick?: number | undefined
-  /** True if the stored response has just proved unusable, and must not be offered again. */
-  readonly withoutStore?: boolean | undefined
   /** Sends the request, with these validator fields. */
-  fetch(validators: readonly string[]): Promise<FetchedResponse>
+  fetch(validators: readonly string[]): Pick<Fetch, 'response' | 'withdraw'>
 }
 
 /** Where a response's body is to be found. */
@@ -39,8 +61,9 @@ interface Answer {
 }
 
 export type FillResult =
-  | (Answer & { readonly kind: 'admitted'; readonly description: Description })
+  /** If it is `purged`, it is not stored, and goes only to the requests that came before the purge. */
+  | (Answer & { readonly kind: 'admitted'; readonly description: Description; readonly purged: boolean })
   | (Answer & { readonly kind: 'refused'; readonly reason: BypassReason })
-  /** Another process fetched, and what it got does not serve the request. */
-  | { readonly kind: 'elsewhere'; readonly ending: Ending }
   | { readonly kind: 'failed'; readonly failure: Failure }
+  /** It did not fetch: its clients had left, or another process got a response that cannot be shared. */
+  | { readonly kind: 'none' }

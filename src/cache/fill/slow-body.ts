@@ -11,18 +11,47 @@ const CHECK_EVERY = 250
  * Other processes cannot read a body while it arrives. This lets them go as soon as it is not worth their wait: it has
  * broken off, is larger than can reach them, or at its pace so far will not end in time.
  */
-export function giveUpOnSlowBody(lease: Lease, spool: Spool, length: number | undefined, now: () => number): void {
+export function giveUpOnSlowBody(
+  lease: Lease,
+  spool: Spool,
+  length: number | undefined,
+  largest: number,
+  now: () => number,
+): void {
   const began = now()
   const giveUp = (): void => {
     clearInterval(timer)
-    void lease.end({ kind: 'given-up' })
+    void lease.end({ kind: 'failed' })
   }
   const check = (): void => {
     const elapsed = now() - began
     const endsInTime = length !== undefined && elapsed * length <= PATIENCE * spool.received
-    if ((length ?? spool.received) > lease.circle.largestBody || (elapsed > GRACE && !endsInTime)) giveUp()
+    if ((length ?? spool.received) > largest || (elapsed > GRACE && !endsInTime)) giveUp()
   }
   const timer = setInterval(check, CHECK_EVERY).unref()
   check()
   void spool.held.then((whole) => (whole ? clearInterval(timer) : giveUp()))
+}
+
+const MOST_UNREAD = 8
+/** Most bodies that a HEAD has asked for have ended by then. */
+const UNREAD_GRACE = 100
+
+/** Bounds the downloads that go on for the store alone, after a HEAD or a client that has left. */
+export class UnreadBodies {
+  readonly #going = new Map<Spool, { readonly isWanted: boolean }>()
+
+  watch(spool: Spool, fill: { readonly isWanted: boolean }): void {
+    const decide = (): void => {
+      for (const [other, { isWanted }] of this.#going) if (isWanted) this.#going.delete(other)
+      if (fill.isWanted || this.#going.has(spool)) return
+      if (this.#going.size < MOST_UNREAD) this.#going.set(spool, fill)
+      else spool.release()
+    }
+    const timer = setTimeout(decide, UNREAD_GRACE).unref()
+    void spool.held.then(() => {
+      clearTimeout(timer)
+      this.#going.delete(spool)
+    })
+  }
 }

@@ -110,7 +110,7 @@ function credentialsOf(request: CacheRequest): string[] {
 }
 
 /** `s-maxage` is not enough: Next.js sends it with every static page, also with one that is behind a login. */
-function isForEveryone({ directives, targeted }: Instructions): boolean {
+export function isForEveryone({ directives, targeted }: Instructions): boolean {
   return targeted || isPublic(directives)
 }
 
@@ -130,7 +130,7 @@ export function isServerFailure(status: number): boolean {
 
 export const LASTING = 120_000
 const TRANSIENT_CLIENT_ERRORS = new Set([400, 408, 413, 429, 431])
-const ONE_OFF_REASONS: ReadonlySet<BypassReason> = new Set(['partial', 'request-no-store', 'purged', 'upstream-error'])
+const ONE_OFF_REASONS: ReadonlySet<BypassReason> = new Set(['partial', 'request-no-store', 'upstream-error'])
 
 /** For how many milliseconds a refusal predicts that the next response for the key will be refused too. */
 export function predictsFor(reason: BypassReason, status: number): number {

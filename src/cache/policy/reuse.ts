@@ -1,7 +1,7 @@
 import { type Directives, parseCacheControl, parseSeconds } from '../../http/cache-control.ts'
 import { tokens } from '../../http/fields.ts'
 import { asksForWebSocket, type IncomingRequest, isEventStream } from '../../http/message.ts'
-import type { Description } from '../storage/entry.ts'
+import type { Description } from './description.ts'
 import { errorWindow, type Lifetime, revalidateWindow } from './freshness.ts'
 import type { PassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'

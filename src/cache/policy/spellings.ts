@@ -8,13 +8,17 @@ export const ANY_HOST = '*'
 const HAS_CHOICE = /[^!-$&-~]/
 const ESCAPE_OR_ODD_BYTE = /%[\da-f]{2}|[^!-$&-~]/gi
 
-/** The target as it is written and, if that differs, in the spelling that all its percent-encodings share. */
-export function spellingsOf(target: string): string[] {
-  if (!HAS_CHOICE.test(target)) return [target]
+/** The spelling that all percent-encodings of the target share. */
+export function commonSpelling(target: string): string {
+  if (!HAS_CHOICE.test(target)) return target
   const [path, search] = splitTarget(target)
   // In a query, `+` is how forms write a space.
-  const common = respelled(path, '%#?') + respelled(search, '%#&').replaceAll('%20', '+')
-  return common === target ? [target] : [target, common]
+  return respelled(path, '%#?') + respelled(search, '%#&').replaceAll('%20', '+')
+}
+
+/** The target as it is written and, if that differs, in the common spelling. */
+export function spellingsOf(target: string): string[] {
+  return [...new Set([target, commonSpelling(target)])]
 }
 
 /** Visible ASCII becomes itself, except what is `reserved`. Every other byte becomes an escape in upper case. */

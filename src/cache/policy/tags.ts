@@ -22,19 +22,21 @@ const LONGEST_PHRASE = 200
 const NONE: readonly string[] = []
 export const NO_LABELS: Labels = { tags: NONE, groups: NONE, fieldText: '' }
 
-export function labelsOf(fields: Fields): Labels {
+/** The labels that are kept beside the fields. */
+export function labelsOf(fields: Fields): Omit<Labels, 'fieldText'> {
   const tags = [
     ...fields.all('surrogate-key').flatMap((value) => value.split(/[ \t]/)),
     ...fields.all('cache-tag').flatMap((value) => value.split(',').map((tag) => trimmed(tag))),
     ...fields.all('xkey').flatMap(xkeys),
   ]
-  return { tags: distinct(tags), groups: groupsIn(fields.get('cache-groups')), fieldText: fields.toString() }
+  return { tags: distinct(tags), groups: groupsIn(fields.get('cache-groups')) }
 }
 
 /** Every name by which a purge of a tag reaches the response, perhaps with repeats. */
 export function tagsOf({ tags, groups, fieldText }: Labels, tagHeaders: readonly string[]): string[] {
-  const fields = Fields.fromText(fieldText)
-  const stored = [...APPLICATION_TAG_FIELDS, ...tagHeaders].flatMap((name) => listedTags(fields.get(name) ?? ''))
+  // Every cold hit comes through here, and few heads are worth parsing.
+  const fields = tagHeaders.length > 0 || /-tags:/i.test(fieldText) ? Fields.fromText(fieldText) : undefined
+  const stored = [...APPLICATION_TAG_FIELDS, ...tagHeaders].flatMap((name) => listedTags(fields?.get(name) ?? ''))
   // API Platform writes `a, b` in Surrogate-Key, which spaces alone separate.
   const withoutComma = tags.flatMap((tag) => (tag.endsWith(',') ? tag.slice(0, -1) : []))
   return [...tags, ...withoutComma, ...groups, ...stored]

@@ -1,151 +1,196 @@
-import { hash } from 'node:crypto'
 import { detached } from '../../http/text.ts'
-import { type Locator, pathOf } from '../../http/url.ts'
-import { ANY_HOST, spellingsOf } from '../policy/spellings.ts'
-import { type Labels, tagsOf } from '../policy/tags.ts'
+import { isUrlName, namesOfLabels, namesOfUrl, type Target, type Url, urlName } from '../policy/names.ts'
+import { commonSpelling } from '../policy/spellings.ts'
+import type { Labels } from '../policy/tags.ts'
+import { type Entry, expire } from '../storage/entry.ts'
 
-/** Says that everything of that name, fetched before the mark, is dead; or stale, if the mark is soft. */
-export interface Mark {
-  readonly name: string
-  /** For a soft mark, the time from which its responses are stale. */
-  readonly staleFrom?: number | undefined
+/** One name of one purge. */
+export interface Mark extends Target {
+  /** Tells that purge from others of the same name. */
+  readonly by: string
 }
 
-export type Verdict = 'valid' | 'dead' | { readonly staleFrom: number }
+/** What happens to an instance's marks. All its processes apply the same news in the same order, so their ticks agree. */
+export type News =
+  /** A purge made here has begun, or has been carried out in the store. */
+  | { readonly kind: 'begun' | 'done'; readonly marks: readonly Mark[] }
+  /** A line of the feed. */
+  | { readonly kind: 'heard'; readonly marks: readonly Mark[]; readonly line?: string }
+  /** Lines of the feed were missed. */
+  | { readonly kind: 'gap' }
 
-type Url = Pick<Locator, 'host' | 'target'>
-
-const LONGEST_NAME = 200
-const PREFIX = 'p:'
-// A name that is a digest may be of any kind.
-const MAY_BE_TAG = /^[tg#]/
-const MAY_BE_FOR_ANY_HOST = /^(?:[up]:\*|#)/
-
-export const EVERYTHING = '*'
-export const urlMark = (host: string, target: string): string => bounded(`u:${host}${target}`)
-export const tagMark = (tag: string): string => bounded(`t:${tag}`)
-export const groupMark = (host: string, group: string): string => bounded(`g:${host} ${group}`)
-/** A very long prefix is cut short, and so purges more than was asked. */
-export const prefixMark = (host: string, path: string): string => `${PREFIX}${host}${path}`.slice(0, LONGEST_NAME)
-/** A path with any query is the prefix that ends in its question mark. */
-export const pathMark = (host: string, path: string): string => prefixMark(host, `${path}?`)
-
-function bounded(name: string): string {
-  return name.length <= LONGEST_NAME ? name : `#${hash('sha256', name, 'base64url')}`
+/** Where a new worker starts. */
+export interface Snapshot {
+  readonly tick: number
+  readonly line: string | undefined
+  readonly pending: readonly Mark[]
 }
 
-/** When a mark was made, on both clocks. */
-interface Stamp {
-  /** On this process's clock, which orders marks against its fills and hot entries. */
-  tick: number
-  /** In the purge log, which orders marks against stored records. Infinity until the log has it. */
-  position: number
-  staleFrom: number
+/** A number is the time from which the response is stale. `unknown` means that marks are missing: ask the store. */
+export type Verdict = 'valid' | 'dead' | 'unknown' | number
+
+/** The latest purge of one name. */
+interface Latest {
+  readonly by: string
+  /** The tick at which it was first heard of. A fetch that began later has the new content. */
+  readonly first: number
+  /** And last. Only what was read from the store later than that has been checked against it. */
+  last: number
+  /** The `first` of the purge before it. */
+  readonly before: number
+  readonly time: number
 }
 
 const MOST_MARKS = 100_000
+const MOST_LINES = 20_000
 
-/** The latest mark of each name that this process knows of, and the verdicts that follow from them. */
+export function idOf({ name, soft }: Target): string {
+  return soft ? `~${name}` : name
+}
+
+/** The recent purges, in memory. They reach what the store cannot: the memory tier, and the fetches in flight. */
 export class Marks {
-  /** Goes up with every mark. While it stands still, no verdict changes. */
+  /** The one clock of purges. It goes up with each that is heard of, and while it stands still, a hit checks nothing. */
   tick = 0
-  /** `purge.tagHeaders`. They are read at each verdict, so that a reload reaches what is stored or on its way. */
+  /** The newest line of the feed that has been heard. */
+  line: string | undefined
+  /** `purge.tagHeaders`. They are read at each verdict, so that a reload reaches what is on its way. */
   tagHeaders: readonly string[] = []
-  readonly #hard = new Map<string, Stamp>()
-  readonly #soft = new Map<string, Stamp>()
-  /** Stands in for the marks that have been forgotten: whatever is older is dead. */
-  #floor = { tick: 0, position: 0 }
-  #hasPrefixes = false
-  #hasAnyHost = false
-  /** The tick of the newest mark on a tag. Marks on URLs, which every write makes, need no look at anyone's tags. */
-  #tagged = -1
+  /** This instance's purges that the store does not show yet. */
+  readonly pending = new Map<string, Mark>()
+  /** Of those, the ticks of the ones that are not in the feed either, oldest first. */
+  readonly #unannounced = new Map<string, number>()
+  readonly #latest = new Map<string, Latest>()
+  readonly #lines = new Map<string, number>()
+  readonly #now: () => number
+  /** Marks up to this tick may be missing. */
+  #floor = 0
+  /** The tick of the newest mark that is not on one URL. Writes alone need no look at anyone's tags or prefixes. */
+  #wide = 0
 
-  /** A mark made here. It holds against every stored record until `settle` gives it a position. */
-  impose(mark: Mark): void {
-    this.#stamp(mark, Number.POSITIVE_INFINITY)
+  constructor(now: () => number) {
+    this.#now = now
   }
 
-  /** A mark that another process put in the log. */
-  learn(mark: Mark, position: number): void {
-    this.#stamp(mark, Math.max(position, this.#table(mark).get(mark.name)?.position ?? 0))
+  apply(news: News): void {
+    if (news.kind === 'gap') this.#floor = ++this.tick
+    else if (news.kind !== 'done' && news.marks.length > 0) this.tick++
+    for (const mark of news.kind === 'gap' ? [] : news.marks) {
+      const id = idOf(mark)
+      if (news.kind !== 'done') this.#note(id, mark)
+      if (news.kind === 'begun') {
+        this.pending.set(id, mark)
+        if (!this.#unannounced.has(id)) this.#unannounced.set(id, this.tick)
+      } else if (this.pending.get(id)?.by === mark.by) {
+        this.#unannounced.delete(id)
+        if (news.kind === 'done') this.pending.delete(id)
+      }
+    }
+    if (news.kind === 'heard' && news.line !== undefined) this.#reach(news.line)
   }
 
-  /** The log has taken a mark that was imposed here. */
-  settle(mark: Mark, position: number): void {
-    const stamp = this.#table(mark).get(mark.name)
-    if (stamp) stamp.position = position
+  snapshot(): Snapshot {
+    return { tick: this.tick, line: this.line, pending: [...this.pending.values()] }
   }
 
-  /** Marks up to this position are lost, so everything older is dead. */
-  raiseFloor(position: number): void {
-    this.#floor = { tick: ++this.tick, position }
+  restore({ tick, line, pending }: Snapshot): void {
+    this.tick = tick - 1
+    this.apply({ kind: 'begun', marks: pending })
+    this.#floor = this.tick = tick
+    if (line !== undefined) this.#reach(line)
   }
 
-  /** Forgets all marks, and kills all that this process holds. */
-  clear(): void {
-    this.#hard.clear()
-    this.#soft.clear()
-    this.raiseFloor(0)
+  /** The tick up to which every purge is older than a fetch that another instance began after this line. */
+  tickAt(line: string | undefined): number {
+    return this.#lines.get(line ?? '') ?? -1
   }
 
-  /** What the marks made after `since` say of a response. */
-  judge(key: Url, labels: Labels, clock: 'tick' | 'position', since: number): Verdict {
-    if (this.#floor[clock] > since) return 'dead'
+  namesOf(url: Url, labels: Labels): string[] {
+    return [...namesOfUrl(url), ...namesOfLabels(url, labels, this.tagHeaders)]
+  }
+
+  /** Whether a purge, other than the one `except`, may have hit a response since its fetch began at this tick. */
+  isPurged(url: Url, labels: Labels, since: number, except?: string): boolean {
+    return since !== this.tick && this.hitsFetch(this.#suspects(url, labels, since), since, except)
+  }
+
+  hitsFetch(names: readonly string[], since: number, except?: string): boolean {
+    return (
+      this.#floor > since ||
+      this.judge(names, (its) => (its.by === except ? its.before : its.first) > since) !== 'valid'
+    )
+  }
+
+  /** What the marks say of something that was read from the store at this tick. */
+  sinceRead(names: readonly string[], since: number): Verdict {
+    if (this.#floor > since) return 'unknown'
+    return this.judge(names, ({ last }, id) => last > since || this.pending.has(id))
+  }
+
+  /** Whether an entry in memory has survived the marks made since it was last checked. */
+  confirm(url: Url, entry: Entry): boolean {
+    const since = entry.tick
+    if (since === this.tick) return true
+    if (this.doubts(entry)) return false
+    return this.enforce(
+      entry,
+      this.judge(this.#suspects(url, entry, since), ({ last }) => last > since),
+    )
+  }
+
+  /** Whether only the store can tell if the entry has been purged. */
+  doubts({ tick }: Entry): boolean {
+    return this.#floor > tick
+  }
+
+  enforce(entry: Entry, verdict: Verdict): boolean {
+    if (verdict === 'dead' || verdict === 'unknown') return false
+    if (verdict !== 'valid') expire(entry, verdict, this.#now())
+    entry.tick = this.tick
+    return true
+  }
+
+  /** The verdict of those marks that `count`. */
+  judge(names: readonly string[], counts: (latest: Latest, id: string) => boolean): Verdict {
     let staleFrom = Number.POSITIVE_INFINITY
-    const names = this.#namesOf(key)
-    if (this.#tagged > (clock === 'tick' ? since : -1)) {
-      for (const tag of tagsOf(labels, this.tagHeaders)) names.push(tagMark(tag))
-      for (const group of labels.groups) names.push(groupMark(key.host, group))
-    }
     for (const name of names) {
-      const [hard, soft] = [this.#hard.get(name), this.#soft.get(name)]
-      if (hard && hard[clock] > since) return 'dead'
-      if (soft && soft[clock] > since) staleFrom = Math.min(staleFrom, soft.staleFrom)
+      const softId = idOf({ name, soft: true })
+      const [hard, soft] = [this.#latest.get(name), this.#latest.get(softId)]
+      if (hard && counts(hard, name)) return 'dead'
+      if (soft && counts(soft, softId)) staleFrom = Math.min(staleFrom, soft.time)
     }
-    return Number.isFinite(staleFrom) ? { staleFrom } : 'valid'
+    return Number.isFinite(staleFrom) ? staleFrom : 'valid'
   }
 
-  /** The spelling as written counts too, because a log may hold marks that were made in no other. */
-  #namesOf({ host, target }: Url): string[] {
-    const names = [EVERYTHING]
-    for (const spelling of spellingsOf(target)) {
-      this.#addNames(names, host, spelling)
-      if (this.#hasAnyHost) this.#addNames(names, ANY_HOST, spelling)
+  #suspects(url: Url, labels: Labels, since: number): string[] {
+    return this.#wide > since ? this.namesOf(url, labels) : [urlName(url.host, commonSpelling(url.target))]
+  }
+
+  #note(id: string, { name, by }: Mark): void {
+    const { tick } = this
+    const old = this.#latest.get(id)
+    const latest = old?.by === by ? old : { by, first: tick, last: tick, before: old?.first ?? 0, time: this.#now() }
+    latest.last = tick
+    this.#latest.delete(id)
+    this.#latest.set(detached(id), latest)
+    if (!isUrlName(name)) this.#wide = tick
+    if (this.#latest.size > MOST_MARKS + this.pending.size) this.#forgetOldest()
+  }
+
+  #forgetOldest(): void {
+    for (const [id, { last }] of this.#latest) {
+      if (this.#latest.size <= MOST_MARKS * 0.9 + this.pending.size) return
+      if (this.pending.has(id)) continue
+      this.#floor = Math.max(this.#floor, last)
+      this.#latest.delete(id)
     }
-    return names
   }
 
-  #addNames(names: string[], host: string, target: string): void {
-    names.push(urlMark(host, target))
-    if (!this.#hasPrefixes) return
-    const longest = prefixMark(host, target)
-    for (let end = longest.indexOf('/'); end >= 0; end = longest.indexOf('/', end + 1)) {
-      names.push(longest.slice(0, end + 1))
-    }
-    if (longest.length === LONGEST_NAME) names.push(longest)
-    names.push(pathMark(host, pathOf(target)))
-  }
-
-  #table({ staleFrom }: Mark): Map<string, Stamp> {
-    return staleFrom === undefined ? this.#hard : this.#soft
-  }
-
-  #stamp(mark: Mark, position: number): void {
-    const table = this.#table(mark)
-    table.delete(mark.name)
-    table.set(detached(mark.name), { tick: ++this.tick, position, staleFrom: mark.staleFrom ?? 0 })
-    this.#hasPrefixes ||= mark.name.startsWith(PREFIX)
-    this.#hasAnyHost ||= MAY_BE_FOR_ANY_HOST.test(mark.name)
-    if (MAY_BE_TAG.test(mark.name)) this.#tagged = this.tick
-    if (table.size > MOST_MARKS) this.#forgetOldest(table)
-  }
-
-  #forgetOldest(table: Map<string, Stamp>): void {
-    for (const [name, { tick, position }] of table) {
-      if (table.size <= MOST_MARKS * 0.9) return
-      if (!Number.isFinite(position)) continue
-      this.#floor = { tick: Math.max(this.#floor.tick, tick), position: Math.max(this.#floor.position, position) }
-      table.delete(name)
-    }
+  #reach(line: string): void {
+    const [unannounced = this.tick + 1] = this.#unannounced.values()
+    this.line = line
+    this.#lines.set(line, unannounced - 1)
+    if (this.#lines.size > MOST_LINES)
+      for (const old of [...this.#lines.keys()].slice(0, MOST_LINES / 2)) this.#lines.delete(old)
   }
 }

@@ -1,209 +1,223 @@
-import { randomBytes } from 'node:crypto'
-import { setTimeout as delay, setImmediate as endOfTurn } from 'node:timers/promises'
+import pLimit from 'p-limit'
 import { type MetaStore, writeTimeout } from '../../../stores/contract.ts'
-import { within } from '../../deadline.ts'
-import type { CacheKey } from '../policy/key.ts'
-import type { Entry } from '../storage/entry.ts'
-import { EVERYTHING, type Mark, Marks, type Verdict } from './marks.ts'
-import { type Batch, type News, type Place, PurgeLog, PurgeLogError } from './purge-log.ts'
+import { pause, within } from '../../deadline.ts'
+import { type Deferred, deferred } from '../../deferred.ts'
+import { EVERYTHING, type Target } from '../policy/names.ts'
+import { newToken } from '../storage/token.ts'
+import { Feed } from './feed.ts'
+import { Format1Purges, type Format1Query } from './format-1/purges.ts'
+import { Generations } from './generations.ts'
+import { idOf, type Mark, Marks, type News, type Snapshot, type Verdict } from './marks.ts'
+
+/** An instance's purger, as each of its processes sees it. No method rejects. */
+export interface Purges {
+  /** The same in all processes of the instance. */
+  readonly instance: string
+  readonly marks: Marks
+  /** Holds on the whole instance once it resolves: with true if the store has it too, or false if it must wait for that. */
+  purge(targets: readonly Target[], by?: string): Promise<boolean>
+  /** Resolves with true once the marks hold every purge that any instance had announced before the call. */
+  sync(): Promise<boolean>
+  judgeFormat1(query: Format1Query): Promise<Verdict[]>
+}
+
+/** The marks that go to the store together. One without any only reads the feed. */
+interface Round {
+  readonly marks: Mark[]
+  readonly done: Deferred<boolean>
+}
 
 /** With a writer's recovery and replay, this must fit the second within which all instances follow a purge. */
 const POLL_INTERVAL = 250
-const MOST_PENDING = 50_000
-const MOST_IN_BATCH = 1000
+/** While purges keep coming, so that they do not run off the end of the feed. */
+const BUSY_POLL_INTERVAL = 25
+const MOST_FAILED = 50_000
+const MOST_IN_ROUND = 1000
+const ROUNDS_AT_ONCE = 32
+const REMOVALS_AT_ONCE = 16
 
-/** Keeps this process's marks in step with the purge log: its own go out, and those of others come in. */
-export class Invalidation {
-  readonly marks = new Marks()
-  /** With workers: passes a purge to the others, and resolves once they have adopted it. */
-  spread: ((marks: readonly Mark[], logged: boolean) => Promise<void>) | undefined
+/** Carries out one instance's purges, and hears of the others'. With workers, it is in the primary. */
+export class Purger implements Purges {
+  readonly instance = newToken()
+  readonly marks: Marks
+  /** With workers: resolves once they all have applied the news. */
+  spread: ((news: readonly News[]) => Promise<void>) | undefined
   readonly #store: MetaStore
-  readonly #log: PurgeLog
   readonly #timeout: number
-  readonly #now: () => number
-  readonly #onError: (error: Error) => void
-  readonly #poller: NodeJS.Timeout | undefined
-  /** Marks made here that the log has not been seen to hold, by kind and name. */
-  readonly #pending = new Map<string, Mark>()
-  /** The batch on its way to the log. */
-  #sent: Batch | undefined
-  #place: Place | undefined
-  #inStep = false
+  readonly #generations: Generations
+  /** These two are of no use for a store in this process. */
+  readonly #feed: Feed | undefined
+  readonly #format1: Format1Purges | undefined
+  readonly #waiting: Round[] = []
+  /** Marks to try again. */
+  readonly #failed = new Map<string, Mark>()
+  #running = 0
+  #unspread: News[] = []
+  #spreading: Promise<unknown> | undefined
   #closed = false
-  #reported = false
-  #running: Promise<boolean> | undefined
-  #queued: Promise<boolean> | undefined
 
-  constructor(store: MetaStore, timeout: number, now: () => number, onError: (error: Error) => void) {
+  constructor(store: MetaStore, timeout: number, now: () => number) {
+    this.marks = new Marks(now)
     this.#store = store
-    this.#log = new PurgeLog(store)
     this.#timeout = timeout
-    this.#now = now
-    this.#onError = onError
-    if (!store.inProcess) this.#poller = setInterval(() => this.#running ?? this.sync(), POLL_INTERVAL).unref()
+    this.#generations = new Generations(store, this.marks, now)
+    if (store.inProcess) return
+    this.#feed = new Feed(
+      store,
+      (news) => this.#tell(news),
+      () => void this.purge([{ name: EVERYTHING }]),
+    )
+    this.#format1 = new Format1Purges(store, this.marks, now, (targets, by) => this.purge(targets, by))
     store.watch?.(() => this.#closed || this.sync())
   }
 
-  /** How far the log has been read. Undefined until it has been reached once. */
-  get place(): Place | undefined {
-    return this.#place
+  /** Gives the store a moment to answer, and from then on follows the feed. */
+  async start(): Promise<void> {
+    if (!this.#feed) return
+    await within(Promise.all([this.sync(), this.#format1?.sync()]), this.#timeout, undefined)
+    void this.#poll()
   }
 
-  /** The marks that wait for the log. */
-  get pending(): Mark[] {
-    return [...this.#pending.values()]
+  async purge(targets: readonly Target[], by = newToken()): Promise<boolean> {
+    const marks = targets.map((target) => ({ ...target, by }))
+    this.#tell({ kind: 'begun', marks })
+    const rounds =
+      Math.ceil(marks.length / MOST_IN_ROUND) + this.#waiting.filter(({ marks }) => marks.length > 0).length
+    const done = await within(this.#deliver(marks), this.#timeout * Math.max(rounds, 1), false)
+    await this.#spreadNews()
+    return done
   }
 
-  /**
-   * The marks hold in this process at once, and on all workers when this resolves. It resolves with whether the log
-   * has them too; if not, they wait for it.
-   */
-  async purge(marks: readonly Mark[]): Promise<boolean> {
-    const logged = await this.#own(marks)
-    await this.spread?.(marks, logged)
-    return logged
+  async sync(): Promise<boolean> {
+    const inStep = !this.#feed || (await this.#join([]))
+    void this.#spreadNews()
+    return inStep
   }
 
-  /** Makes another worker's marks hold here: from the log if that works, and otherwise as this process's own. */
-  async adopt(marks: readonly Mark[], logged: boolean): Promise<void> {
-    if (logged && (await within(this.sync(), this.#timeout, false))) return
-    const owning = this.#own(marks)
-    // The marks hold already. Only a worker that is starting needs to wait for the log.
-    if (!this.#place) await owning
+  async judgeFormat1(query: Format1Query): Promise<Verdict[]> {
+    return this.#format1 && (await this.sync()) ? this.#format1.judge(query) : []
   }
 
-  #own(marks: readonly Mark[]): Promise<boolean> {
-    const overflow = this.#pending.size + marks.length > MOST_PENDING
-    if (overflow) {
-      this.#pending.clear()
-      this.marks.clear()
+  /** The marks for a worker that is to get all news from now on. */
+  welcome(): Snapshot {
+    void this.#spreadNews()
+    return this.marks.snapshot()
+  }
+
+  /** Resolves with the number of marks that never reached the store. */
+  async close(): Promise<number> {
+    this.#closed = true
+    // A store that counts as down may be back a moment later, and these purges exist nowhere else.
+    const deadline = performance.now() + writeTimeout(this.#timeout)
+    while (this.marks.pending.size > 0 && performance.now() < deadline) {
+      await within(this.#retry(), deadline - performance.now(), undefined)
+      if (this.marks.pending.size > 0) await pause(BUSY_POLL_INTERVAL)
     }
-    for (const mark of overflow ? [{ name: EVERYTHING }] : marks) {
-      this.marks.impose(mark)
-      this.#pending.set(idOf(mark), { ...mark })
-    }
-    return within(this.sync(), this.#timeout, false)
+    if (this.#format1) await within(this.#format1.close(), writeTimeout(this.#timeout), undefined)
+    return this.marks.pending.size
   }
 
-  /** After an outage, replays and catches up before the store is read again. */
-  async recover(): Promise<void> {
-    if (!this.#inStep) await within(this.#running ?? this.sync(), this.#timeout, false)
+  async #poll(): Promise<void> {
+    for (let tick = this.marks.tick; ; ) {
+      const busy = tick !== this.marks.tick && !this.#store.watch
+      tick = this.marks.tick
+      await pause(busy ? BUSY_POLL_INTERVAL : POLL_INTERVAL, false)
+      if (this.#closed) return
+      if (!busy) void this.#format1?.poll()
+      await Promise.all([this.#retry(), this.sync()])
+    }
   }
 
-  /** Exchanges marks with the log, in a round that starts after this call. Resolves with whether that worked. */
-  sync(): Promise<boolean> {
-    if (this.#running) {
-      this.#queued ??= this.#running.then(() => {
-        this.#queued = undefined
-        return this.sync()
-      })
-      return this.#queued
+  /** One round at a time, so that a large purge does not keep small ones waiting. */
+  async #deliver(marks: readonly Mark[]): Promise<boolean> {
+    for (let start = 0; start < marks.length; start += MOST_IN_ROUND) {
+      if (await this.#join(marks.slice(start, start + MOST_IN_ROUND))) continue
+      this.#keepForLater(marks.slice(start + MOST_IN_ROUND))
+      return false
     }
-    const settle = (inStep: boolean): boolean => {
-      this.#running = undefined
-      this.#inStep = inStep
-      if (inStep) this.#reported = false
-      return inStep
-    }
-    this.#running = this.#exchange().then(
-      () => settle(true),
-      (error) => {
-        // The store's own failures are its guard's to report.
-        if (error instanceof PurgeLogError && !this.#reported) this.#onError(error)
-        this.#reported ||= error instanceof PurgeLogError
-        return settle(false)
-      },
-    )
-    return this.#running
-  }
-
-  /** Whether the entry has survived the marks made since it was last checked. */
-  confirm(key: CacheKey, entry: Entry): boolean {
-    if (entry.tick === this.marks.tick) return true
-    return this.enforce(entry, this.marks.judge(key, entry, 'tick', entry.tick))
-  }
-
-  enforce(entry: Entry, verdict: Verdict): boolean {
-    if (verdict === 'dead') return false
-    if (verdict !== 'valid') {
-      const expires = Math.min(entry.lifetime.expires, verdict.staleFrom, this.#now())
-      entry.lifetime = { ...entry.lifetime, expires }
-    }
-    entry.tick = this.marks.tick
     return true
   }
 
-  /** Resolves with the number of marks that never reached the log. */
-  async close(): Promise<number> {
-    this.#closed = true
-    clearInterval(this.#poller)
-    // A store that counts as down may be back a moment later, and these purges exist nowhere else.
-    const deadline = performance.now() + writeTimeout(this.#timeout)
-    while (this.#pending.size > 0 && performance.now() < deadline) {
-      if (!(await within(this.sync(), deadline - performance.now(), false))) await delay(POLL_INTERVAL / 4)
-    }
-    return this.#pending.size
+  async #retry(): Promise<void> {
+    const marks = [...this.#failed.values()]
+    this.#failed.clear()
+    await this.#deliver(marks)
   }
 
-  async #exchange(): Promise<void> {
-    // Marks gather while an outside store is busy. The heap never is, and a batch for each write was a third of a POST.
-    if (this.#store.inProcess && this.#pending.size > 0) await endOfTurn()
-    // Later marks are left to the next round, so that a stream of purges cannot keep this one from ending.
-    const owed = this.pending
-    do await this.#exchangeBatch(owed.splice(0, MOST_IN_BATCH))
-    while (owed.length > 0)
+  #keepForLater(marks: readonly Mark[]): void {
+    // A later purge of the same name stands for this one too.
+    for (const mark of marks) if (this.marks.pending.get(idOf(mark)) === mark) this.#failed.set(idOf(mark), mark)
+    if (this.#failed.size <= MOST_FAILED) return
+    const everything = { name: EVERYTHING, by: newToken() }
+    this.#tell({ kind: 'done', marks: [...this.#failed.values()] })
+    this.#tell({ kind: 'begun', marks: [everything] })
+    this.#failed.clear()
+    this.#failed.set(EVERYTHING, everything)
   }
 
-  async #exchangeBatch(marks: Mark[]): Promise<void> {
-    // Between the append and the read, another process may have started a new log.
-    for (let tries = 0; tries < 3; tries++) {
-      try {
-        if (marks.length > 0) await this.#append(marks)
-      } finally {
-        // A process that cannot write still follows the others.
-        this.#absorb(await this.#log.read(this.#place))
-      }
-      if (marks.length === 0) return
-      if (!this.#sent) return this.#store.announce?.()
+  /** Resolves with whether a round that starts after this call has worked. */
+  #join(marks: readonly Mark[]): Promise<boolean> {
+    let round = this.#waiting.find((next) => next.marks.length + marks.length <= MOST_IN_ROUND)
+    if (!round) {
+      round = { marks: [], done: deferred() }
+      this.#waiting.push(round)
+      if (this.#running < (this.#store.exchangeFeed ? ROUNDS_AT_ONCE : 1)) void this.#runRounds()
     }
-    throw new PurgeLogError('the purge log keeps losing what is appended to it')
+    round.marks.push(...marks)
+    return round.done.promise
   }
 
-  async #append(marks: Mark[]): Promise<void> {
-    const id = randomBytes(9).toString('base64url')
-    this.#sent = { id, marks }
-    for (let clashes = 0; !(await this.#log.tryAppend({ id, marks })); clashes++) {
-      if (clashes > 50) throw new PurgeLogError('the purge log is too busy')
-      await delay(Math.random() * Math.min(2 ** clashes, 20))
-    }
+  async #runRounds(): Promise<void> {
+    this.#running++
+    // What comes in the same turn of the event loop shares a round.
+    await new Promise((resolve) => setImmediate(resolve))
+    for (let round = this.#waiting.shift(); round; round = this.#waiting.shift())
+      round.done.resolve(await (round.marks.length > 0 ? this.#carryOut(round.marks) : worked(this.#feed?.read())))
+    this.#running--
   }
 
-  #absorb({ place, start, batches }: News): void {
-    if (place.log !== this.#place?.log) {
-      this.marks.clear()
-      for (const mark of this.#pending.values()) this.marks.impose(mark)
-    }
-    const reached = place.log === this.#place?.log ? this.#place.position : 0
-    if (start > reached) this.marks.raiseFloor(start)
-    batches.forEach(({ id, marks }, index) => {
-      const position = start + index + 1
-      if (id === this.#sent?.id) this.#settle(this.#sent.marks, position)
-      else for (const mark of marks) this.marks.learn(mark, position)
-    })
-    this.#place = place
+  /**
+   * A purge is announced twice. The first line tells a fill that is about to make a new generation. The second tells
+   * a process that has read the old one into its memory in between.
+   */
+  async #carryOut(marks: readonly Mark[]): Promise<boolean> {
+    // Such a store takes all three steps in one round trip. A soft purge has to read before it writes.
+    const pipelined = this.#store.keepsOrder && !marks.some(({ soft }) => soft)
+    const limit = pipelined || !this.#feed ? undefined : pLimit(REMOVALS_AT_ONCE)
+    const remove = (mark: Mark): Promise<boolean> => worked(this.#generations.purge(mark))
+    const announce = this.#feed?.announcer(marks) ?? (() => this.#tell({ kind: 'heard', marks }))
+    const before = worked(announce())
+    if (!pipelined) await before
+    const removing = Promise.all(marks.map((mark) => limit?.(remove, mark) ?? remove(mark)))
+    if (!pipelined) await removing
+    const after = worked(announce())
+    const [first, removed, second] = await Promise.all([before, removing, after])
+    this.#store.announce?.()
+    const isDone = (index: number): boolean => first && second && removed[index] === true
+    this.#tell({ kind: 'done', marks: marks.filter((_, index) => isDone(index)) })
+    this.#keepForLater(marks.filter((_, index) => !isDone(index)))
+    return marks.every((_, index) => isDone(index))
   }
 
-  #settle(marks: readonly Mark[], position: number): void {
-    for (const mark of marks) {
-      // If the same name was purged again meanwhile, that mark is still owed.
-      if (this.#pending.get(idOf(mark)) !== mark) continue
-      this.#pending.delete(idOf(mark))
-      this.marks.settle(mark, position)
-    }
-    this.#sent = undefined
+  #tell(news: News): void {
+    this.marks.apply(news)
+    this.#format1?.note(news)
+    if (this.spread) this.#unspread.push(news)
+  }
+
+  /** The workers answer in order, so the last news stands for all before it. */
+  async #spreadNews(): Promise<void> {
+    if (this.#unspread.length > 0) this.#spreading = this.spread?.(this.#unspread.splice(0))
+    await this.#spreading
   }
 }
 
-function idOf({ name, staleFrom }: Mark): string {
-  return `${staleFrom === undefined ? 'hard' : 'soft'} ${name}`
+/** The store's guard reports why a step has failed. */
+async function worked(step: unknown): Promise<boolean> {
+  try {
+    await step
+    return true
+  } catch {
+    return false
+  }
 }

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { EntityStore } from '../../../stores/contract.ts'
 import { owned } from '../../../stores/owned.ts'
+import { pause } from '../../deadline.ts'
 import type { Body, Span } from '../../http/body.ts'
 import type { BodyName } from './entry.ts'
 import { PART_SIZE } from './fingerprint.ts'
@@ -109,7 +110,7 @@ export class Bodies {
         if (isUp && !(error instanceof LateError)) refusals++
         if (refusals > 1 || error instanceof ClosedError || performance.now() >= deadline) throw error
       }
-      await new Promise((resolve) => setTimeout(resolve, RETRY_PAUSE))
+      await pause(RETRY_PAUSE)
     }
   }
 

@@ -1,26 +1,7 @@
 import type { CacheSettings } from '../../config/settings.ts'
-import { etagsMatch, validatorsOf } from '../../http/conditional.ts'
-import { Fields, tokens } from '../../http/fields.ts'
 import type { ResponseHead } from '../../http/message.ts'
-import { detached } from '../../http/text.ts'
-import { ageOf, capped, instructionsOf, type Lifetime, type Timing, usefulUntil } from '../policy/freshness.ts'
-import type { CacheRequest } from '../policy/request.ts'
-import { type Labels, labelsOf, TAG_FIELDS } from '../policy/tags.ts'
-import { type Variant, variantOf } from '../policy/vary.ts'
-
-/** All that is kept of a response, apart from its body. */
-export interface Description extends Variant, Labels {
-  readonly status: number
-  readonly statusText: string
-  /** The fields that every client may see, as wire text, without Age. */
-  readonly fieldText: string
-  readonly lifetime: Lifetime
-  /** When its fetch began. Of two responses, the one asked for later wins. */
-  readonly requested: number
-  readonly usefulUntil: number
-  /** How many milliseconds its fetch took, which each reuse saves. */
-  readonly cost: number
-}
+import type { Description } from '../policy/description.ts'
+import { capped, type Lifetime } from '../policy/freshness.ts'
 
 export interface BodyName {
   /** SHA-256, in hex. */
@@ -30,8 +11,15 @@ export interface BodyName {
   readonly checksums: readonly number[]
 }
 
+/** Digests of the generations that its names had when it was stored: of their hard tokens, and of their soft ones. */
+export type Stamp = readonly [hard: string, soft: string]
+
 export interface StoredResponse extends Description {
   readonly body: BodyName
+  /** Undefined until the response has passed the fence. */
+  stamp?: Stamp | undefined
+  /** What a later release keeps beside a response. It is carried along unread. */
+  readonly extras?: unknown
 }
 
 /** A stored response in this process. */
@@ -40,7 +28,7 @@ export interface Entry extends StoredResponse {
   lifetime: Lifetime
   /** The body, if it is in memory. */
   parts: readonly Buffer[] | undefined
-  /** The purge clock's tick at which it was last known to be valid. */
+  /** The tick at which it was last known to be valid. */
   tick: number
   hit: HitHead | undefined
 }
@@ -56,7 +44,7 @@ interface HitHead {
 }
 
 /** Every entry is made here, so that all have one shape and the hit path stays monomorphic. */
-export function entryOf(from: Description, body: BodyName, parts: Entry['parts'], tick: number): Entry {
+export function entryOf(from: StoredResponse, parts: Entry['parts'], tick: number): Entry {
   const { status, statusText, fieldText, selector, language, tags, groups, lifetime, requested, usefulUntil } = from
   return {
     status,
@@ -69,8 +57,11 @@ export function entryOf(from: Description, body: BodyName, parts: Entry['parts']
     lifetime,
     requested,
     usefulUntil,
+    serial: from.serial,
     cost: from.cost,
-    body,
+    body: from.body,
+    stamp: from.stamp,
+    extras: from.extras,
     parts,
     tick,
     hit: undefined,
@@ -82,58 +73,11 @@ export function shorten(entry: Entry, settings: CacheSettings): void {
   if (settings.maxTtl !== undefined) entry.lifetime = capped(entry.lifetime, entry.requested + entry.cost, settings)
 }
 
+/** What a soft purge does. `from` may come from another machine's clock, so it decides only when the stale windows end. */
+export function expire(entry: Entry, from: number, now: number): void {
+  entry.lifetime = { ...entry.lifetime, expires: Math.min(entry.lifetime.expires, from, now) }
+}
+
 export function storedOf({ parts, tick, hit, ...response }: Entry): StoredResponse {
   return response
-}
-
-export function describe(
-  request: CacheRequest,
-  response: ResponseHead,
-  lifetime: Lifetime,
-  timing: Timing,
-): Description {
-  const { status, statusText, fields } = response
-  // RFC 9111 §5.2.2.4: `no-cache="field"` allows reuse without that field.
-  const listed = instructionsOf(fields).directives.get('no-cache')
-  const unshared = new Set(['age', ...TAG_FIELDS, ...(typeof listed === 'string' ? tokens(listed) : [])])
-  if (request.settings.setCookie !== 'store') unshared.add('set-cookie')
-  const { tags, groups } = labelsOf(fields)
-  return {
-    status,
-    statusText: detached(statusText),
-    fieldText: detached(fields.without(unshared).toString()),
-    ...variantOf(request, fields),
-    tags,
-    groups,
-    lifetime,
-    requested: timing.requested,
-    usefulUntil: usefulUntil(lifetime, validatorsOf(fields).length > 0, request.settings),
-    cost: timing.received - timing.requested,
-  }
-}
-
-/** The head that a client gets from the cache. */
-export function sharedHead(response: Description, length: number | undefined, now: number): ResponseHead {
-  const fields = Fields.fromText(`${response.fieldText}Age: ${ageOf(response.lifetime, now)}\r\n`)
-  return { status: response.status, statusText: response.statusText, fields, length }
-}
-
-// RFC 9111 §3.2: the stored bytes depend on these, so a 304 cannot change them.
-const TIED_TO_THE_BODY = new Set(['content-encoding', 'content-range', 'content-digest', 'content-md5', 'etag'])
-
-const ABOUT_CACHING = new Set(['age', 'cache-control', 'cdn-cache-control', 'date', 'expires', 'last-modified', 'vary'])
-
-export function cachingFields(fields: Fields): Fields {
-  return fields.map((name, value) => (ABOUT_CACHING.has(name) ? value : undefined))
-}
-
-/** The stored response brought up to date by a 304, or undefined if the 304 is about another (RFC 9111 §4.3.4). */
-export function freshened(stored: StoredResponse, notModified: Fields): ResponseHead | undefined {
-  const old = Fields.fromText(stored.fieldText)
-  const [oldTag, newTag] = [old.get('etag'), notModified.get('etag')]
-  if (oldTag !== undefined && newTag !== undefined && !etagsMatch(oldTag, newTag)) return undefined
-  const update = notModified.without(TIED_TO_THE_BODY)
-  const kept = old.map((name, value) => (update.has(name) ? undefined : value))
-  const { status, statusText, body } = stored
-  return { status, statusText, fields: kept.with(...update.list), length: body.size }
 }

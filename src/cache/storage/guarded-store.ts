@@ -35,7 +35,7 @@ export class GuardedStore implements MetaStore {
   readonly #outages = new Map<string, Error>()
   /** How many calls each shard has answered in time. */
   readonly #answers = new Map<string, number>()
-  readonly #busyUntil = new Map<string, number>()
+  #busyUntil = 0
   /** Runs out when no call has been answered for a while. */
   readonly #idle: NodeJS.Timeout | undefined
   #refusalReported = Number.NEGATIVE_INFINITY
@@ -65,7 +65,7 @@ export class GuardedStore implements MetaStore {
   }
 
   write(key: string, value: Buffer, ttl: number): Promise<void> {
-    if (value.length >= BULKY) this.#busyUntil.set(this.#shardOf(key), performance.now() + BUSY_FOR)
+    if (this.local && value.length >= BULKY) this.#busyUntil = performance.now() + BUSY_FOR
     return this.#write(key, () => this.#store.write(key, value, ttl))
   }
 
@@ -146,7 +146,7 @@ export class GuardedStore implements MetaStore {
     }
     const late = new LateError(`no answer within ${timeout} ms`)
     // A store that has answered other calls meanwhile, or has our writes to digest, is busy: only this call misses.
-    const isExcused = performance.now() < (this.#busyUntil.get(shard) ?? 0)
+    const isExcused = performance.now() < this.#busyUntil
     if (this.#answers.get(shard) === answeredBefore && !isExcused) this.#trip(key, late)
     throw late
   }

@@ -4,10 +4,11 @@ import type { MetaStore } from '../../../stores/contract.ts'
 import { FIELD_LINE } from '../../http/grammar.ts'
 import { HOP_BY_HOP } from '../../http/hop-by-hop.ts'
 import type { CacheKey } from '../policy/key.ts'
-import type { Invalidation } from '../purge/purger.ts'
-import { type BodyName, type Entry, entryOf, type StoredResponse, storedOf } from './entry.ts'
+import { type Entry, type StoredResponse, storedOf } from './entry.ts'
 import { seal, unseal } from './envelope.ts'
 import { PART_SIZE } from './fingerprint.ts'
+
+// The meta store holds one record for each key, which lists its variants, newest first.
 
 // A good checksum shows only that the bytes are as they were written, perhaps by a faulty or foreign writer.
 // So the shape also rules out whatever would break a head, a store's call or this process.
@@ -30,7 +31,7 @@ const bodyShape = z
   // An empty body has no part whose absence could give it away.
   .refine(({ size, digest }) => size > 0 || digest === EMPTY_DIGEST)
 
-const responseShape = z.object({
+export const responseShape = z.object({
   status: z.int().min(200).max(999),
   statusText: z.string().regex(/^[\t\x20-\x7e\x80-\xff]*$/),
   fieldText: z.string().refine((text) => FIELD_LINES.test(text) && !NEVER_STORED.test(text)),
@@ -46,78 +47,40 @@ const responseShape = z.object({
     ifError: z.number().optional(),
   }),
   requested: time,
+  serial: time,
   usefulUntil: time,
   cost: time.nonnegative().catch(0),
   body: bodyShape,
+  stamp: z.tuple([z.string(), z.string()]).optional(),
+  extras: z.unknown().optional(),
+  /** A later release lists here what a reader must know to serve the response. This one knows none of it. */
+  needs: z.tuple([]).optional(),
 })
 
-const recordShape = z.object({
-  key: z.string(),
-  /** The responses had survived every mark in this log up to this position. */
-  log: z.string(),
-  position: z.int(),
-  responses: z.array(responseShape),
-})
+/** Each response stands alone, so that one which cannot be read costs no other. */
+const recordShape = z.object({ key: z.string(), responses: z.array(responseShape.optional().catch(undefined)) })
 
-interface Contents {
-  /** Newest first. */
-  readonly live: Entry[]
-  /** Purged and outdated ones too. */
-  readonly all: readonly StoredResponse[]
-}
-
-/** The meta store's part: for each key, a record of its variants. */
-export class Records {
-  readonly #store: MetaStore
-  readonly #invalidation: Invalidation
-  readonly #now: () => number
-
-  constructor(store: MetaStore, invalidation: Invalidation, now: () => number) {
-    this.#store = store
-    this.#invalidation = invalidation
-    this.#now = now
-  }
-
-  /** The variants that are neither purged nor past all use, newest first. */
-  async read(key: CacheKey): Promise<Entry[]> {
-    await this.#invalidation.recover()
-    return this.#open(key, await this.#store.read(storeKey(key))).live
-  }
-
-  /** Whether any response in the key's record, live or not, has this body. */
-  async names(key: CacheKey, { digest }: BodyName): Promise<boolean> {
-    return this.#open(key, await this.#store.read(storeKey(key))).all.some(({ body }) => body.digest === digest)
-  }
-
-  /** Replaces the live variants by what `change` makes of them. Resolves with the responses that were let go. One at a time for a key. */
-  async update(key: CacheKey, change: (live: Entry[]) => Entry[]): Promise<StoredResponse[]> {
-    const name = storeKey(key)
-    const bytes = await this.#store.read(name)
-    // No await from here to the write: the position must be the one at which the verdicts were made.
-    const { place } = this.#invalidation
-    if (!place) return []
-    const { live, all } = this.#open(key, bytes)
-    const responses = change(live).map(storedOf)
-    const record = { key: key.id, log: place.log, position: place.position, responses }
-    let sealed = seal(record)
-    while (sealed.length > PART_SIZE && responses.pop()) sealed = seal(record)
-    const ttl = Math.ceil(Math.max(...responses.map(({ usefulUntil }) => usefulUntil)) - this.#now())
-    await (ttl > 0 ? this.#store.write(name, sealed, ttl) : this.#store.remove(name))
-    return all.filter(({ body }) => !responses.some((kept) => kept.body.digest === body.digest))
-  }
-
-  #open(key: CacheKey, bytes: Buffer | undefined): Contents {
-    const record = unseal(bytes, recordShape)
-    if (record?.key !== key.id) return { live: [], all: [] }
-    const { marks, place } = this.#invalidation
-    const now = this.#now()
-    const all = record.responses.map((response) => entryOf(response, response.body, undefined, 0))
-    const isLive = (entry: Entry): boolean =>
-      entry.usefulUntil > now && this.#invalidation.enforce(entry, marks.judge(key, entry, 'position', record.position))
-    return { live: record.log === place?.log ? all.filter(isLive) : [], all }
-  }
-}
-
-function storeKey({ id }: CacheKey): string {
+export function recordKey({ id }: CacheKey): string {
   return `r-${hash('sha256', Buffer.from(id, 'latin1'), 'hex')}`
+}
+
+/** Undefined if the bytes are not this key's record in this format. */
+export function openRecord(key: CacheKey, bytes: Buffer | undefined): StoredResponse[] | undefined {
+  const record = unseal(bytes, recordShape)
+  return record?.key === key.id ? record.responses.filter((response) => response !== undefined) : undefined
+}
+
+/** Resolves with the responses that have fitted. */
+export async function writeRecord(
+  store: MetaStore,
+  key: CacheKey,
+  entries: readonly Entry[],
+  now: number,
+): Promise<StoredResponse[]> {
+  const responses = entries.map(storedOf)
+  let sealed = seal({ key: key.id, responses })
+  while (sealed.length > PART_SIZE && responses.pop()) sealed = seal({ key: key.id, responses })
+  const ttl = Math.ceil(Math.max(...responses.map(({ usefulUntil }) => usefulUntil)) - now)
+  await (ttl > 0 ? store.write(recordKey(key), sealed, ttl) : store.remove(recordKey(key)))
+  return responses
 }

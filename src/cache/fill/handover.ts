@@ -1,0 +1,180 @@
+import { hash } from 'node:crypto'
+import type { EntityStore, MetaStore } from '../../../stores/contract.ts'
+import { within } from '../../deadline.ts'
+import { freshness, isPrivate, suits } from '../policy/reuse.ts'
+import { ANONYMOUS } from '../policy/sharing.ts'
+import { NO_LABELS } from '../policy/tags.ts'
+import type { Selector } from '../policy/vary.ts'
+import type { Purges } from '../purge/purger.ts'
+import { Bodies, SMALL_BODY } from '../storage/bodies.ts'
+import { type Entry, entryOf, type StoredResponse, shorten } from '../storage/entry.ts'
+import { GuardedStore } from '../storage/guarded-store.ts'
+import { newToken } from '../storage/token.ts'
+import { type Ending, type Holder, LEASE_TTL, type Lease, Leases } from './lease.ts'
+import { type FillOrder, patienceWith } from './order.ts'
+
+export interface HandoverOptions {
+  readonly meta: MetaStore
+  readonly entity: EntityStore
+  /** With workers: their primary's own store. It carries leases and bodies when the others cannot. */
+  readonly primary: MetaStore | undefined
+  readonly purges: Purges
+  readonly timeout: number
+  now(): number
+}
+
+/** A fill that has yet to learn whether it must fetch. */
+export interface Claimant {
+  readonly order: FillOrder
+  readonly user: string
+  readonly isWanted: boolean
+  /** The tick at which the fetch that it waits for began. */
+  tick: number | undefined
+  hasHead: boolean
+}
+
+export type Claim =
+  /** This process fetches: for all, if it has the lease, or else for itself. */
+  | { readonly kind: 'fetch'; readonly lease?: Lease }
+  | { readonly kind: 'handed'; readonly entry: Entry }
+  | Extract<Ending, { kind: 'unshared' }>
+
+const ALONE: Claim = { kind: 'fetch' }
+const MOST_LOOKS = 5
+const MOST_BYTES_IN_TRANSIT = 4 * SMALL_BODY
+
+/** Request collapsing across processes: one takes the lease and fetches, and hands its response to the others. Never rejects. */
+export class Handover {
+  readonly #options: HandoverOptions
+  /** In the order in which they are tried. */
+  readonly #leases: readonly Leases[]
+  readonly #bodies: readonly Bodies[]
+  readonly #process = newToken()
+  #inTransit = 0
+
+  constructor(options: HandoverOptions, bodies: Bodies) {
+    const { meta, entity, primary, timeout } = options
+    const stores = [meta.inProcess || meta.local ? undefined : meta, primary].filter((store) => store !== undefined)
+    this.#options = options
+    // Without bodies in the store, nobody could have what another process has fetched.
+    this.#leases = entity.capacity === 0 ? [] : stores.map((store) => new Leases(store, timeout))
+    this.#bodies = primary ? [bodies, new Bodies(primary, () => {})] : [bodies]
+  }
+
+  /** The largest body that can reach another process now. */
+  get largestBody(): number {
+    const { entity } = this.#options
+    return entity instanceof GuardedStore && entity.trouble ? SMALL_BODY : Number.POSITIVE_INFINITY
+  }
+
+  /** Waits until this process should fetch the variant, or another has. */
+  async claim(fill: Claimant, selector: Selector): Promise<Claim> {
+    const { purges, timeout } = this.#options
+    // Heard of later, a purge that is older than the fetch would count against it.
+    const syncing = within(purges.sync(), timeout, false)
+    for (const leases of this.#leases) {
+      const claim = await this.#claimAt(leases, fill, selector, syncing).catch(() => undefined)
+      if (claim) return claim
+    }
+    if (this.#leases.length === 0) await syncing
+    return ALONE
+  }
+
+  /** Leaves the body of a response that was not stored, for a few seconds. Resolves with whether that worked. */
+  async leave({ body, parts }: Entry): Promise<boolean> {
+    if (!parts || this.#inTransit + body.size > MOST_BYTES_IN_TRANSIT) return false
+    this.#inTransit += body.size
+    const left = await this.#firstOf((bodies) =>
+      bodies.write(body, parts, LEASE_TTL, async () => true).then(() => true),
+    )
+    this.#inTransit -= body.size
+    return left === true
+  }
+
+  /** Undefined if these leases are of no use: what their holder fetched has not come through. */
+  async #claimAt(
+    leases: Leases,
+    fill: Claimant,
+    selector: Selector,
+    syncing: Promise<unknown>,
+  ): Promise<Claim | undefined> {
+    const { order, user } = fill
+    const { marks, instance } = this.#options.purges
+    // A user who will not wait for others any longer has a lease to itself.
+    let own = order.attempt.sharesWith !== 'anyone'
+    // Only what ended after this request had come may have gone stale on its way.
+    let waited = false
+    for (let looks = 0; looks < MOST_LOOKS && fill.isWanted; looks++) {
+      const name = `l-${hash('sha256', JSON.stringify([order.key.id, selector, own ? user : null]))}`
+      const [{ bytes, holder }] = await Promise.all([leases.look(name), syncing])
+      const since = this.#startOf(holder, order)
+      if (holder && since !== undefined) {
+        const ending = await leases.follow(holder, (hasHead) => {
+          waited = true
+          fill.tick = since
+          fill.hasHead = hasHead
+          if (!fill.isWanted) return 0
+          return hasHead || holder.user === user ? Number.POSITIVE_INFINITY : patienceWith(holder.user, order.attempt)
+        })
+        if (ending?.kind === 'response') {
+          const entry = await this.#receive(ending.response, order, since, waited)
+          if (entry) return { kind: 'handed', entry }
+          if (waited) return undefined
+        }
+        fill.tick = undefined
+        fill.hasHead = false
+        // What one user's page is says nothing of the public one.
+        const applies = holder.user === ANONYMOUS || isPrivate(order.request)
+        if (ending?.kind === 'unshared' && applies && (waited || ending.duration > 0)) return ending
+        if (ending?.kind === 'failed' && waited && holder.user === user) return ALONE
+        if (!ending || (ending.kind === 'failed' && waited)) {
+          own = true
+          continue
+        }
+      }
+      const { tick, line } = marks
+      const lease = await leases.take(name, bytes, { process: this.#process, user, instance, tick, line })
+      if (lease) return { kind: 'fetch', lease }
+      waited = true
+    }
+    return ALONE
+  }
+
+  /** The tick at which the holder began. Undefined if it is not worth waiting for, as after a purge. */
+  #startOf(holder: Holder | undefined, { key, previous }: FillOrder): number | undefined {
+    const { marks, instance } = this.#options.purges
+    // This process has already decided not to join its own fill.
+    if (!holder || holder.process === this.#process) return undefined
+    const since = holder.instance === instance ? holder.tick : marks.tickAt(holder.line)
+    return marks.isPurged(key, previous ?? NO_LABELS, since) ? undefined : since
+  }
+
+  async #receive(
+    response: StoredResponse,
+    order: FillOrder,
+    since: number,
+    waited: boolean,
+  ): Promise<Entry | undefined> {
+    const { key, request, previous, attempt } = order
+    const { body } = response
+    const entry = entryOf(response, previous?.body.digest === body.digest ? previous.parts : undefined, since)
+    shorten(entry, request.settings)
+    const isUsable = (): boolean =>
+      waited ||
+      (!attempt.withoutStore &&
+        suits(entry, request) &&
+        freshness(entry.lifetime, request, this.#options.now()) === 'fresh' &&
+        !this.#options.purges.marks.isPurged(key, entry, since))
+    if (!isUsable()) return undefined
+    if (body.size <= SMALL_BODY) entry.parts ??= await this.#firstOf((bodies) => bodies.load(body))
+    return (entry.parts || body.size > SMALL_BODY) && isUsable() ? entry : undefined
+  }
+
+  async #firstOf<T>(use: (bodies: Bodies) => Promise<T | undefined>): Promise<T | undefined> {
+    for (const bodies of this.#bodies) {
+      const result = await use(bodies).catch(() => undefined)
+      if (result) return result
+    }
+    return undefined
+  }
+}

@@ -1,0 +1,53 @@
+import { hash } from 'node:crypto'
+import { type Locator, pathOf } from '../../http/url.ts'
+import { ANY_HOST, commonSpelling } from './spellings.ts'
+import { type Labels, tagsOf } from './tags.ts'
+
+// The names by which a purge reaches responses. Stored keys are made from them, so their spelling is fixed.
+
+/** Purges every response of this name: for good, or if `soft`, by making it stale. */
+export interface Target {
+  readonly name: string
+  readonly soft?: boolean | undefined
+}
+
+export type Url = Pick<Locator, 'host' | 'target'>
+
+const LONGEST_NAME = 200
+
+export const EVERYTHING = '*'
+export const urlName = (host: string, target: string): string => bounded(`u:${host}${target}`)
+export const tagName = (tag: string): string => bounded(`t:${tag}`)
+export const groupName = (host: string, group: string): string => bounded(`g:${host} ${group}`)
+/** A very long prefix is cut short, and so purges more than was asked. */
+export const prefixName = (host: string, path: string): string => `p:${host}${path}`.slice(0, LONGEST_NAME)
+/** A path with a query is the prefix that ends in its question mark. */
+export const pathName = (host: string, path: string): string => prefixName(host, `${path}?`)
+
+function bounded(name: string): string {
+  return name.length <= LONGEST_NAME ? name : `#${hash('sha256', name, 'base64url')}`
+}
+
+/** Whether it names one URL on one host, as every write does. */
+export function isUrlName(name: string): boolean {
+  return name.startsWith('u:') && !name.startsWith(ANY_HOST, 2)
+}
+
+/** The names that a response has before it is fetched. */
+export function namesOfUrl({ host, target }: Url, spelling = commonSpelling(target)): string[] {
+  const names = [EVERYTHING]
+  for (const site of [host, ANY_HOST]) {
+    const longest = prefixName(site, spelling)
+    names.push(urlName(site, spelling))
+    for (let end = longest.indexOf('/'); end >= 0; end = longest.indexOf('/', end + 1))
+      names.push(longest.slice(0, end + 1))
+    if (longest.length === LONGEST_NAME) names.push(longest)
+    if (spelling.includes('?')) names.push(pathName(site, pathOf(spelling)))
+  }
+  return names
+}
+
+/** The names that only its head tells. */
+export function namesOfLabels({ host }: Url, labels: Labels, tagHeaders: readonly string[]): string[] {
+  return [...tagsOf(labels, tagHeaders).map(tagName), ...labels.groups.map((group) => groupName(host, group))]
+}

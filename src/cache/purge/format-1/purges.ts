@@ -1,0 +1,167 @@
+import type { MetaStore } from '../../../../stores/contract.ts'
+import { pause } from '../../../deadline.ts'
+import { EVERYTHING, type Target } from '../../policy/names.ts'
+import { commonSpelling } from '../../policy/spellings.ts'
+import { newToken } from '../../storage/token.ts'
+import { idOf, type Marks, type News, type Verdict } from '../marks.ts'
+import { isFromFormat1, type LogMark, MOST_MARKS, type Place, PurgeLog, type Stretch } from './log.ts'
+
+/** Asks about the responses of one record, each with its names. They had survived the log up to this position. */
+export interface Format1Query {
+  readonly log: string
+  readonly position: number
+  readonly names: readonly (readonly string[])[]
+}
+
+/** Begins the id of a purge that was taken from the log, and need not go back into it. */
+const RELAYED = 'log.'
+const MOST_IN_BATCH = 1000
+const MOST_CLASHES = 50
+/** Where there is no log, it is looked for on one poll in so many. */
+const POLLS_WITHOUT_LOG = 4
+
+/**
+ * A record of format 1 has no generations: it counts unless the purge log names it. So for as long as the store has such
+ * a log, new purges are copied into it, behind their answers. Purges that an old instance adds to it are carried out anew.
+ */
+export class Format1Purges {
+  readonly #log: PurgeLog
+  readonly #marks: Marks
+  readonly #now: () => number
+  readonly #purge: (targets: readonly Target[], by: string) => unknown
+  readonly #logged = new Map<string, LogMark & { readonly position: number }>()
+  /** The marks that the log lacks. */
+  readonly #owed = new Map<string, LogMark>()
+  #place: Place | undefined
+  /** Marks up to this position are lost. */
+  #floor = 0
+  #looked = false
+  /** Until then, the feed's lines are copied too: their instance may have died before it could. */
+  #following = false
+  #polls = 0
+  #last = Promise.resolve(true)
+  #next: Promise<boolean> | undefined
+
+  constructor(
+    store: MetaStore,
+    marks: Marks,
+    now: () => number,
+    purge: (targets: readonly Target[], by: string) => unknown,
+  ) {
+    this.#log = new PurgeLog(store)
+    this.#marks = marks
+    this.#now = now
+    this.#purge = purge
+  }
+
+  note(news: News): void {
+    if (this.#looked && !this.#place) return
+    if (news.kind !== 'begun' && (news.kind !== 'heard' || this.#following)) return
+    for (const mark of news.marks) {
+      if (mark.by.startsWith(RELAYED)) continue
+      this.#owed.set(idOf(mark), { name: mark.name, staleFrom: mark.soft ? this.#now() : undefined })
+    }
+    if (this.#owed.size > MOST_MARKS) {
+      this.#owed.clear()
+      this.#owed.set(EVERYTHING, { name: EVERYTHING })
+    }
+    if (this.#owed.size > 0) void this.sync()
+  }
+
+  poll(): void {
+    this.#following ||= this.#marks.line !== undefined
+    if (this.#place || !this.#looked || ++this.#polls % POLLS_WITHOUT_LOG === 0) void this.sync()
+  }
+
+  /** Exchanges marks with the log, in a round that starts after this call. Resolves with whether that worked. */
+  sync(): Promise<boolean> {
+    this.#next ??= this.#last.then(() => {
+      this.#next = undefined
+      return this.#exchange().then(
+        () => true,
+        () => false,
+      )
+    })
+    this.#last = this.#next
+    return this.#next
+  }
+
+  /** Empty if the log does not vouch for the record. */
+  async judge({ log, position, names }: Format1Query): Promise<Verdict[]> {
+    if (!(await this.sync()) || this.#place?.log !== log || this.#floor > position) return []
+    return names.map((own) => {
+      const found = own
+        .flatMap((name) => [this.#logged.get(name), this.#logged.get(idOf({ name, soft: true }))])
+        .flatMap((mark) => (mark && mark.position > position ? [mark.staleFrom ?? 'dead'] : []))
+      // Another instance may not have copied its purge yet.
+      const verdicts = [...found, this.#marks.judge(own, () => true)]
+      const times = verdicts.filter((verdict) => typeof verdict === 'number')
+      return verdicts.includes('dead') ? 'dead' : times.length > 0 ? Math.min(...times) : 'valid'
+    })
+  }
+
+  async close(): Promise<void> {
+    if (this.#owed.size > 0) await this.sync()
+  }
+
+  async #exchange(): Promise<void> {
+    // Before a purge of everything can end the log, so that nothing which an old instance has added is missed.
+    await this.#read()
+    const owed = [...this.#owed]
+    if (owed.length === 0) return
+    while (owed.length > 0) {
+      const batch = owed.splice(0, MOST_IN_BATCH)
+      await this.#append(batch.map(([, mark]) => mark))
+      for (const [id, mark] of batch) if (this.#owed.get(id) === mark) this.#owed.delete(id)
+    }
+    await this.#read()
+  }
+
+  async #append(marks: LogMark[]): Promise<void> {
+    for (let clashes = 0; !(await this.#log.tryAppend(marks)); clashes++) {
+      if (clashes > MOST_CLASHES) throw new Error('the purge log is too busy')
+      await pause(Math.random() * Math.min(2 ** clashes, 20))
+    }
+  }
+
+  async #read(): Promise<void> {
+    const stretch = await this.#log.read(this.#place)
+    if (stretch?.place.log !== this.#place?.log) {
+      this.#logged.clear()
+      this.#floor = 0
+      this.#place = undefined
+    }
+    if (stretch) this.#absorb(stretch)
+    else this.#owed.clear()
+    this.#looked = true
+  }
+
+  #absorb({ place, start, batches }: Stretch): void {
+    if (start > (this.#place?.position ?? 0)) this.#floor = start
+    this.#place = place
+    batches.forEach(({ marks }, index) => {
+      for (const mark of marks) {
+        const id = idOf(targetOf(mark))
+        this.#logged.delete(id)
+        this.#logged.set(id, { ...mark, position: start + index + 1 })
+      }
+    })
+    for (const [id, { position }] of this.#logged) {
+      if (this.#logged.size <= MOST_MARKS) break
+      this.#floor = Math.max(this.#floor, position)
+      this.#logged.delete(id)
+    }
+    // What the log held at the start is older than this instance's records.
+    const theirs = this.#looked ? batches.filter(isFromFormat1).flatMap(({ marks }) => marks.map(targetOf)) : []
+    if (theirs.length > 0) this.#purge(theirs.map(respelled), RELAYED + newToken())
+  }
+}
+
+function targetOf({ name, staleFrom }: LogMark): Target {
+  return { name, soft: staleFrom !== undefined || undefined }
+}
+
+/** Format 1 may name a URL or prefix in any of its spellings. */
+function respelled({ name, soft }: Target): Target {
+  return { name: name.replace(/(?<=^[up]:[^/]*)\/.*/, (target) => commonSpelling(target)), soft }
+}

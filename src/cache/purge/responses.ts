@@ -1,0 +1,248 @@
+import type { EntityStore, MetaStore } from '../../../stores/contract.ts'
+import { pause } from '../../deadline.ts'
+import type { Body, Span } from '../../http/body.ts'
+import type { Description } from '../policy/description.ts'
+import type { CacheKey } from '../policy/key.ts'
+import type { CacheRequest } from '../policy/request.ts'
+import { suits } from '../policy/reuse.ts'
+import { sameSelector } from '../policy/vary.ts'
+import { Bodies, type Parts, SMALL_BODY } from '../storage/bodies.ts'
+import { type Entry, entryOf, type StoredResponse, shorten } from '../storage/entry.ts'
+import type { Rescue } from '../storage/large-body.ts'
+import { MemoryTier } from '../storage/memory-tier.ts'
+import { openRecord, recordKey, writeRecord } from '../storage/records.ts'
+import { placed, without } from '../storage/variants.ts'
+import { type Change, WriteBehind } from '../storage/write-behind.ts'
+import { Fence } from './fence.ts'
+import type { Marks } from './marks.ts'
+import type { Purges } from './purger.ts'
+
+export interface ResponsesOptions {
+  readonly meta: MetaStore
+  readonly entity: EntityStore
+  readonly purges: Purges
+  readonly hotSize: number
+  now(): number
+  /** Hears of each body that the store already had for another key. */
+  onShared(bytes: number): void
+}
+
+export interface Found {
+  /** The newest variant that suits the request, fresh or not. */
+  readonly entry: Entry | undefined
+  /** That, or else any other. Even a purged one still shows which fields the URL varies on. */
+  readonly sibling: Description | undefined
+  readonly siblingLives: boolean
+}
+
+const LONGEST_RETRY_PAUSE = 8000
+const unchanged: Change = (live) => live
+
+/** The responses that have not been purged: the memory tier in front, records and bodies behind. A store that fails, misses. */
+export class Responses {
+  /** False with `noop:`, where only heads are kept. */
+  readonly keepsBodies: boolean
+  /** The largest body that the entity store is offered. */
+  readonly largestBody: number
+  readonly memory: MemoryTier
+  readonly bodies: Bodies
+  readonly #meta: MetaStore
+  readonly #marks: Marks
+  readonly #fence: Fence
+  readonly #now: () => number
+  readonly #behind = new WriteBehind()
+
+  constructor({ meta, entity, purges, hotSize, now, onShared }: ResponsesOptions) {
+    this.keepsBodies = entity.capacity !== 0
+    this.largestBody = (entity.capacity || Number.POSITIVE_INFINITY) / 2
+    this.memory = new MemoryTier(hotSize)
+    this.bodies = new Bodies(entity, onShared)
+    this.#meta = meta
+    this.#marks = purges.marks
+    this.#fence = new Fence(meta, purges, now)
+    this.#now = now
+  }
+
+  /** Looks in the memory tier alone. */
+  peek(key: CacheKey, request: CacheRequest, now: number): Entry | undefined {
+    for (const entry of this.memory.get(key)) {
+      if (this.#serves(key, entry, request, now)) return entry
+    }
+    return undefined
+  }
+
+  /** Looks in the meta store too, which may know of a newer response than the memory tier. */
+  async find(key: CacheKey, request: CacheRequest): Promise<Found> {
+    const { live, all } = await this.#read(key, (useful) =>
+      useful.filter((one, index) => index === 0 || suits(one, request)),
+    )
+    const now = this.#now()
+    const stored = live.find((entry) => this.#serves(key, entry, request, now))
+    let entry = this.peek(key, request, now)
+    if (stored && !(entry && entry.serial > stored.serial)) {
+      if (entry?.body.digest === stored.body.digest) stored.parts ??= entry.parts
+      entry = stored
+      this.warm(key, stored, request)
+    }
+    const inMemory = this.memory.get(key)
+    const sibling = entry ?? [...live, ...inMemory].find((other) => this.#lives(key, other, now))
+    return { entry, sibling: sibling ?? all[0] ?? inMemory[0], siblingLives: sibling !== undefined }
+  }
+
+  /** Every live variant of the key, newest first, for whichever request. */
+  async variants(key: CacheKey): Promise<Entry[]> {
+    const { live } = await this.#read(key, (useful) => useful)
+    return [...this.memory.get(key), ...live]
+      .filter((entry) => this.#lives(key, entry, this.#now()))
+      .sort((a, b) => b.serial - a.serial)
+      .filter((entry, index, all) => all.findIndex(({ selector }) => sameSelector(selector, entry.selector)) === index)
+  }
+
+  /** Whether the entry's body could be had now. It is not read. */
+  async hasBody({ parts, body }: Entry): Promise<boolean> {
+    return this.keepsBodies && (parts !== undefined || (await this.bodies.has(body).catch(() => false)))
+  }
+
+  /** The entry with its body in memory, or as it is if the body is large. Undefined if the body cannot be had. */
+  async load(key: CacheKey, entry: Entry): Promise<Entry | undefined> {
+    if (!this.keepsBodies) return undefined
+    if (entry.body.size > SMALL_BODY) return entry
+    const parts = await this.#orDrop(key, entry, this.bodies.load(entry.body))
+    if (!parts) return undefined
+    if (entry.body.size > this.memory.largestBody) return entryOf(entry, parts, entry.tick)
+    entry.parts = parts
+    // Weighs the list again.
+    this.memory.set(key, this.memory.get(key))
+    return entry
+  }
+
+  /** A reader of a large body. Undefined if it cannot be had. */
+  async stream(key: CacheKey, entry: Entry, span: Span, rescue: Rescue): Promise<Body | undefined> {
+    if (!this.keepsBodies || entry.body.size <= SMALL_BODY) return undefined
+    return this.#orDrop(key, entry, this.bodies.stream(entry.body, span, rescue))
+  }
+
+  /** The entry counts at once. Resolves with whether the stores took it. Its body is in it, or in the store already. */
+  async store(key: CacheKey, entry: Entry, request: CacheRequest): Promise<boolean> {
+    const kept = this.keepsBodies ? entry : entryOf(entry, undefined, entry.tick)
+    const bytes = kept.parts ? kept.body.size : 0
+    const inMemory = this.warm(key, kept, request)
+    if (!this.#behind.hasRoomFor(bytes)) return false
+    const change: Change = (live) => placed(kept, live, request)
+    let taken = false
+    await this.#behind.add(key, change, bytes, async () => {
+      const [hasBody, admitted] = await Promise.all([
+        this.#storeBody(key, kept, kept.parts),
+        this.#fence.admit(key, kept),
+      ])
+      inMemory.stamp = kept.stamp
+      // A response that has been purged meanwhile still takes the older ones with it, whose tags may differ.
+      if (hasBody) await this.#update(key, admitted ? change : (live) => without(kept, live))
+      taken = hasBody && admitted
+    })
+    return taken
+  }
+
+  /** For a body that is too large for memory. The entry counts only once the store has all of it. */
+  async storeLarge(key: CacheKey, entry: Entry, request: CacheRequest, parts: Parts): Promise<boolean> {
+    let taken = false
+    const writing = async (): Promise<void> => {
+      if (!(await this.#storeBody(key, entry, parts))) return
+      // A disk may stall for seconds after so much, and a record that came too late would waste it all.
+      for (let delay = 250; !taken && delay <= LONGEST_RETRY_PAUSE && this.#marks.confirm(key, entry); delay *= 2) {
+        taken = await this.store(key, entry, request)
+        if (!taken) await pause(delay, false)
+      }
+    }
+    await this.#behind.track(writing())
+    return taken
+  }
+
+  /** Puts the entry in the memory tier alone. Returns it as it is kept there. */
+  warm(key: CacheKey, entry: Entry, request: CacheRequest): Entry {
+    const fits = !entry.parts || entry.body.size <= this.memory.largestBody
+    const kept = fits ? entry : entryOf(entry, undefined, entry.tick)
+    const live = this.memory.get(key).filter((other) => this.#marks.confirm(key, other))
+    this.memory.set(key, placed(kept, live, request))
+    return kept
+  }
+
+  /** Removes one variant, unless a newer response has taken its place. */
+  drop(key: CacheKey, entry: Entry): Promise<void> {
+    const change: Change = (live) => without(entry, live)
+    this.memory.set(key, without(entry, this.memory.get(key)))
+    return this.#behind.add(key, change, 0, () => this.#update(key, change))
+  }
+
+  /** Resolves once the writes that have begun are over. */
+  flush(): Promise<void> {
+    return this.#behind.flush()
+  }
+
+  /** The record as it will be once the writes behind are done. */
+  async #read(
+    key: CacheKey,
+    pick: (useful: StoredResponse[]) => StoredResponse[],
+  ): Promise<{ live: Entry[]; all: readonly StoredResponse[] }> {
+    const earlier = this.#behind.pending(key)
+    const doubted = this.memory.get(key).filter((entry) => this.#marks.doubts(entry))
+    const contents = await this.#fence.read(key, pick, doubted).catch(() => undefined)
+    let live = contents?.live ?? []
+    const changes = new Set([...earlier, ...this.#behind.pending(key)])
+    for (const change of changes) live = change(live).filter((entry) => this.#marks.confirm(key, entry))
+    if (contents?.outdated && changes.size === 0 && this.#behind.hasRoomFor(0))
+      void this.#behind.add(key, unchanged, 0, () => this.#update(key, unchanged))
+    return { live, all: contents?.all ?? [] }
+  }
+
+  #lives(key: CacheKey, entry: Entry, now: number): boolean {
+    return entry.usefulUntil > now && this.#marks.confirm(key, entry)
+  }
+
+  #serves(key: CacheKey, entry: Entry, request: CacheRequest, now: number): boolean {
+    if (!suits(entry, request)) return false
+    shorten(entry, request.settings)
+    return this.#lives(key, entry, now)
+  }
+
+  /** A record whose body is gone is dropped. One whose store is merely down is not. */
+  async #orDrop<T>(key: CacheKey, entry: Entry, reading: Promise<T | undefined>): Promise<T | undefined> {
+    try {
+      const body = await reading
+      if (!body) void this.drop(key, entry)
+      return body
+    } catch {
+      return undefined
+    }
+  }
+
+  async #storeBody(key: CacheKey, { body, usefulUntil }: Entry, parts: Parts | undefined): Promise<boolean> {
+    const ttl = Math.ceil(usefulUntil - this.#now())
+    if (ttl <= 0 || !this.keepsBodies) return ttl > 0
+    if (!parts) return this.bodies.keep(body, ttl)
+    const isOwn = async (): Promise<boolean> =>
+      openRecord(key, await this.#meta.read(recordKey(key)))?.some((other) => other.body.digest === body.digest) ===
+      true
+    await this.bodies.write(body, parts, ttl, isOwn)
+    return true
+  }
+
+  /** Replaces the live variants by what `change` makes of them, and lets go of the bodies that are no longer named. */
+  async #update(key: CacheKey, change: Change): Promise<void> {
+    const { live, all } = await this.#fence.read(key, (useful) => useful)
+    const next = change(live)
+    // Only a response of format 1 has no stamp by now.
+    await Promise.all(next.map((entry) => entry.stamp ?? this.#fence.admit(key, entry)))
+    const written = await writeRecord(
+      this.#meta,
+      key,
+      next.filter(({ stamp }) => stamp),
+      this.#now(),
+    )
+    for (const { body, usefulUntil } of all) {
+      // Past its use, a response has no claim left on the body: if that is still there, it is another's.
+      if (usefulUntil > this.#now() && !written.some((kept) => kept.body.digest === body.digest))
+        await this.bodies.release(body)
+    }
+  }
+}

@@ -1,0 +1,49 @@
+import type { Attempt, Entry, FillResult, Lookup } from '../cache/cache.ts'
+import { ttlOf } from '../cache/policy/freshness.ts'
+import type { CacheKey } from '../cache/policy/key.ts'
+import type { Context } from './context.ts'
+import type { Decision } from './decision.ts'
+import { fetchPlainGet } from './forward.ts'
+import type { Transaction } from './transaction.ts'
+
+// The steps for a response that a lookup has found.
+
+/** Resolves with the next attempt if the body proves to be gone. */
+export async function respondFromCache(
+  { cache, delivery }: Context,
+  transaction: Transaction,
+  key: CacheKey,
+  { kind, entry }: Extract<Lookup, { entry: Entry }>,
+  attempt: Attempt,
+): Promise<Attempt | undefined> {
+  const ttl = ttlOf(entry.lifetime, cache.now())
+  const decision: Decision =
+    kind === 'fresh'
+      ? { outcome: 'hit', ttl, saved: entry.cost }
+      : { outcome: 'stale', ttl, reason: 'stale-while-revalidate' }
+  if (await delivery.fromCache(transaction, key, entry, decision)) return undefined
+  return { ...attempt, sibling: entry, withoutStore: true }
+}
+
+/** Fetches a stale response anew in the background, unless that is under way. */
+export function refresh({ cache }: Context, transaction: Transaction, key: CacheKey, previous: Entry): void {
+  const { request } = transaction
+  if (!cache.fills.needsRefresh(key, request)) return
+  const attempt = { ...cache.firstAttempt('anyone'), sibling: previous }
+  const fill = cache.fills.start({
+    key,
+    request,
+    attempt,
+    previous,
+    fetch: (extra) => fetchPlainGet(request, extra, undefined),
+  })
+  void fill.result.then((result) => {
+    if (result.kind === 'failed') transaction.reportLater(result.failure)
+    discard(result)
+  })
+}
+
+/** Lets go of a response that no client will read. */
+export function discard(result: FillResult): void {
+  if (result.kind === 'refused' && result.content.in === 'upstream') result.content.body.cancel()
+}

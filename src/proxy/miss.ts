@@ -1,0 +1,164 @@
+import type { Attempt, Fill, FillOrder, FillResult, Lookup, Miss } from '../cache/cache.ts'
+import { isServerFailure } from '../cache/policy/admission.ts'
+import { sharedHead } from '../cache/policy/description.ts'
+import { ttlOf } from '../cache/policy/freshness.ts'
+import type { CacheKey } from '../cache/policy/key.ts'
+import type { Forward } from '../cache/policy/reasons.ts'
+import { coversFailure, isNeverFresh, isPrivate, servesWaiter } from '../cache/policy/reuse.ts'
+import { userOf } from '../cache/policy/sharing.ts'
+import { matches } from '../cache/policy/vary.ts'
+import type { Context } from './context.ts'
+import type { Decision } from './decision.ts'
+import { fetchPlainGet, forward, withHook } from './forward.ts'
+import { discard } from './hit.ts'
+import { forClient, pass } from './pass.ts'
+import type { Transaction } from './transaction.ts'
+
+// The steps for a request that needs the upstream. Each resolves with the next attempt, or with nothing once it has answered.
+
+/** After this many attempts in vain, a request fetches for itself. */
+const MOST_WAITS = 3
+
+type Answered = Extract<FillResult, { kind: 'admitted' | 'refused' }>
+
+/** Joins a fill for the full response, or starts one, and answers from it. */
+export async function fill(
+  context: Context,
+  transaction: Transaction,
+  key: CacheKey,
+  miss: Miss,
+): Promise<Attempt | undefined> {
+  const { fills } = context.cache
+  const { request, reply } = transaction
+  const { attempt, stale: previous } = miss
+  const fetch: FillOrder['fetch'] = (validators) => fetchPlainGet(request, validators, reply)
+  if (reply.closed) return undefined
+  const joined = fills.join(key, request, attempt)
+  const fill = joined ?? fills.start({ key, request, attempt, previous, fetch })
+  transaction.attend(fill)
+  const result = await (joined ? fills.follow(fill, request, attempt) : fill.result)
+  if (!result) return next(attempt, { sharesWith: 'its user' })
+
+  if (await coverFailure(context, transaction, key, miss, result)) return void (joined ?? discard(result))
+  if (result.kind === 'failed') {
+    // One user's failure is not another's, and a hook that has thrown on one request may do well with the next.
+    if (joined && fill.user !== userOf(request)) return next(attempt, { sharesWith: 'its user' })
+    if (joined && result.failure.kind === 'internal-error') return next(attempt, { sharesWith: 'nobody' })
+    return void transaction.fail(result.failure, result.failure.isUpstream ? miss.forward : undefined)
+  }
+  const isOwn = !joined && result.kind !== 'none' && result.upstreamStatus !== undefined
+  if (isOwn) return respondOwn(context, transaction, key, miss, result)
+  if (result.kind === 'admitted') return respondShared(context, transaction, key, miss, fill, result)
+  // What one user's page is says nothing of the public one.
+  const mayShare = isPrivate(fill.order.request) && !isPrivate(request)
+  return next(attempt, mayShare || fill.isWithdrawn ? {} : { sharesWith: 'nobody' })
+}
+
+/** For a key that was uncacheable: the request keeps its conditions and range, and the answer gets another chance. */
+export async function fetchAsAsked(
+  context: Context,
+  transaction: Transaction,
+  key: CacheKey,
+  { reason, forward: why, attempt }: Extract<Lookup, { kind: 'pass' }>,
+): Promise<undefined> {
+  const { cache, delivery } = context
+  const { request, reply } = transaction
+  if (reply.closed) return undefined
+  if (request.method === 'HEAD') return pass(context, transaction, why, reason)
+  const fetch = forward(request, { method: 'GET', fields: request.forwardedFields, reply })
+  transaction.hold(fetch)
+  const fill = cache.fills.start({ key, request, attempt, fetch: () => withHook(request, fetch) })
+  transaction.attend(fill)
+  const result = await fill.result
+  if (result.kind === 'none') return undefined
+  if (result.kind === 'failed')
+    return void transaction.fail(result.failure, result.failure.isUpstream ? why : undefined)
+
+  const { head, content } = result
+  const decision = decisionOn(context, transaction, why, result)
+  if (content.in === 'upstream') {
+    const told = decision.reason === 'partial' ? reason : decision.reason
+    return void delivery.relay(transaction, forClient(head), content.body, { ...decision, reason: told })
+  }
+  transaction.hold(undefined)
+  // The upstream has ignored any range. Cutting it here could mean waiting for a body that proves too large again.
+  const body = content.in === 'spool' && head.length === undefined ? content.spool.open() : undefined
+  // Only its end will tell, so it counts as too large until a body has fitted.
+  const expected: Decision = reason === 'too-large' ? { ...decision, outcome: 'pass', reason } : decision
+  if (body) return void transaction.stream(forClient(head), body, expected)
+  if (await delivery.deliver(transaction, key, forClient(head), content, decision)) return undefined
+  return pass(context, transaction, why, 'too-large')
+}
+
+/** The request that caused a fetch gets the response as it came. */
+async function respondOwn(
+  context: Context,
+  transaction: Transaction,
+  key: CacheKey,
+  { forward, attempt }: Miss,
+  result: Answered,
+): Promise<Attempt | undefined> {
+  const { head, content } = result
+  const decision = decisionOn(context, transaction, forward, result)
+  if (await context.delivery.deliver(transaction, key, forClient(head), content, decision)) return undefined
+  // The head was good, but the body that it describes is gone.
+  if (content.in === 'cache') return next(attempt, { sibling: content.entry, withoutStore: true })
+  return pass(context, transaction, forward, result.kind === 'refused' ? result.reason : 'too-large')
+}
+
+/** Any other gets the part that may be shared, after a check of its own. */
+async function respondShared(
+  context: Context,
+  transaction: Transaction,
+  key: CacheKey,
+  { forward, attempt }: Miss,
+  fill: Fill,
+  result: Extract<FillResult, { kind: 'admitted' }>,
+): Promise<Attempt | undefined> {
+  const { request } = transaction
+  const { description: sibling, content } = result
+  const now = context.cache.now()
+  if (!fill.isInTimeFor(attempt, sibling) || !matches(sibling, request)) return next(attempt, { sibling })
+  if (!servesWaiter(sibling, request, now)) return next(attempt, { sibling, sharesWith: 'nobody' })
+  const head = sharedHead(sibling, result.head.length, now)
+  const decision = { ...decisionOn(context, transaction, forward, result), collapsed: true, saved: sibling.cost }
+  if (await context.delivery.deliver(transaction, key, head, content, decision)) return undefined
+  return next(attempt, { sibling, withoutStore: content.in === 'cache' })
+}
+
+/** RFC 5861 §4 */
+async function coverFailure(
+  { cache, delivery }: Context,
+  transaction: Transaction,
+  key: CacheKey,
+  { stale, forward }: Miss,
+  result: FillResult,
+): Promise<boolean> {
+  const upstreamStatus = 'upstreamStatus' in result ? result.upstreamStatus : undefined
+  const failed = result.kind === 'failed' ? result.failure.isUpstream : isServerFailure(upstreamStatus ?? 0)
+  if (!stale || !failed || isServerFailure(stale.status) || !cache.confirm(key, stale)) return false
+  if (!coversFailure(stale.lifetime, transaction.request, cache.now())) return false
+  if (result.kind === 'failed') transaction.error = result.failure
+  const ttl = ttlOf(stale.lifetime, cache.now())
+  return delivery.fromCache(transaction, key, stale, {
+    outcome: 'stale',
+    forward,
+    upstreamStatus,
+    ttl,
+    reason: 'stale-if-error',
+  })
+}
+
+function next(attempt: Attempt, changes: Partial<Attempt>): Attempt {
+  const { number } = attempt
+  return { ...attempt, ...changes, number: number + 1, ...(number >= MOST_WAITS && { sharesWith: 'nobody' }) }
+}
+
+function decisionOn({ cache }: Context, { request }: Transaction, forward: Forward, result: Answered): Decision {
+  const refusal = result.kind === 'refused' ? result.reason : result.purged ? 'purged' : undefined
+  const neverFresh = result.kind === 'admitted' && isNeverFresh(result.description, request, cache.now())
+  const reason = refusal ?? (neverFresh ? 'never-fresh' : undefined)
+  if (result.upstreamStatus === 304 && result.content.in === 'cache')
+    return { outcome: 'revalidated', forward, upstreamStatus: 304, reason }
+  return { outcome: refusal ? 'pass' : 'miss', forward, reason }
+}
