@@ -130,7 +130,7 @@ test('a Sentinel failover fails no request, and purges go on', async ({ backend,
   backend.serve('*', (_, n) => ({ body: `v${n}` }))
   await proxy.get('/a')
   await proxy.instance.flush()
-  await expect.poll(() => replica.cli('dbsize')).toBe('3')
+  await expect.poll(() => replica.cli('keys', '*:r-*')).toContain('r-')
   await master.kill()
   const statuses = new Set()
   await expect

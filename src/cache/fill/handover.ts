@@ -31,6 +31,7 @@ export interface Claimant {
   /** The tick at which the fetch that it waits for began. */
   tick: number | undefined
   hasHead: boolean
+  isPurged(): boolean
 }
 
 export type Claim =
@@ -41,6 +42,8 @@ export type Claim =
 
 const ALONE: Claim = { kind: 'fetch' }
 const MOST_LOOKS = 5
+/** After that, a waiter leaves a fetch that will not be stored for one that will. */
+const WAIT_AFTER_PURGE = 1000
 const MOST_BYTES_IN_TRANSIT = 4 * SMALL_BODY
 
 /** Request collapsing across processes: one takes the lease and fetches, and hands its response to the others. Never rejects. */
@@ -101,43 +104,48 @@ export class Handover {
     const { order, user } = fill
     const { marks, instance } = this.#options.purges
     // A user who will not wait for others any longer has a lease to itself.
-    let own = order.attempt.sharesWith !== 'anyone'
-    // Only what ended after this request had come may have gone stale on its way.
-    let waited = false
+    let apart = order.attempt.sharesWith !== 'anyone'
     for (let looks = 0; looks < MOST_LOOKS && fill.isWanted; looks++) {
-      const name = `l-${hash('sha256', JSON.stringify([order.key.id, selector, own ? user : null]))}`
+      const name = `l-${hash('sha256', JSON.stringify([order.key.id, selector, apart ? user : null]))}`
       const [{ bytes, holder }] = await Promise.all([leases.look(name), syncing])
       const since = this.#startOf(holder, order)
       if (holder && since !== undefined) {
-        const ending = await leases.follow(holder, (hasHead) => {
-          waited = true
-          fill.tick = since
-          fill.hasHead = hasHead
-          if (!fill.isWanted) return 0
-          return hasHead || holder.user === user ? Number.POSITIVE_INFINITY : patienceWith(holder.user, order.attempt)
-        })
-        if (ending?.kind === 'response') {
-          const entry = await this.#receive(ending.response, order, since, waited)
-          if (entry) return { kind: 'handed', entry }
-          if (waited) return undefined
-        }
+        const ending = await leases.follow(holder, this.#patience(fill, holder, since, looks === 0))
+        // Otherwise that fetch had ended before this request came.
+        const waited = looks > 0 || fill.tick !== undefined
+        const entry = ending?.kind === 'response' && (await this.#receive(ending.response, order, since, waited))
+        if (entry) return { kind: 'handed', entry }
+        const superseded = fill.isPurged()
         fill.tick = undefined
         fill.hasHead = false
+        if (ending?.kind === 'response' && waited) return undefined
         // What one user's page is says nothing of the public one.
         const applies = holder.user === ANONYMOUS || isPrivate(order.request)
         if (ending?.kind === 'unshared' && applies && (waited || ending.duration > 0)) return ending
-        if (ending?.kind === 'failed' && waited && holder.user === user) return ALONE
         if (!ending || (ending.kind === 'failed' && waited)) {
-          own = true
+          if (holder.user === user && !superseded) return ALONE
+          apart ||= holder.user !== user
           continue
         }
       }
       const { tick, line } = marks
       const lease = await leases.take(name, bytes, { process: this.#process, user, instance, tick, line })
       if (lease) return { kind: 'fetch', lease }
-      waited = true
     }
     return ALONE
+  }
+
+  /** For `Leases.follow`. It also keeps the fill in step with the fetch that it waits for. */
+  #patience(fill: Claimant, { user }: Holder, since: number, isFirst: boolean): (hasHead: boolean) => number {
+    let leaveAt = Number.POSITIVE_INFINITY
+    return (hasHead) => {
+      fill.tick = since
+      fill.hasHead = hasHead
+      // Only once, or a URL that is written all the time would never be waited for to the end.
+      if (isFirst && fill.isPurged()) leaveAt = Math.min(leaveAt, performance.now() + WAIT_AFTER_PURGE)
+      const left = fill.isWanted ? leaveAt - performance.now() : 0
+      return hasHead || user === fill.user ? left : Math.min(left, patienceWith(user, fill.order.attempt))
+    }
   }
 
   /** The tick at which the holder began. Undefined if it is not worth waiting for, as after a purge. */

@@ -1,11 +1,14 @@
 import type { MetaStore } from '../../../stores/contract.ts'
 import type { CacheKey } from '../policy/key.ts'
-import { namesOfUrl } from '../policy/names.ts'
+import { namesOfLabels, namesOfUrl } from '../policy/names.ts'
 import { type Entry, entryOf, expire, type StoredResponse } from '../storage/entry.ts'
 import { openRecord, recordKey } from '../storage/records.ts'
 import { openFormat1 } from './format-1/record.ts'
-import { Generations, type Reading, verdictOn } from './generations.ts'
+import { Generations, judgeOf, type Reading } from './generations.ts'
 import type { Purges } from './purger.ts'
+
+/** Chooses among a record's responses that are still of use, newest first. */
+export type Picker = (response: StoredResponse, index: number) => boolean
 
 export interface Contents {
   /** Newest first. */
@@ -43,36 +46,36 @@ export class Fence {
   }
 
   /** Reads the key's record, and checks the responses that `pick` chooses. Entries in `doubted` are checked again with them. */
-  async read(
-    key: CacheKey,
-    pick: (useful: StoredResponse[]) => StoredResponse[],
-    doubted: readonly Entry[] = [],
-  ): Promise<Contents> {
+  async read(key: CacheKey, pick: Picker, doubted: readonly Entry[] = []): Promise<Contents> {
     const { tick } = this.#purges.marks
-    const [bytes, reading] = await Promise.all([
-      this.#store.read(recordKey(key)),
-      this.#generations.read(namesOfUrl(key)),
-    ])
+    const names = namesOfUrl(key)
+    const [bytes, reading] = await Promise.all([this.#store.read(recordKey(key)), this.#generations.read(names)])
     const all = openRecord(key, bytes)
     const isUseful = ({ usefulUntil }: StoredResponse): boolean => usefulUntil > this.#now()
-    const entries = pick(all?.filter(isUseful) ?? []).map((response) => entryOf(response, undefined, tick))
-    const live = await this.#check(key, [...entries, ...doubted], reading, tick)
-    if (all) return { live: entries.filter((entry) => live.includes(entry)), all, outdated: false }
+    const entries = (all ?? [])
+      .filter(isUseful)
+      .filter(pick)
+      .map((response) => entryOf(response, undefined, tick))
+    // If a generation of the URL is missing, nothing here is alive.
+    const mayLive = names.every((name) => reading.has(name))
+    const live = mayLive ? await this.#check(key, [...entries, ...doubted], names, reading, tick) : []
+    if (all || !bytes)
+      return { live: live.filter((entry) => !doubted.includes(entry)), all: all ?? [], outdated: false }
     const old = (await openFormat1(key, bytes, this.#purges, tick, this.#now)).filter(isUseful)
     return { live: old, all: old, outdated: old.length > 0 }
   }
 
-  async #check(key: CacheKey, entries: readonly Entry[], reading: Reading, tick: number): Promise<Entry[]> {
+  /** Those that have the generations of their stamps, and that no purge has named since the read began at `tick`. */
+  async #check(key: CacheKey, entries: Entry[], ofUrl: string[], reading: Reading, tick: number): Promise<Entry[]> {
     const { marks } = this.#purges
-    const names = entries.map((entry) => marks.namesOf(key, entry))
-    // If a generation of the URL is missing, nothing here is alive.
-    if (!names[0] || namesOfUrl(key).some((name) => !reading.has(name))) return []
-    await this.#generations.read(names.flat(), reading)
+    const ofLabels = entries.map((entry) => namesOfLabels(key, entry, marks.tagHeaders))
+    if (ofLabels.some(({ length }) => length > 0)) await this.#generations.read([...new Set(ofLabels.flat())], reading)
+    const untagged = judgeOf(ofUrl, reading)
     return entries.filter((entry, index) => {
-      const own = names[index] as string[]
-      const verdict = verdictOn(entry.stamp, own, reading)
+      const names = ofUrl.concat(ofLabels[index] as string[])
+      const verdict = (names.length > ofUrl.length ? judgeOf(names, reading) : untagged)(entry.stamp)
       if (typeof verdict === 'number') expire(entry, verdict, this.#now())
-      return verdict !== 'dead' && marks.enforce(entry, marks.sinceRead(own, tick))
+      return verdict !== 'dead' && marks.enforce(entry, marks.sinceRead(names, tick))
     })
   }
 }

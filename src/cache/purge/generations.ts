@@ -2,6 +2,7 @@ import { hash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
 import type { MetaStore } from '../../../stores/contract.ts'
 import { type Cells, cellsOf } from '../../../stores/fallbacks.ts'
+import { memoised } from '../../http/memo.ts'
 import { detached } from '../../http/text.ts'
 import type { Target } from '../policy/names.ts'
 import type { Stamp } from '../storage/entry.ts'
@@ -25,6 +26,9 @@ const MOST_KNOWN = 25_000
 /** A soft purge cannot learn how long the generation had to live, and gives it this. */
 const STALE_LIFE = 7 * 86_400_000
 
+// Most names come up with every response.
+const keyOf = memoised((name) => `g-${hash('sha256', name).slice(0, 32)}`)
+
 /**
  * Each name has a generation in the store: a random token that a purge removes. A stored response counts only while all
  * its names have the generations that it was stamped with. No token comes twice, so losing one can only cause a miss.
@@ -46,7 +50,7 @@ export class Generations {
   /** Adds the generations of these names to the reading, in one trip. Those that are absent or damaged stay out. */
   async read(names: readonly string[], reading: Reading = new Map()): Promise<Reading> {
     const { tick } = this.#marks
-    const wanted = [...new Set(names)].filter((name) => !reading.has(name) && !this.#recall(name, reading))
+    const wanted = names.filter((name) => !reading.has(name) && !this.#recall(name, reading))
     const values = wanted.length > 0 ? await this.#cells.read(wanted.map(keyOf)) : []
     wanted.forEach((name, index) => {
       const value = values[index]?.toString('latin1') ?? ''
@@ -72,7 +76,7 @@ export class Generations {
       reading.set(name, value)
       this.#remember(name, value, tick).keptUntil = now + ttl
     }
-    await Promise.all([...new Set(names)].map(secure))
+    await Promise.all(names.map(secure))
     return stampOf(names, reading)
   }
 
@@ -115,25 +119,23 @@ export class Generations {
   }
 }
 
-/** What the generations in a reading say of a response. */
-export function verdictOn(stamp: Stamp | undefined, names: readonly string[], reading: Reading): Verdict {
+/** Returns what the generations in a reading say of the stamp of any response with these names. */
+export function judgeOf(names: readonly string[], reading: Reading): (stamp: Stamp | undefined) => Verdict {
   const current = stampOf(names, reading)
-  if (!current || current[0] !== stamp?.[0]) return 'dead'
-  if (current[1] === stamp[1]) return 'valid'
-  return names.reduce((latest, name) => Math.max(latest, Number(reading.get(name)?.slice(26))), 0)
+  return (stamp) => {
+    if (!current || current[0] !== stamp?.[0]) return 'dead'
+    if (current[1] === stamp[1]) return 'valid'
+    return names.reduce((latest, name) => Math.max(latest, Number(reading.get(name)?.slice(26))), 0)
+  }
 }
 
 function stampOf(names: readonly string[], reading: Reading): Stamp | undefined {
   let [hard, soft] = ['', '']
-  for (const name of new Set(names)) {
+  for (const name of names) {
     const value = reading.get(name)
     if (!value) return undefined
     hard += value.slice(0, 12)
     soft += value.slice(13, 25)
   }
   return [hash('sha256', hard, 'base64url').slice(0, 12), hash('sha256', soft, 'base64url').slice(0, 12)]
-}
-
-function keyOf(name: string): string {
-  return `g-${hash('sha256', name).slice(0, 32)}`
 }

@@ -123,6 +123,7 @@ export class Marks {
 
   /** What the marks say of something that was read from the store at this tick. */
   sinceRead(names: readonly string[], since: number): Verdict {
+    if (since === this.tick && this.pending.size === 0) return 'valid'
     if (this.#floor > since) return 'unknown'
     return this.judge(names, ({ last }, id) => last > since || this.pending.has(id))
   }

@@ -13,7 +13,7 @@ import { MemoryTier } from '../storage/memory-tier.ts'
 import { openRecord, recordKey, writeRecord } from '../storage/records.ts'
 import { placed, without } from '../storage/variants.ts'
 import { type Change, WriteBehind } from '../storage/write-behind.ts'
-import { Fence } from './fence.ts'
+import { Fence, type Picker } from './fence.ts'
 import type { Marks } from './marks.ts'
 import type { Purges } from './purger.ts'
 
@@ -73,9 +73,7 @@ export class Responses {
 
   /** Looks in the meta store too, which may know of a newer response than the memory tier. */
   async find(key: CacheKey, request: CacheRequest): Promise<Found> {
-    const { live, all } = await this.#read(key, (useful) =>
-      useful.filter((one, index) => index === 0 || suits(one, request)),
-    )
+    const { live, all } = await this.#read(key, (one, index) => index === 0 || suits(one, request))
     const now = this.#now()
     const stored = live.find((entry) => this.#serves(key, entry, request, now))
     let entry = this.peek(key, request, now)
@@ -91,7 +89,7 @@ export class Responses {
 
   /** Every live variant of the key, newest first, for whichever request. */
   async variants(key: CacheKey): Promise<Entry[]> {
-    const { live } = await this.#read(key, (useful) => useful)
+    const { live } = await this.#read(key, () => true)
     return [...this.memory.get(key), ...live]
       .filter((entry) => this.#lives(key, entry, this.#now()))
       .sort((a, b) => b.serial - a.serial)
@@ -180,10 +178,7 @@ export class Responses {
   }
 
   /** The record as it will be once the writes behind are done. */
-  async #read(
-    key: CacheKey,
-    pick: (useful: StoredResponse[]) => StoredResponse[],
-  ): Promise<{ live: Entry[]; all: readonly StoredResponse[] }> {
+  async #read(key: CacheKey, pick: Picker): Promise<{ live: Entry[]; all: readonly StoredResponse[] }> {
     const earlier = this.#behind.pending(key)
     const doubted = this.memory.get(key).filter((entry) => this.#marks.doubts(entry))
     const contents = await this.#fence.read(key, pick, doubted).catch(() => undefined)
@@ -229,7 +224,7 @@ export class Responses {
 
   /** Replaces the live variants by what `change` makes of them, and lets go of the bodies that are no longer named. */
   async #update(key: CacheKey, change: Change): Promise<void> {
-    const { live, all } = await this.#fence.read(key, (useful) => useful)
+    const { live, all } = await this.#fence.read(key, () => true)
     const next = change(live)
     // Only a response of format 1 has no stamp by now.
     await Promise.all(next.map((entry) => entry.stamp ?? this.#fence.admit(key, entry)))
