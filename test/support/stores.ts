@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { join } from 'node:path'
+import { FEED_KEY } from '../../stores/contract.ts'
 import { registerStore, resolveStore } from '../../stores/registry.ts'
 import { startMemcached, startRedis } from './servers.ts'
 
@@ -31,19 +32,32 @@ export class StoreFarm {
 export const openStore = (uri, { now = Date.now, timeout = 5000, baseDir = '/' } = {}) =>
   resolveStore(uri)({ now, timeout, baseDir })
 
+const REQUIRED = ['read', 'write', 'keep', 'remove', 'readState', 'swap']
+const OPTIONAL = ['readValues', 'swapValue', 'exchangeFeed']
+
+const keysIn = (method, first) => (method === 'exchangeFeed' ? [FEED_KEY] : [first].flat())
+
 /**
  * A real store that the test can reach into, under a URI of its own. It outlives the proxies that use it, so that even
- * the heap store can be restarted onto. `before` runs ahead of each call, and may throw or wait.
+ * the heap store can be restarted onto. `before` runs ahead of each call, once for each key, and may throw or wait.
+ * Since it may hold one call and not the next, the tap never claims `keepsOrder`. A `plain` one has no optional methods.
  */
-export async function tapStore(uri, now) {
+export async function tapStore(uri, now, { plain = false } = {}) {
   const inner = await openStore(uri, { now })
   const tap = { inner, uri: `tap${randomUUID()}:`, written: new Set(), before: async (_method, _key) => {} }
   const store = { capacity: inner.capacity, close: async () => {} }
-  for (const method of ['read', 'write', 'keep', 'remove', 'readState', 'swap']) {
-    store[method] = async (key, ...rest) => {
-      await tap.before(method, key)
-      if (method === 'write') tap.written.add(key)
-      return inner[method](key, ...rest)
+  let feedCalls = Promise.resolve()
+  for (const method of [...REQUIRED, ...OPTIONAL.filter((method) => !plain && inner[method])]) {
+    store[method] = async (first, ...rest) => {
+      const passed = Promise.all(keysIn(method, first).map(async (key) => tap.before(method, key)))
+      // The feed promises to answer in order, so a call that is held holds those behind it.
+      if (method === 'exchangeFeed') {
+        feedCalls = Promise.allSettled([feedCalls, passed]).then(() => {})
+        await feedCalls
+      }
+      await passed
+      if (method === 'write') tap.written.add(first)
+      return inner[method](first, ...rest)
     }
   }
   registerStore(tap.uri, () => store)
