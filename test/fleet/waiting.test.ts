@@ -1,4 +1,3 @@
-import { seal } from '../../src/cache/storage/envelope.ts'
 import { signal } from '../support/backend.ts'
 import { describe, expect, test } from '../support/fixtures.ts'
 
@@ -56,18 +55,16 @@ describe('while the holder gets a body slowly', () => {
   })
 })
 
-test('after two holders whose endings it has missed, a waiter fetches for itself', async ({ backend, tapped }) => {
+test('a waiter that loses the lease again and again fetches for itself', async ({ backend, tapped }) => {
   const { proxy, tap } = await tapped('heap')
-  const { log } = JSON.parse((await tap.inner.readState('purges')).toString().split('\n')[1])
-  let holders = 0
-  // Each time that the waiter looks, a busy process has just taken the lease again.
+  let losses = 0
+  // Each time that the waiter reaches for it, another process has been quicker.
   tap.before = async (method, key) => {
-    if (method !== 'readState' || !key.startsWith('l-')) return
-    const lease = seal({ process: 'busy', fill: holders++, beat: 0, log, position: 0 })
-    await tap.inner.swap(key, await tap.inner.readState(key), lease, 10_000)
+    if (method === 'swap' && key.startsWith('l-'))
+      await tap.inner.swap(key, await tap.inner.readState(key), Buffer.from(`${++losses}`), 10_000)
   }
   backend.serve('/a')
-  expect([(await proxy.get('/a')).cache, holders]).toEqual(['larder; fwd=uri-miss; stored', 3])
+  expect([(await proxy.get('/a')).cache, losses]).toEqual(['larder; fwd=uri-miss; stored', 5])
 })
 
 test.for(['had seen', 'had not seen'])(
@@ -139,7 +136,7 @@ test('a soft purge by tag holds for a later waiter, though the holder has not he
   let looks = 0
   tap.before = (method, key) => {
     if (method === 'readState' && key.startsWith('l-') && ++looks === 2) polled.fire()
-    return key === 'purges' && hear
+    return key === 'feed' && hear
   }
   const answer = waiter.get('/a', SITE)
   await polled

@@ -1,3 +1,5 @@
+import { once } from 'node:events'
+import { connect } from 'node:net'
 import { onTestFinished, vi } from 'vitest'
 import { startRelay } from '../../scripts/relay.js'
 import { Bodies } from '../../src/cache/storage/bodies.ts'

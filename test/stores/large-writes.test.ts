@@ -1,11 +1,15 @@
 import { expect, patterned, test } from '../support/fixtures.ts'
+import { openStore } from '../support/stores.ts'
 
 const BODY = patterned(4_200_000)
 const events = (proxy): string[] => proxy.lines.filter(({ store }) => store).map(({ msg }) => msg)
 const isFourthPart = (method: string, key: string): boolean => method === 'write' && key.endsWith('-3')
 
-test('a store that stalls under a large body is not down, and takes the body', async ({ backend, tapped }) => {
-  const { proxy, tap } = await tapped('heap', { stores: { timeout: '100ms' } })
+test('a local store that stalls under a large body is not down, and takes the body', async ({ backend, tapped }) => {
+  const { proxy: first, tap, restart } = await tapped('heap', { stores: { timeout: '100ms' } })
+  await first.close()
+  Object.assign(await openStore(tap.uri), { local: true })
+  const proxy = await restart()
   backend.serve('/large', { body: BODY })
   backend.serve('/small')
   let release = (): void => {}
@@ -42,4 +46,14 @@ test('a large body outlasts a short outage', async ({ backend, tapped }) => {
   await proxy.instance.flush()
   expect((await proxy.get('/large')).bytes.equals(BODY)).toBe(true)
   expect([backend.seen('/large').length, events(proxy)]).toEqual([1, ['store is down', 'store is back']])
+})
+
+test('a large body is not wasted if its record comes too late', async ({ backend, tapped }) => {
+  const { proxy, tap } = await tapped('heap')
+  backend.serve('/large', { body: BODY })
+  let failures = 1
+  tap.before = (method, key) =>
+    method === 'write' && key.startsWith('r-') && failures-- > 0 && Promise.reject(new Error('late'))
+  await proxy.get('/large')
+  expect([(await proxy.get('/large')).cache, failures]).toEqual([expect.stringMatching(/hit/), -1])
 })

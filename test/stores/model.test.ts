@@ -16,7 +16,7 @@ const WEIGHTS = {
   purge: 3,
   evict: 2,
   wait: 2,
-  loseLog: 0.3,
+  loseFeed: 0.3,
   outage: 0.5,
   restart: 0.3,
   follow: 1.5,
@@ -130,8 +130,11 @@ class Model {
     return this.tap.inner.remove([...this.tap.written][choice % this.tap.written.size] ?? 'nothing')
   }
 
-  async loseLog() {
-    await this.tap.inner.swap('purges', await this.tap.inner.readState('purges'), Buffer.from('lost'), 60_000)
+  async loseFeed() {
+    const { inner } = this.tap
+    await (inner.exchangeFeed
+      ? inner.remove('feed')
+      : inner.swap('feed', await inner.readState('feed'), Buffer.from('lost'), 60_000))
   }
 
   wait({ choice }) {
@@ -168,7 +171,7 @@ describe('no read is older than the last acknowledged change', () => {
     expect(model.hits).toBeGreaterThan(20)
   }
 
-  // These spend much of their time waiting for a poll of the purge log.
+  // These spend much of their time waiting for a poll of the feed.
   test.concurrent.for(['disk', 'redis', 'memcached'])(
     'on %s across two instances, once the second has followed',
     async (kind, { backend, clock, tapped }) => {

@@ -42,7 +42,7 @@ describe.for(['redis', 'memcached'])('%s', (kind) => {
       await server[heal]()
       await recovered(proxy)
       expect(events(proxy)).toEqual(['store is down', 'store is back'])
-      // A restarted store has a new purge log. A purge is answered only once the proxy has read that.
+      // A restarted store has a new feed. A purge is answered only once the proxy has read that.
       await expect.poll(async () => (await proxy.purge({ tags: ['none'] })).status).toBe(200)
       await proxy.get('/after', SITE)
       await proxy.instance.flush()

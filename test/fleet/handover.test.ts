@@ -183,7 +183,7 @@ describe('three workers', () => {
         return false
       }
     }, 'a file in place of the directory')
-    // Until then, one may yet find a new purge log, which would void the fetch.
+    // Until then, one may yet find a new feed, which would void the fetch.
     for (let process = 0; process < 4; process++) await world.running.logged('store is down')
     await sharesOneFetch(world, '/a')
   })
