@@ -95,7 +95,7 @@ function variantOf(entry: Entry, { request, selected, tagHeaders = [] }: Inspect
     kept: until(usefulUntil),
     guessed: lifetime.guessed,
     vary: selector.map(([name]) => name),
-    tags: [...new Set(tagsOf(entry, tagHeaders))].map(readable),
+    tags: tagsOf(entry, tagHeaders).map(readable),
     headers: cachingHeaders(Fields.fromText(fieldText)).map(readable),
   }
 }

@@ -49,6 +49,7 @@ export function namesOfUrl({ host, target }: Url, spelling = commonSpelling(targ
 
 /** The names that only its head tells. */
 export function namesOfLabels({ host }: Url, labels: Labels, tagHeaders: readonly string[]): string[] {
-  const tags = [...new Set(tagsOf(labels, tagHeaders))]
-  return [...tags.map(tagName), ...labels.groups.map((group) => groupName(host, group))]
+  return tagsOf(labels, tagHeaders)
+    .map(tagName)
+    .concat(labels.groups.map((group) => groupName(host, group)))
 }

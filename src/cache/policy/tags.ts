@@ -32,14 +32,15 @@ export function labelsOf(fields: Fields): Omit<Labels, 'fieldText'> {
   return { tags: distinct(tags), groups: groupsIn(fields.get('cache-groups')) }
 }
 
-/** Every name by which a purge of a tag reaches the response, perhaps with repeats. */
+/** Every name by which a purge of a tag reaches the response. */
 export function tagsOf({ tags, groups, fieldText }: Labels, tagHeaders: readonly string[]): string[] {
   // Every cold hit comes through here, and few heads are worth parsing.
   const fields = tagHeaders.length > 0 || /-tags:/i.test(fieldText) ? Fields.fromText(fieldText) : undefined
+  if (!fields && tags.length + groups.length === 0) return []
   const stored = [...APPLICATION_TAG_FIELDS, ...tagHeaders].flatMap((name) => listedTags(fields?.get(name) ?? ''))
   // API Platform writes `a, b` in Surrogate-Key, which spaces alone separate.
   const withoutComma = tags.flatMap((tag) => (tag.endsWith(',') ? tag.slice(0, -1) : []))
-  return [...tags, ...withoutComma, ...groups, ...stored]
+  return [...new Set([...tags, ...withoutComma, ...groups, ...stored])]
 }
 
 /**

@@ -9,75 +9,85 @@ import type { Stamp } from '../storage/entry.ts'
 import { newToken } from '../storage/token.ts'
 import type { Marks, Verdict } from './marks.ts'
 
-/** By name: the hard token, the soft token and the time of the last soft purge, as they are stored. */
-export type Reading = Map<string, string>
-
-interface Known {
-  readonly value: string
-  readonly tick: number
-  readonly readAt: number
-  keptUntil: number
+/** As it is stored, a generation is these three numbers, of six bytes each. */
+export interface Generation {
+  readonly hard: number
+  /** A soft purge changes this, and notes its time. */
+  readonly soft: number
+  readonly staleFrom: number
 }
 
-const VALUE = /^[\da-f]{12} [\da-f]{12} \d{1,15}$/
+/** One for each name. Undefined if it is absent or damaged. */
+export type Reading = readonly (Generation | undefined)[]
+
+interface Known extends Generation {
+  readonly tick: number
+  readonly readAt: number
+  readonly keptUntil: number
+}
+
+const SIZE = 18
+const TOKENS = 2 ** 48
 /** Where each key is a trip of its own, a generation is read again after this long, so that the store sees it in use. */
 const REMEMBER_FOR = 5000
 const MOST_KNOWN = 25_000
 /** A soft purge cannot learn how long the generation had to live, and gives it this. */
 const STALE_LIFE = 7 * 86_400_000
 
-// Most names come up with every response.
-const keyOf = memoised((name) => `g-${hash('sha256', name).slice(0, 32)}`)
+const hashed = (name: string): string => `g-${hash('sha256', name).slice(0, 32)}`
+const recurring = memoised(hashed)
+const keyOf = (name: string): string => (name.startsWith('u:') ? hashed(name) : recurring(name))
 
 /**
  * Each name has a generation in the store: a random token that a purge removes. A stored response counts only while all
  * its names have the generations that it was stamped with. No token comes twice, so losing one can only cause a miss.
  */
 export class Generations {
+  readonly #store: MetaStore
   readonly #cells: Cells
   readonly #marks: Marks
   readonly #now: () => number
-  readonly #remembers: boolean
   readonly #known = new LRUCache<string, Known>({ max: MOST_KNOWN })
 
   constructor(store: MetaStore, marks: Marks, now: () => number) {
+    this.#store = store
     this.#cells = cellsOf(store, now)
     this.#marks = marks
     this.#now = now
-    this.#remembers = !store.readValues
   }
 
-  /** Adds the generations of these names to the reading, in one trip. Those that are absent or damaged stay out. */
-  async read(names: readonly string[], reading: Reading = new Map()): Promise<Reading> {
+  /** In one trip. */
+  async read(names: readonly string[]): Promise<Reading> {
+    if (this.#store.readValues) return (await this.#cells.read(names.map(keyOf))).map(decode)
     const { tick } = this.#marks
-    const wanted = names.filter((name) => !reading.has(name) && !this.#recall(name, reading))
-    const values = wanted.length > 0 ? await this.#cells.read(wanted.map(keyOf)) : []
-    wanted.forEach((name, index) => {
-      const value = values[index]?.toString('latin1') ?? ''
-      if (!VALUE.test(value)) return
-      reading.set(name, value)
-      if (this.#remembers) this.#remember(name, value, tick)
-    })
-    return reading
+    const reading = names.map((name) => this.#recall(name))
+    const values = await this.#cells.read(names.filter((_, index) => !reading[index]).map(keyOf))
+    return names.map((name, index) => reading[index] ?? this.#remember(name, decode(values.shift()), tick, 0))
+  }
+
+  /** The value of an ordinary key as well, in the same command if the store can. */
+  async readWith(key: string, names: readonly string[]): Promise<[Buffer | undefined, Reading]> {
+    const store = this.#store
+    if (!store.readValues || !store.swapValue) return Promise.all([store.read(key), this.read(names)])
+    const values = await store.readValues([key, ...names.map(keyOf)])
+    return [values.shift(), values.map(decode)]
   }
 
   /** The stamp for a response with these names. Their generations are made if need be, and last as long as it does. */
   async stamp(names: readonly string[], until: number): Promise<Stamp | undefined> {
-    const { tick } = this.#marks
-    const reading = await this.read(names)
-    const now = this.#now()
+    const [{ tick }, now] = [this.#marks, this.#now()]
     // Twice as long, so that the next responses of the same name need not ask again.
     const ttl = 2 * Math.max(Math.ceil(until - now), 1)
-    const secure = async (name: string): Promise<void> => {
-      const found = reading.get(name)
-      const known = this.#known.get(name)
-      if (known && known.value === found && known.keptUntil >= until) return
-      const value = found && (await this.#cells.keep(keyOf(name), ttl)) ? found : await this.#create(name, ttl)
-      reading.set(name, value)
-      this.#remember(name, value, tick).keptUntil = now + ttl
+    const secure = async (name: string, found: Generation | undefined): Promise<Generation | undefined> => {
+      const lasting = found && (await this.#cells.keep(keyOf(name), ttl)) ? found : await this.#create(keyOf(name), ttl)
+      // Until a second response has the name, it may be the only one.
+      return found || !this.#store.readValues ? this.#remember(name, lasting, tick, now + ttl) : lasting
     }
-    await Promise.all(names.map(secure))
-    return stampOf(names, reading)
+    const securing = (await this.read(names)).map((found, index) => {
+      const name = names[index] as string
+      return found && this.#keptUntil(name, found) >= until ? found : secure(name, found)
+    })
+    return stampOf(await Promise.all(securing))
   }
 
   /** A hard purge is one call, which is made before this returns. */
@@ -85,57 +95,68 @@ export class Generations {
     const key = keyOf(name)
     for (let tries = 0; soft && tries < 3; tries++) {
       const [old] = await this.#cells.read([key])
-      if (!old) return
-      const next = Buffer.from(`${old.toString('latin1', 0, 12)} ${newToken()} ${Math.round(this.#now())}`)
-      if (await this.#cells.swap(key, old, next, STALE_LIFE)) return
+      const hard = decode(old)?.hard
+      if (hard === undefined || (await this.#cells.swap(key, old, encode(hard, this.#now()), STALE_LIFE))) return
     }
     await this.#cells.remove(key)
   }
 
-  async #create(name: string, ttl: number): Promise<string> {
-    const key = keyOf(name)
+  async #create(key: string, ttl: number): Promise<Generation | undefined> {
     for (let tries = 0, old: Buffer | undefined; tries < 3; tries++) {
-      const value = `${newToken()} ${newToken()} 0`
-      if (await this.#cells.swap(key, old, Buffer.from(value), ttl)) return value
-      ;[old] = await this.#cells.read([key])
-      if (VALUE.test(`${old}`) && (await this.#cells.keep(key, ttl))) return `${old}`
+      const value = encode(Number.parseInt(newToken(), 16), 0)
+      if (await this.#cells.swap(key, old, value, ttl)) return decode(value)
+      old = (await this.#cells.read([key]))[0]
+      if (decode(old) && (await this.#cells.keep(key, ttl))) return decode(old)
     }
     throw new Error('the store does not keep a generation')
   }
 
-  #recall(name: string, reading: Reading): boolean {
-    const known = this.#remembers ? this.#known.get(name) : undefined
-    if (!known || performance.now() - known.readAt > REMEMBER_FOR) return false
-    if (this.#marks.sinceRead([name], known.tick) !== 'valid') return false
-    reading.set(name, known.value)
-    return true
+  #recall(name: string): Generation | undefined {
+    const known = this.#known.get(name)
+    const isRecent = known && performance.now() - known.readAt < REMEMBER_FOR
+    return isRecent && this.#marks.sinceRead([name], known.tick) === 'valid' ? known : undefined
   }
 
-  #remember(name: string, value: string, tick: number): Known {
-    const old = this.#known.get(name)
-    const known = { value, tick, readAt: performance.now(), keptUntil: old?.value === value ? old.keptUntil : 0 }
-    this.#known.set(old ? name : detached(name), known)
-    return known
+  #keptUntil(name: string, { soft }: Generation): number {
+    const known = this.#known.get(name)
+    return known?.soft === soft ? known.keptUntil : 0
+  }
+
+  #remember(name: string, generation: Generation | undefined, tick: number, until: number): Generation | undefined {
+    if (!generation) return undefined
+    const keptUntil = Math.max(until, this.#keptUntil(name, generation))
+    this.#known.set(detached(name), { ...generation, tick, readAt: performance.now(), keptUntil })
+    return generation
   }
 }
 
-/** Returns what the generations in a reading say of the stamp of any response with these names. */
-export function judgeOf(names: readonly string[], reading: Reading): (stamp: Stamp | undefined) => Verdict {
-  const current = stampOf(names, reading)
-  return (stamp) => {
-    if (!current || current[0] !== stamp?.[0]) return 'dead'
-    if (current[1] === stamp[1]) return 'valid'
-    return names.reduce((latest, name) => Math.max(latest, Number(reading.get(name)?.slice(26))), 0)
-  }
+/** What the generations of a response's names say of it. */
+export function verdictOn(stamp: Stamp | undefined, reading: Reading): Verdict {
+  const current = stampOf(reading)
+  if (!current || current[0] !== stamp?.[0]) return 'dead'
+  return current[1] === stamp[1] ? 'valid' : reading.reduce((last, one) => Math.max(last, one?.staleFrom ?? 0), 0)
 }
 
-function stampOf(names: readonly string[], reading: Reading): Stamp | undefined {
-  let [hard, soft] = ['', '']
-  for (const name of names) {
-    const value = reading.get(name)
-    if (!value) return undefined
-    hard += value.slice(0, 12)
-    soft += value.slice(13, 25)
+/** The tokens are random, so their sum changes with any of them. */
+function stampOf(reading: Reading): Stamp | undefined {
+  let [hard, soft] = [0, 0]
+  for (const generation of reading) {
+    if (!generation) return undefined
+    hard = (hard + generation.hard) % TOKENS
+    soft = (soft + generation.soft) % TOKENS
   }
-  return [hash('sha256', hard, 'base64url').slice(0, 12), hash('sha256', soft, 'base64url').slice(0, 12)]
+  return [hard, soft]
+}
+
+function decode(bytes: Buffer | undefined): Generation | undefined {
+  if (bytes?.length !== SIZE) return undefined
+  return { hard: bytes.readUIntBE(0, 6), soft: bytes.readUIntBE(6, 6), staleFrom: bytes.readUIntBE(12, 6) }
+}
+
+function encode(hard: number, staleFrom: number): Buffer {
+  const bytes = Buffer.alloc(SIZE)
+  bytes.writeUIntBE(hard, 0, 6)
+  bytes.write(newToken(), 6, 'hex')
+  bytes.writeUIntBE(Math.round(staleFrom), 12, 6)
+  return bytes
 }

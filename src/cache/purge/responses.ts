@@ -227,7 +227,7 @@ export class Responses {
     const { live, all } = await this.#fence.read(key, () => true)
     const next = change(live)
     // Only a response of format 1 has no stamp by now.
-    await Promise.all(next.map((entry) => entry.stamp ?? this.#fence.admit(key, entry)))
+    for (const entry of next) if (!entry.stamp) await this.#fence.admit(key, entry)
     const written = await writeRecord(
       this.#meta,
       key,

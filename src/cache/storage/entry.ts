@@ -11,8 +11,8 @@ export interface BodyName {
   readonly checksums: readonly number[]
 }
 
-/** Digests of the generations that its names had when it was stored: of their hard tokens, and of their soft ones. */
-export type Stamp = readonly [hard: string, soft: string]
+/** The generations that its names had when it was stored: the sum of their hard tokens, and that of their soft ones. */
+export type Stamp = readonly [hard: number, soft: number]
 
 export interface StoredResponse extends Description {
   readonly body: BodyName

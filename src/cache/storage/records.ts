@@ -51,7 +51,7 @@ export const responseShape = z.object({
   usefulUntil: time,
   cost: time.nonnegative().catch(0),
   body: bodyShape,
-  stamp: z.tuple([z.string(), z.string()]).optional(),
+  stamp: z.tuple([z.number(), z.number()]).optional(),
   extras: z.unknown().optional(),
   /** A later release lists here what a reader must know to serve the response. This one knows none of it. */
   needs: z.tuple([]).optional(),
