@@ -7,6 +7,8 @@ import { matches, type Selector, selectorOf } from '../policy/vary.ts'
 import { Fill, type FillContext } from './fill.ts'
 import { type Attempt, type FillOrder, type FillResult, patienceWith } from './order.ts'
 
+const LOOK_AGAIN_AFTER = 500
+
 /** Request collapsing within a process: the fills under way, so that requests for the same response share one. */
 export class Fills {
   readonly #context: FillContext
@@ -34,12 +36,14 @@ export class Fills {
 
   /** The result of a fill that the request has joined. Undefined if it is another user's, and its head is too long in coming. */
   async follow(fill: Fill, request: CacheRequest, attempt: Attempt): Promise<FillResult | undefined> {
-    if (fill.user === userOf(request)) return fill.result
-    const patience = patienceWith(fill.user, attempt)
-    const result = await (Number.isFinite(patience)
-      ? within(fill.result, Math.max(patience, 0), undefined)
-      : fill.result)
-    return result ?? (fill.hasHead ? fill.result : undefined)
+    const isOwn = fill.user === userOf(request)
+    for (;;) {
+      // A head that has come in another process may yet be lost with it.
+      const left = fill.hasHead ? LOOK_AGAIN_AFTER : patienceWith(fill.user, attempt)
+      if (isOwn || fill.description || left === Number.POSITIVE_INFINITY) return fill.result
+      const result = left > 0 ? await within(fill.result, left, undefined) : undefined
+      if (result || left <= 0) return result
+    }
   }
 
   /** Others may join the fill, unless its attempt shares with nobody. The caller must `leave` it in the end. */
