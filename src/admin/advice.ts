@@ -134,8 +134,8 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
     "The log has the stack. If it is not in your configuration's code, please report it.",
   ],
   'body-lost': [
-    'A download was broken off: the store lost a part of the body on the way, and the backend no longer had the same bytes.',
-    "Look for an outage of the store in Larder's log, and check that it has room for large bodies.",
+    'A download was broken off: the store lost a part of it, or its client fell behind others, and the backend no longer had the same bytes.',
+    "Look for an outage of the store in Larder's log, and check that the store and buffering.maxSize have room for large bodies.",
   ],
   'not-implemented': [
     'The request used CONNECT, or a transfer coding other than chunked.',

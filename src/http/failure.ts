@@ -8,7 +8,7 @@ const FAILURES = {
   'expectation-failed': [417, 'The only expectation supported is 100-continue.'],
   'head-too-large': [431, 'The request has too many header fields, or they are too large.'],
   'internal-error': [500, 'The proxy could not handle this request.'],
-  'body-lost': [500, 'The store lost a part of the body, and the upstream server now has another.'],
+  'body-lost': [500, 'The rest of the body had to be fetched again, and the upstream server now has another.'],
   'not-implemented': [501, 'The method or transfer coding is not supported.'],
   'upstream-unresolved': [502, 'The name of the upstream server could not be resolved.'],
   'upstream-refused': [502, 'The upstream server refused the connection.'],
