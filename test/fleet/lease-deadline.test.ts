@@ -1,26 +1,19 @@
 import { expect, test } from 'vitest'
-import { Leases, sharersOfLog } from '../../src/cache/fill/lease.ts'
-import { Invalidation } from '../../src/cache/purge/purger.ts'
+import { Leases } from '../../src/cache/fill/lease.ts'
 import { HeapStore } from '../../stores/heap.ts'
+import { signal } from '../support/backend.ts'
 
 test('a store that freezes under a claim holds it no longer than a read, and the late lease is given up', async () => {
   const store = new HeapStore(1024 * 1024, { now: Date.now })
-  const invalidation = new Invalidation(store, 20, Date.now, () => {})
-  await invalidation.sync()
+  const leases = new Leases(store, 20)
   const swap = store.swap.bind(store)
-  const written = []
-  let thaw
-  const thawed = new Promise((resolve) => {
-    thaw = resolve
-  })
-  store.swap = async (key, expected, next, ttl) => {
-    await thawed
-    written.push(`${next}`)
-    return swap(key, expected, next, ttl)
-  }
+  const thawed = signal()
+  store.swap = (...args) => thawed.then(() => swap(...args))
 
-  const key = { id: 'http://site.test/a', host: 'site.test', target: '/a' }
-  expect(await new Leases(store, sharersOfLog(invalidation), 20).claim(key, [], false)).toBeUndefined()
-  thaw()
-  await expect.poll(() => written.at(-1)).toContain('"ending":{"kind":"given-up"}')
+  const claimant = { process: 'p', user: '', instance: 'i', tick: 0 }
+  await expect(leases.take('l-a', undefined, claimant)).rejects.toThrow('too late')
+  thawed.fire()
+  await expect.poll(async () => (await leases.look('l-a')).holder).toMatchObject(claimant)
+  const { holder } = await leases.look('l-a')
+  expect(await leases.follow(holder, () => 1000)).toEqual({ kind: 'failed' })
 })

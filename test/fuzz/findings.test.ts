@@ -1,11 +1,11 @@
 import { truncateSync, writeFileSync } from 'node:fs'
 import { z } from 'zod'
-import { Leases, sharersOfLog } from '../../src/cache/fill/lease.ts'
-import { Invalidation } from '../../src/cache/purge/purger.ts'
+import { Leases } from '../../src/cache/fill/lease.ts'
 import { seal, unseal } from '../../src/cache/storage/envelope.ts'
 import { DiskStore } from '../../stores/disk/disk-store.ts'
 import { Layout } from '../../stores/disk/layout.ts'
 import { HeapStore } from '../../stores/heap.ts'
+import { downgradeRecords, plantLog } from '../fixtures/purge-log.ts'
 import { expect, test } from '../support/fixtures.ts'
 import { tapStore } from '../support/stores.ts'
 
@@ -27,7 +27,9 @@ test('a range that ends before it starts is ignored, however large its numbers',
   expect(response).toMatchObject({ status: 200, body: 'whole' })
 })
 
-async function rewrite(tap, change) {
+/** Waits out the lease too, through which the response could be had without its record. */
+async function rewrite(tap, clock, change) {
+  clock.advance(10)
   const [[key, bytes]] = await tap.contents('r-')
   const record = unseal(bytes, z.any())
   const responses = record.responses.map((response) => ({ ...response, ...change(response) }))
@@ -44,11 +46,11 @@ test.for([
   ['an age beyond digits', ({ lifetime }) => ({ lifetime: { ...lifetime, born: -1e308 } })],
   ['a life that no store takes', () => ({ usefulUntil: 1e21 })],
   ['more parts than memory can list', ({ body }) => ({ body: { ...body, size: 1e14 } })],
-])('a well-sealed record with %s is a miss', async ([, change], { backend, tapped }) => {
+])('a well-sealed record with %s is a miss', async ([, change], { backend, tapped, clock }) => {
   const { proxy, tap } = await tapped('heap')
   backend.serve('/a', { body: 'right' })
   await proxy.get('/a')
-  await rewrite(tap, change)
+  await rewrite(tap, clock, change)
   expect(await proxy.get('/a')).toMatchObject({ cache: 'larder; fwd=uri-miss; stored', body: 'right' })
   expect((await proxy.get('/a')).cache).toMatch(/hit/)
 })
@@ -60,33 +62,41 @@ test.for([0, 2])(
     const proxy = await start({ stores: { meta: tap.uri, entity: 'heap:', hotSize: 0 } })
     backend.serve('/a', { body: 'right' })
     await proxy.get('/a')
-    await rewrite(tap, ({ body }) => ({ body: { ...body, size } }))
+    await rewrite(tap, clock, ({ body }) => ({ body: { ...body, size } }))
     expect(await proxy.get('/a')).toMatchObject({ cache: 'larder; fwd=uri-miss; stored', body: 'right' })
   },
 )
 
 test.for([
-  ['an unknown reason', { precedent: 'x\r\nSet-Cookie: a=1' }],
+  ['an unknown reason', { reason: 'x\r\nSet-Cookie: a=1' }],
   ['no end', { duration: 1e21 }],
-])('a lease whose ending has %s is free', async ([, change]) => {
-  const store = new HeapStore(2 ** 20, { now: () => 0 })
-  const invalidation = new Invalidation(store, 5000, Date.now, () => {})
-  await invalidation.sync()
-  const claim = () =>
-    new Leases(store, sharersOfLog(invalidation), 5000).claim({ id: 'a', host: 'h', target: '/' }, [], false)
-  await (await claim()).lease.end({ kind: 'unshared', precedent: 'private', duration: 2000, private: false, ...change })
-  const next = await claim()
-  expect(next).toHaveProperty('lease')
-  await next.lease.end({ kind: 'void' })
+  ['a response that is none', { kind: 'response', response: { status: 200 } }],
+])('the ending of a lease is ignored if it has %s', async ([, change]) => {
+  const leases = new Leases(new HeapStore(2 ** 20, { now: () => 0 }), 5000)
+  const heard = async (name, ending) => {
+    const lease = await leases.take(name, undefined, { process: 'p', user: '', instance: 'i', tick: 0 })
+    await lease.end(ending)
+    return leases.follow((await leases.look(name)).holder, () => 0)
+  }
+  const sound = { kind: 'unshared', reason: 'private', duration: 2000 }
+  expect([await heard('l-a', sound), await heard('l-b', { ...sound, ...change })]).toEqual([sound, undefined])
 })
 
-test('a purge log whose positions cannot be counted starts again', async () => {
-  const store = new HeapStore(2 ** 20, { now: () => 0 })
-  await store.swap('purges', undefined, seal({ log: 'old', number: 1, start: 2 ** 53 - 1, batches: [] }), 60_000)
-  const invalidation = new Invalidation(store, 5000, Date.now, () => {})
-  await invalidation.sync()
-  expect(invalidation.place.position).toBe(0)
-})
+test.for([
+  [2 ** 52, 'hit'],
+  [2 ** 53 - 1, 'uri-miss'],
+])(
+  'a purge log counts only if its positions can be counted: at %i, a %s',
+  async ([position, outcome], { backend, tapped, clock }) => {
+    const { proxy, tap } = await tapped('heap')
+    backend.serve('/a')
+    await proxy.get('/a')
+    clock.advance(10)
+    await downgradeRecords(tap, position)
+    await plantLog(tap.inner, [], position)
+    expect((await proxy.get('/a')).cache).toContain(outcome)
+  },
+)
 
 test.for([
   ['that has grown to gigabytes', (path) => truncateSync(path, 5 * 2 ** 30)],

@@ -1,6 +1,5 @@
-import { PurgeLog } from '../../src/cache/purge/purge-log.ts'
-import { Invalidation } from '../../src/cache/purge/purger.ts'
 import { OPEN, stock } from '../caching/stock.ts'
+import { downgradeRecords, namesInLog, plantLog } from '../fixtures/purge-log.ts'
 import { expect, test } from '../support/fixtures.ts'
 
 const LONG = `/${'%6c'.repeat(250)}`
@@ -61,28 +60,34 @@ test('a purge in another spelling minds the query rules of the route that it nam
 })
 
 test.for(['u:site.test/%61/b', 'p:site.test/%61/'])(
-  'the mark %s, in a log that knew one spelling only, still holds',
+  'the mark %s, in a log of format 1 that knew one spelling only, still holds',
   async (name, { backend, tapped, clock }) => {
     const { proxy, tap, restart } = await tapped('heap')
     backend.serve('*')
-    await proxy.get('http://site.test/%61/b')
-    const earlier = new Invalidation(tap.inner, 1000, clock.now, () => {})
-    await earlier.purge([{ name }])
-    await earlier.close()
-    expect((await (await restart()).get('http://site.test/%61/b')).cache).toContain('uri-miss')
+    for (const path of ['/%61/b', '/other']) await proxy.get(`http://site.test${path}`)
+    await proxy.close()
+    // Format 1 would have left none of the leases, which run out meanwhile.
+    clock.advance(10)
+    await downgradeRecords(tap)
+    await plantLog(tap.inner, [name])
+    const upgraded = await restart()
+    expect((await upgraded.get('http://site.test/%61/b')).cache).toBe('larder; fwd=uri-miss; stored')
+    expect((await upgraded.get('http://site.test/other')).cache).toContain('hit')
   },
 )
 
-test('the log gets a URL as it was written too, for instances that know no other spelling', async ({ tapped }) => {
-  const { proxy, tap } = await tapped('heap', OPEN)
+test('that log gets a URL as it was written too, for instances that know no other spelling', async ({ tapped }) => {
+  const { tap, restart } = await tapped('heap', OPEN)
+  await plantLog(tap.inner)
+  const proxy = await restart()
   await proxy.purge({
     urls: ['http://site.test/%61'],
     prefixes: ['http://site.test/%62/'],
     paths: ['http://site.test/d'],
   })
   await proxy.send('PURGE', 'http://localhost/c')
-  const { batches } = await new PurgeLog(tap.inner).read(undefined)
-  expect(batches.flatMap(({ marks }) => marks.map(({ name }) => name))).toEqual(
+  await proxy.close()
+  expect(await namesInLog(tap.inner)).toEqual(
     expect.arrayContaining(['u:site.test/%61', 'p:site.test/%62/', 'u:localhost/c', 'u:site.test/d']),
   )
 })

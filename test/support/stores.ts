@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { join } from 'node:path'
-import { FEED_KEY } from '../../stores/contract.ts'
+import { FEED_KEY, isExpected } from '../../stores/contract.ts'
 import { registerStore, resolveStore } from '../../stores/registry.ts'
 import { startMemcached, startRedis } from './servers.ts'
 
@@ -72,4 +72,55 @@ export async function tapStore(uri, now, { plain = false } = {}) {
     return found
   }
   return tap
+}
+
+/** A store as a user of the first release would write it: the required methods, and a table of its own for state. */
+export class TwoTableStore {
+  values = new Map()
+  state = new Map()
+
+  constructor(now) {
+    this.now = now
+  }
+
+  async read(key) {
+    return this.#live(this.values, key)?.value
+  }
+
+  async write(key, value, ttl) {
+    this.values.set(key, { value, expires: this.now() + ttl })
+  }
+
+  async keep(key, ttl) {
+    const row = this.#live(this.values, key)
+    if (row) this.values.set(key, { ...row, expires: Math.max(row.expires, this.now() + ttl) })
+    return row !== undefined
+  }
+
+  async remove(key) {
+    this.values.delete(key)
+  }
+
+  async readState(key) {
+    return this.#live(this.state, key)?.value
+  }
+
+  async swap(key, expected, value, ttl) {
+    const matches = isExpected(this.#live(this.state, key)?.value, expected)
+    if (matches) this.state.set(key, { value, expires: this.now() + ttl })
+    return matches
+  }
+
+  async close() {}
+
+  /** Returns a function that takes the store back to this moment. */
+  snapshot() {
+    const [values, state] = [[...this.values], [...this.state]]
+    return () => Object.assign(this, { values: new Map(values), state: new Map(state) })
+  }
+
+  #live(table, key) {
+    const row = table.get(key)
+    return row?.expires > this.now() ? row : undefined
+  }
 }

@@ -29,17 +29,18 @@ export const number = (...usual) => hostile(pick(...usual), pick(...NUMBERS))
 export const string = (...usual) => hostile(pick(...usual), pick(...STRINGS))
 export const list = (member, maxLength, minLength = 0) => mostly(fc.array(member, { minLength, maxLength }), odd, 60)
 
-const headFor = (json) => `larder/1 ${crc32(latin1(json)).toString(16).padStart(8, '0')}\n`
-const HEAD_SIZE = headFor('').length
+const headFor = (json, format) => `larder/${format} ${crc32(latin1(json)).toString(16).padStart(8, '0')}\n`
+const HEAD_SIZE = headFor('', 1).length
 
-export const sealed = (content) =>
+export const sealed = (content, format = 2) =>
   content.map((value) => {
-    const json = Buffer.from(JSON.stringify(value)).toString('latin1')
-    return headFor(json) + json
+    const json = Buffer.from(JSON.stringify(value) ?? '').toString('latin1')
+    return headFor(json, format) + json
   })
 
 /** With `reseal`, whatever a mutation has done gets a good checksum. */
-export function storedBytes({ text, reseal }) {
+export function storedBytes({ text, reseal }, format = 2) {
   const json = text.slice(HEAD_SIZE)
-  return { bytes: latin1(reseal ? headFor(json) + json : text), damaged: !reseal && !text.startsWith(headFor(json)) }
+  const head = headFor(json, format)
+  return { bytes: latin1(reseal ? head + json : text), damaged: !reseal && !text.startsWith(head) }
 }

@@ -1,54 +1,87 @@
 import { hash } from 'node:crypto'
 import fc from 'fast-check'
+import { Handover } from '../../../dist/src/cache/fill/handover.js'
 import { LASTING } from '../../../dist/src/cache/policy/admission.js'
 import { BYPASS_REASONS } from '../../../dist/src/cache/policy/reasons.js'
+import { seal } from '../../../dist/src/cache/storage/envelope.js'
 import { agree } from '../agree.js'
 import { mostly, pick } from '../arbitraries.js'
 import { number, sealed, storedBytes, string } from './json.js'
-import { inScene, KEY, LOG } from './scene.js'
+import { checkHead, response } from './record.js'
+import { BODY, DIGEST, inScene, KEY, NOW, REQUEST, RESPONSE, TTL } from './scene.js'
+
+const TOKEN = '0123456789ab'
+/** A tick after those that an instance's start takes. */
+const LATER = 100
+const NAME = `l-${hash('sha256', JSON.stringify([KEY.id, [], null]))}`
+const SOUND = {
+  holder: { token: TOKEN, process: 'other', user: '', instance: 'own', tick: LATER },
+  progress: { beat: 1, hasHead: true, ending: { kind: 'response', response: RESPONSE } },
+}
 
 const ending = fc.record({
-  kind: string('unshared', 'unshared', 'unshared', 'stored', 'void', 'given-up'),
-  precedent: string('private', 'stored'),
+  kind: string('unshared', 'unshared', 'response', 'response', 'response', 'failed', 'withdrawn'),
+  reason: string('private', 'never-fresh'),
   duration: number(0, 2000, 120_000),
-  private: fc.boolean(),
+  response,
 })
 
-export const texts = sealed(
-  fc.record({
-    process: string('other'),
-    fill: number(0),
-    beat: number(0),
-    log: string(LOG),
-    position: number(0),
-    ending: mostly(ending, pick(undefined), 30),
-  }),
-)
+export const holder = asKey('holder', {
+  token: string(TOKEN),
+  process: string('other'),
+  user: string('', 'someone'),
+  instance: string('own', 'own', 'other'),
+  tick: number(LATER, LATER, 0),
+  line: string(undefined, TOKEN),
+})
 
-const NAME = `l-${hash('sha256', JSON.stringify([KEY.id, []]))}`
+export const progress = asKey('progress', {
+  beat: number(1),
+  hasHead: fc.boolean(),
+  ending: mostly(ending, pick(undefined), 30),
+})
 
-export const parse = (input) =>
-  inScene(async ({ store, join, plantState }) => {
-    const { leases } = await join()
-    await plantState(NAME, storedBytes(input).bytes)
-    const claiming = leases.claim(KEY, [], input.variant)
-    // A holder that seems alive is waited for, so after the first look its lease expires.
-    await new Promise(setImmediate)
-    await store.close()
-    const claim = await claiming
-    await claim?.lease?.end({ kind: 'void' })
-    return claim
-  })
+/** The text is one of a lease's two keys, and the other is sound. The claimant is anonymous, or has a cookie. */
+function asKey(part, content) {
+  const parse = (input) =>
+    inScene(async ({ store, join, plantState }) => {
+      const { purges, bodies } = await join()
+      purges.instance = 'own'
+      const bytesOf = (which) => (which === part ? storedBytes(input).bytes : seal(SOUND[which]))
+      await plantState(NAME, bytesOf('holder'))
+      await plantState(`l-${TOKEN}`, bytesOf('progress'))
+      await store.write(`b-${DIGEST}-0`, BODY, TTL)
+      const handover = new Handover({ meta: store, entity: store, purges, timeout: 600_000, now: () => NOW }, bodies)
+      const attempt = { arrived: purges.marks.tick, began: performance.now(), number: 1, sharesWith: 'anyone' }
+      const order = { key: KEY, request: { ...REQUEST, carries: () => input.variant }, attempt }
+      const fill = { order, user: input.variant ? 'me' : '', isWanted: true, isPurged: () => false }
+      // A holder that seems alive is waited for, so the client leaves as soon as that begins.
+      Object.defineProperty(fill, 'tick', { set: (tick) => (fill.isWanted &&= tick === undefined) })
+      const claim = await handover.claim(fill, [])
+      await claim.lease?.end({ kind: 'withdrawn' })
+      return { ...claim, hasLeft: !fill.isWanted }
+    })
 
-export async function check(input) {
-  const claim = await parse(input)
-  agree('a lease causes no error', claim !== undefined, true)
-  const { lease, ending } = claim
-  if (storedBytes(input).damaged) agree('a damaged lease is free', lease !== undefined, true)
-  if (ending?.kind === 'unshared') {
-    // It ends up in Cache-Status and in metric labels.
-    agree('a precedent is a known reason', ['stored', ...BYPASS_REASONS].includes(ending.precedent), true)
-    agree('a precedent does not last', ending.duration <= LASTING, true)
+  async function check(input) {
+    const { kind, lease, hasLeft, reason, duration, entry } = await parse(input)
+    if (kind === 'fetch') agree('a lease causes no error', lease !== undefined || hasLeft, true)
+    if (storedBytes(input).damaged) {
+      agree('a damaged key hands nothing over', kind, 'fetch')
+      if (part === 'holder') agree('a damaged lease is free', lease !== undefined, true)
+    }
+    if (kind === 'unshared') {
+      // It ends up in Cache-Status and in metric labels.
+      agree('hit-for-pass has a known reason', ['never-fresh', ...BYPASS_REASONS].includes(reason), true)
+      agree('hit-for-pass does not last', duration <= LASTING, true)
+    }
+    if (kind === 'handed') {
+      checkHead(entry)
+      const bytes = entry.parts && Buffer.concat(entry.parts)
+      const { digest, size } = entry.body
+      if (bytes) agree('a body is the one named', [hash('sha256', bytes), bytes.length], [digest, size])
+    }
+    return kind !== 'fetch'
   }
-  return ending !== undefined
+
+  return { texts: sealed(fc.record(content)), parse, check }
 }

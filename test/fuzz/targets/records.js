@@ -1,12 +1,14 @@
 import fc from 'fast-check'
 import { mostly, pick } from '../arbitraries.js'
-import * as lease from '../stored/lease.js'
-import * as record from '../stored/record.js'
+import * as line from '../stored/feed-line.js'
+import * as generation from '../stored/generation.js'
+import { holder, progress } from '../stored/lease.js'
+import { format1, format2 } from '../stored/record.js'
 import * as segment from '../stored/segment.js'
 import * as file from '../stored/value-file.js'
 
-const KINDS = { record, segment, lease, file }
-const WEIGHTS = { record: 8, segment: 4, lease: 2, file: 1 }
+const KINDS = { format2, format1, segment, line, generation, holder, progress, file }
+const WEIGHTS = { format2: 6, format1: 4, segment: 3, line: 3, generation: 2, holder: 1, progress: 2, file: 1 }
 
 /** Each kind has two ways to meet its text, and `variant` chooses. */
 export const inputs = fc.oneof(
