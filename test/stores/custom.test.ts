@@ -1,8 +1,11 @@
 import { fileURLToPath } from 'node:url'
 import { registerStore } from '../../src/index.ts'
 import { noopStore } from '../../stores/noop.ts'
+import { OPEN, stock } from '../caching/stock.ts'
+import { signal } from '../support/backend.ts'
 import { test } from '../support/command.ts'
-import { expect, patterned } from '../support/fixtures.ts'
+import { describe, expect, patterned } from '../support/fixtures.ts'
+import { TwoTableStore } from '../support/stores.ts'
 
 test('the example store serves hits through the built command', async ({ larder, backend }) => {
   const example = fileURLToPath(new URL('../../examples/deflate-store.ts', import.meta.url))
@@ -63,4 +66,77 @@ test('one slow read in a store that answers others is a miss, and no outage', as
   tap.before = (method, key) => method === 'read' && key.startsWith('b-') && new Promise(() => {})
   expect((await proxy.get('/a')).cache).toBe('larder; fwd=uri-miss; stored')
   expect(proxy.lines.filter(({ store }) => store)).toEqual([])
+})
+
+describe('a store with the required methods only, which keeps state apart from values,', () => {
+  function arrange({ start, clock }) {
+    const store = new TwoTableStore(clock.now)
+    registerStore('tables', () => store)
+    return { store, join: () => start({ ...OPEN, stores: { meta: 'tables:', entity: 'tables:', hotSize: 0 } }) }
+  }
+
+  test('hits, and holds each kind of purge, also after a restart', async ({ start, clock, backend }) => {
+    const { join } = arrange({ start, clock })
+    const purged = ['put', 'url', 'tag', 'folder/a', 'soft'].map((path) => `site.test/${path}`)
+    const pages = Object.fromEntries([...purged, 'site.test/kept'].map((page) => [page, { 'Cache-Tag': page }]))
+    let proxy = await join()
+    const gone = await stock(backend, { crowd: (...args) => proxy.crowd(...args) }, pages)
+    const restart = async () => {
+      await proxy.close()
+      proxy = await join()
+    }
+    const purgeEach = async () => {
+      await proxy.send('PUT', 'http://site.test/put')
+      await proxy.purge({ urls: ['http://site.test/url'], tags: ['site.test/tag'] })
+      await proxy.purge({ prefixes: ['http://site.test/folder/'] })
+      await proxy.purge({ urls: ['http://site.test/soft'], soft: true })
+    }
+    expect(await gone()).toEqual([])
+    await purgeEach()
+    expect(await gone()).toEqual(purged)
+    await restart()
+    expect(await gone()).toEqual([])
+
+    await purgeEach()
+    await restart()
+    expect((await proxy.get('http://site.test/soft', { 'X-A': 0 })).cache).toContain('fwd=stale')
+    expect(await gone()).toEqual([...purged.slice(0, -1), 'one variant of site.test/soft'])
+    await proxy.purge({ all: true })
+    await restart()
+    expect(await gone()).toEqual(Object.keys(pages))
+  })
+
+  test.for([{ urls: ['http://site.test/a'] }, { tags: ['a'] }])(
+    'lets a purge of %j win against the fetch of another instance',
+    async (purge, { start, clock, backend }) => {
+      const { join } = arrange({ start, clock })
+      const [fetcher, purger] = [await join(), await join()]
+      backend.serve('/a', { body: 'new' })
+      const slow = backend.hold('/a', { body: 'old', headers: { 'Cache-Tag': 'a' } })
+      const early = fetcher.get('http://site.test/a')
+      await slow.received
+      await purger.purge(purge)
+      slow.release()
+      expect((await early).body).toBe('old')
+      for (const proxy of [purger, fetcher]) expect((await proxy.get('http://site.test/a')).body).toBe('new')
+    },
+  )
+
+  test('collapses the misses of two instances', async ({ start, clock, backend }) => {
+    const { store, join } = arrange({ start, clock })
+    const [first, second] = [await join(), await join()]
+    const slow = backend.hold('/a')
+    const fetching = first.get('http://site.test/a')
+    await slow.received
+    const [following, readState] = [signal(), store.readState.bind(store)]
+    let looks = 0
+    store.readState = (key) => {
+      if (key.startsWith('l-') && ++looks === 3) following.fire()
+      return readState(key)
+    }
+    const waiting = second.get('http://site.test/a')
+    await following
+    slow.release()
+    expect([(await fetching).body, (await waiting).body, backend.count('/a')]).toEqual(['hello', 'hello', 1])
+  })
 })
