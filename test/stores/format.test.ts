@@ -1,46 +1,13 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
-import { gunzipSync } from 'node:zlib'
-import { Redis } from 'ioredis'
-import { expect, test } from '../support/fixtures.ts'
-import { Wire } from '../support/wire.ts'
+import { z } from 'zod'
+import { seal, unseal } from '../../src/cache/storage/envelope.ts'
+import { FIXTURE_KINDS, restore, SOON_AFTER } from '../fixtures/restore.ts'
+import { describe, expect, test } from '../support/fixtures.ts'
 
-/** Each puts the fixture's bytes in place without Larder's own code, and returns the store's URI. */
-const RESTORE = {
-  disk(items, _, folder) {
-    for (const [name, bytes] of items) {
-      mkdirSync(dirname(join(folder, name)), { recursive: true })
-      writeFileSync(join(folder, name), bytes)
-    }
-    return `disk:${folder}`
-  },
-  async redis(items, farm) {
-    const uri = `redis://${(await farm.server('redis')).host}`
-    const client = new Redis(uri)
-    for (const [key, bytes] of items) await client.set(key, bytes, 'EX', 600)
-    client.disconnect()
-    return uri
-  },
-  async memcached(items, farm) {
-    const { host, port } = await farm.server('memcached')
-    const wire = await Wire.to(port)
-    await wire.send(
-      `${items.map(([key, bytes]) => `set ${key} 0 600 ${bytes.length}\r\n${bytes.toString('latin1')}\r\n`).join('')}quit\r\n`,
-    )
-    await wire.all()
-    return `memcached://${host}`
-  },
-}
-
-test.for(Object.keys(RESTORE))(
-  'format 1 on %s opens whole, with its variants, tags and purges',
-  async (kind, { start, farm, folder, clock }) => {
-    const fixture = JSON.parse(
-      gunzipSync(readFileSync(new URL(`../fixtures/format-1/${kind}.json.gz`, import.meta.url))),
-    )
-    const items = Object.entries(fixture).map(([name, base64]) => [name, Buffer.from(base64, 'base64')])
-    const uri = await RESTORE[kind](items, farm, folder)
-    clock.time = Date.UTC(2026, 0, 1, 0, 10)
+test.for([1, 2].flatMap((format) => FIXTURE_KINDS.map((kind) => [format, kind])))(
+  'format %i on %s opens whole, with its variants, tags and purges',
+  async ([format, kind], { start, farm, folder, clock }) => {
+    const uri = await restore(format, kind, { farm, folder })
+    clock.time = SOON_AFTER
     const proxy = await start({ stores: { meta: uri, entity: uri }, admin: { listen: '127.0.0.1:0' } })
     const get = (path, headers) => proxy.get(`http://example.com${path}`, headers)
 
@@ -55,16 +22,71 @@ test.for(Object.keys(RESTORE))(
     expect(await get('/empty')).toMatchObject({ cache, status: 204 })
     expect((await get('/parts')).bytes.equals(Buffer.alloc(512 * 1024 + 5, 'part '))).toBe(true)
     expect((await get('/purged')).status).toBe(404)
+    if (format > 1) {
+      expect((await get('/news/today?page=2')).cache).toBe(cache)
+      expect((await get('/softened')).cache).toContain('fwd=stale')
+    }
     await proxy.purge({ tags: ['greetings'] })
     expect((await get('/greeting', { 'Accept-Language': 'fr' })).status).toBe(404)
   },
 )
 
-test('a record of a later version is a miss', async ({ backend, tapped }) => {
-  const { proxy, tap } = await tapped('heap')
-  backend.serve('/a')
-  await proxy.get('/a')
-  const [[key, record]] = await tap.contents('r-')
-  await tap.inner.write(key, Buffer.from(record.toString().replace('larder/1', 'larder/2')), 60_000)
-  expect((await proxy.get('/a')).cache).toBe('larder; fwd=uri-miss; stored')
+describe('there is room for later releases:', () => {
+  const MISS = 'larder; fwd=vary-miss; stored'
+  const variant = (proxy, name) => proxy.get('http://site.test/a', { 'X-A': name })
+
+  /** Stores two variants, and lets a later release rewrite their record. */
+  async function arrange({ backend, tapped, clock }, rewrite) {
+    const { proxy, tap } = await tapped('heap')
+    backend.serve('/a', ({ headers }) => ({ body: headers['x-a'], headers: { Vary: 'X-A' } }))
+    for (const name of ['older', 'newer']) await variant(proxy, name)
+    // Until its lease has run out, a response can be had without its record.
+    clock.advance(10)
+    const [key] = (await tap.contents('r-')).keys()
+    const record = async () => unseal(await tap.inner.read(key), z.any())
+    await tap.inner.write(key, rewrite(await record()), 60_000)
+    return { proxy, record }
+  }
+
+  const withNewer = (additions) => (record) =>
+    seal({ ...record, responses: record.responses.with(0, { ...record.responses[0], ...additions }) })
+
+  test("a response's extras survive a rewrite for another variant", async ({ backend, tapped, clock }) => {
+    const extras = { encodings: [{ name: 'br', size: 3 }] }
+    const { proxy, record } = await arrange({ backend, tapped, clock }, withNewer({ extras }))
+    expect((await variant(proxy, 'third')).cache).toBe(MISS)
+    expect((await record()).responses.map((response) => response.extras)).toEqual([undefined, extras, undefined])
+    expect((await variant(proxy, 'newer')).cache).toContain('hit')
+  })
+
+  test('a response that needs something unknown is a miss, and its sibling hits', async ({
+    backend,
+    tapped,
+    clock,
+  }) => {
+    const { proxy } = await arrange({ backend, tapped, clock }, withNewer({ needs: ['x'] }))
+    expect((await variant(proxy, 'older')).cache).toContain('hit')
+    expect((await variant(proxy, 'newer')).cache).toBe(MISS)
+    for (const name of ['older', 'newer'])
+      expect(await variant(proxy, name)).toMatchObject({ cache: expect.stringContaining('hit'), body: name })
+  })
+
+  test('a record of format 3 is a miss', async ({ backend, tapped, clock }) => {
+    const { proxy } = await arrange({ backend, tapped, clock }, (record) => seal(record, 3))
+    expect((await variant(proxy, 'newer')).cache).toBe('larder; fwd=uri-miss; stored')
+    expect((await variant(proxy, 'newer')).cache).toContain('hit')
+  })
+
+  test('300 variants of one URL all hit after a restart', async ({ backend, tapped, clock }) => {
+    const { proxy, restart } = await tapped('heap', { cache: { maxVariants: 300 } })
+    backend.serve('/a', ({ headers }) => ({ body: headers['x-a'], headers: { Vary: 'X-A' } }))
+    const names = Array.from({ length: 300 }, (_, index) => `${index}`)
+    for (const name of names) await variant(proxy, name)
+    await proxy.close()
+    clock.advance(10)
+    const restarted = await restart()
+    const bodies = []
+    for (const name of names) bodies.push((await variant(restarted, name)).body)
+    expect([bodies, backend.count('/a')]).toEqual([names, 300])
+  })
 })
