@@ -78,20 +78,18 @@ export class Handover {
     for (const leases of this.#leases) {
       const claim = await this.#claimAt(leases, fill, selector, syncing).catch(() => undefined)
       if (claim) return claim
+      fill.tick = undefined
     }
     if (this.#leases.length === 0) await syncing
     return ALONE
   }
 
-  /** Leaves the body of a response that was not stored, for a few seconds. Resolves with whether that worked. */
-  async leave({ body, parts }: Entry): Promise<boolean> {
-    if (!parts || this.#inTransit + body.size > MOST_BYTES_IN_TRANSIT) return false
+  /** Leaves the body of a response that was not stored, for a few seconds. */
+  async leave({ body, parts }: Entry): Promise<void> {
+    if (!parts || this.#inTransit + body.size > MOST_BYTES_IN_TRANSIT) return
     this.#inTransit += body.size
-    const left = await this.#firstOf((bodies) =>
-      bodies.write(body, parts, LEASE_TTL, async () => true).then(() => true),
-    )
+    await this.#firstOf((bodies) => bodies.write(body, parts, LEASE_TTL, async () => true).then(() => true))
     this.#inTransit -= body.size
-    return left === true
   }
 
   /** Undefined if these leases are of no use: what their holder fetched has not come through. */
@@ -105,47 +103,58 @@ export class Handover {
     const { marks, instance } = this.#options.purges
     // A user who will not wait for others any longer has a lease to itself.
     let apart = order.attempt.sharesWith !== 'anyone'
+    let lostRace = false
     for (let looks = 0; looks < MOST_LOOKS && fill.isWanted; looks++) {
       const name = `l-${hash('sha256', JSON.stringify([order.key.id, selector, apart ? user : null]))}`
       const [{ bytes, holder }] = await Promise.all([leases.look(name), syncing])
       const since = this.#startOf(holder, order)
       if (holder && since !== undefined) {
-        const ending = await leases.follow(holder, this.#patience(fill, holder, since, looks === 0))
+        // At once, so that no request joins after a purge that this fetch is too old for.
+        fill.tick = since
+        const { ending, waited } = await this.#follow(leases, fill, holder, looks === 0)
         // Otherwise that fetch had ended before this request came.
-        const waited = looks > 0 || fill.tick !== undefined
-        const entry = ending?.kind === 'response' && (await this.#receive(ending.response, order, since, waited))
+        const concurrent = waited || lostRace
+        const entry = ending?.kind === 'response' && (await this.#receive(ending.response, order, since, concurrent))
         if (entry) return { kind: 'handed', entry }
         const superseded = fill.isPurged()
         fill.tick = undefined
         fill.hasHead = false
-        if (ending?.kind === 'response' && waited) return undefined
+        if (ending?.kind === 'response' && concurrent) return undefined
         // What one user's page is says nothing of the public one.
         const applies = holder.user === ANONYMOUS || isPrivate(order.request)
-        if (ending?.kind === 'unshared' && applies && (waited || ending.duration > 0)) return ending
-        if (!ending || (ending.kind === 'failed' && waited)) {
+        if (ending?.kind === 'unshared' && applies && (concurrent || ending.duration > 0)) return ending
+        if (!ending || (ending.kind === 'failed' && concurrent)) {
           if (holder.user === user && !superseded) return ALONE
-          apart ||= holder.user !== user
+          apart ||= !superseded
+          lostRace = false
           continue
         }
       }
       const { tick, line } = marks
       const lease = await leases.take(name, bytes, { process: this.#process, user, instance, tick, line })
       if (lease) return { kind: 'fetch', lease }
+      lostRace = true
     }
     return ALONE
   }
 
-  /** For `Leases.follow`. It also keeps the fill in step with the fetch that it waits for. */
-  #patience(fill: Claimant, { user }: Holder, since: number, isFirst: boolean): (hasHead: boolean) => number {
-    let leaveAt = Number.POSITIVE_INFINITY
-    return (hasHead) => {
-      fill.tick = since
+  /** There is no ending if the fill has stopped waiting for it. */
+  async #follow(
+    leases: Leases,
+    fill: Claimant,
+    holder: Holder,
+    isFirst: boolean,
+  ): Promise<{ ending: Ending | undefined; waited: boolean }> {
+    let [leaveAt, waited] = [Number.POSITIVE_INFINITY, false]
+    const ending = await leases.follow(holder, (hasHead) => {
+      waited = true
       fill.hasHead = hasHead
       // Only once, or a URL that is written all the time would never be waited for to the end.
       if (isFirst && fill.isPurged()) leaveAt = Math.min(leaveAt, performance.now() + WAIT_AFTER_PURGE)
       const left = fill.isWanted ? leaveAt - performance.now() : 0
-      return hasHead || user === fill.user ? left : Math.min(left, patienceWith(user, fill.order.attempt))
-    }
+      return hasHead || holder.user === fill.user ? left : Math.min(left, patienceWith(holder.user, fill.order.attempt))
+    })
+    return { ending, waited }
   }
 
   /** The tick at which the holder began. Undefined if it is not worth waiting for, as after a purge. */
