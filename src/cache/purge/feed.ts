@@ -18,6 +18,8 @@ const LARGEST_ATTACHMENT = 4 * 1024 * 1024
 /** More than any feed holds. */
 const MOST_IDS = 2000
 
+export const fitsInLine = (marks: readonly Mark[]): boolean => Buffer.byteLength(JSON.stringify(marks)) <= LONGEST_LINE
+
 /** A short list of the latest purges in the meta store, which every instance follows. */
 export class Feed {
   readonly #store: MetaStore
@@ -46,11 +48,10 @@ export class Feed {
 
   /** Returns a function that adds a line with these marks, and catches up. On a store that keeps order, it calls at once. */
   announcer(marks: readonly Mark[]): () => Promise<unknown> {
-    const sealed = seal(marks)
-    if (sealed.length <= LONGEST_LINE) return () => this.#trade(marks)
+    if (fitsInLine(marks)) return () => this.#trade(marks)
     const key = `f-${newToken()}`
     // Packed, so that a flood of purges does not push responses out. To the others, one that is missing is a gap.
-    const attaching = this.#store.write(key, deflateRawSync(sealed), ATTACHMENT_TTL).catch(() => {})
+    const attaching = this.#store.write(key, deflateRawSync(seal(marks)), ATTACHMENT_TTL).catch(() => {})
     this.#attached.set(key, marks)
     return async () => {
       if (!this.#store.keepsOrder) await attaching

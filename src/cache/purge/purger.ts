@@ -191,7 +191,7 @@ export class Purger implements Purges {
     const removing = Promise.all(marks.map((mark) => limit?.(remove, mark) ?? remove(mark)))
     if (!pipelined) await removing
     const after = worked(announce())
-    const [first, removed, second] = await Promise.all([before, removing, after])
+    const [first, removed, second] = await Promise.all([before, removing, after, this.#format1?.secure(marks)])
     this.#store.announce?.()
     const isDone = (index: number): boolean => first && second && removed[index] === true
     this.#tell({ kind: 'done', marks: marks.filter((_, index) => isDone(index)) })

@@ -4,7 +4,8 @@ import { EVERYTHING } from '../../policy/names.ts'
 import { seal, unseal } from '../../storage/envelope.ts'
 import { newToken } from '../../storage/token.ts'
 
-const markShape = z.object({ name: z.string(), staleFrom: z.number().optional() })
+/** `by` is only in marks that format 2 has added. */
+const markShape = z.object({ name: z.string(), staleFrom: z.number().optional(), by: z.string().optional() })
 
 const segmentShape = z.object({
   /** Names this log. A record counts only under the log that it names. */

@@ -3,7 +3,8 @@ import { pause } from '../../../deadline.ts'
 import { EVERYTHING, type Target } from '../../policy/names.ts'
 import { commonSpelling } from '../../policy/spellings.ts'
 import { newToken } from '../../storage/token.ts'
-import { idOf, type Marks, type News, type Verdict } from '../marks.ts'
+import { fitsInLine } from '../feed.ts'
+import { idOf, type Mark, type Marks, type News, type Verdict } from '../marks.ts'
 import { isFromFormat1, type LogMark, MOST_MARKS, type Place, PurgeLog, type Stretch } from './log.ts'
 
 /** Asks about the responses of one record, each with its names. They had survived the log up to this position. */
@@ -30,14 +31,12 @@ export class Format1Purges {
   readonly #now: () => number
   readonly #purge: (targets: readonly Target[], by: string) => unknown
   readonly #logged = new Map<string, LogMark & { readonly position: number }>()
-  /** The marks that the log lacks. */
+  /** The marks that the log may lack. */
   readonly #owed = new Map<string, LogMark>()
   #place: Place | undefined
   /** Marks up to this position are lost. */
   #floor = 0
   #looked = false
-  /** Until then, the feed's lines are copied too: their instance may have died before it could. */
-  #following = false
   #polls = 0
   #last = Promise.resolve(true)
   #next: Promise<boolean> | undefined
@@ -54,22 +53,26 @@ export class Format1Purges {
     this.#purge = purge
   }
 
+  /** This instance's purges are copied at once. Those of others only if they have not done it, for they may have died. */
   note(news: News): void {
-    if (this.#looked && !this.#place) return
-    if (news.kind !== 'begun' && (news.kind !== 'heard' || this.#following)) return
+    if (news.kind !== 'begun' && news.kind !== 'heard') return
     for (const mark of news.marks) {
-      if (mark.by.startsWith(RELAYED)) continue
-      this.#owed.set(idOf(mark), { name: mark.name, staleFrom: mark.soft ? this.#now() : undefined })
+      const { name, soft, by } = mark
+      if (!by.startsWith(RELAYED)) this.#owed.set(idOf(mark), { name, staleFrom: soft ? this.#now() : undefined, by })
     }
     if (this.#owed.size > MOST_MARKS) {
       this.#owed.clear()
-      this.#owed.set(EVERYTHING, { name: EVERYTHING })
+      this.#owed.set(EVERYTHING, { name: EVERYTHING, by: newToken() })
     }
-    if (this.#owed.size > 0) void this.sync()
+    if (news.kind === 'begun' && this.#place) void this.sync()
+  }
+
+  /** The feed keeps a long purge for seconds only, so the answer to one waits for its copy. */
+  async secure(marks: readonly Mark[]): Promise<void> {
+    if (this.#place && !fitsInLine(marks)) await this.sync()
   }
 
   poll(): void {
-    this.#following ||= this.#marks.line !== undefined
     if (this.#place || !this.#looked || ++this.#polls % POLLS_WITHOUT_LOG === 0) void this.sync()
   }
 
@@ -105,16 +108,20 @@ export class Format1Purges {
   }
 
   async #exchange(): Promise<void> {
+    const owed = [...this.#owed]
     // Before a purge of everything can end the log, so that nothing which an old instance has added is missed.
     await this.#read()
-    const owed = [...this.#owed]
-    if (owed.length === 0) return
+    let appended = false
     while (owed.length > 0) {
       const batch = owed.splice(0, MOST_IN_BATCH)
-      await this.#append(batch.map(([, mark]) => mark))
+      const lacking = batch.filter(([id, { by }]) => this.#logged.get(id)?.by !== by).map(([, mark]) => mark)
+      if (this.#place && lacking.length > 0) {
+        await this.#append(lacking)
+        appended = true
+      }
       for (const [id, mark] of batch) if (this.#owed.get(id) === mark) this.#owed.delete(id)
     }
-    await this.#read()
+    if (appended) await this.#read()
   }
 
   async #append(marks: LogMark[]): Promise<void> {
@@ -132,7 +139,6 @@ export class Format1Purges {
       this.#place = undefined
     }
     if (stretch) this.#absorb(stretch)
-    else this.#owed.clear()
     this.#looked = true
   }
 
