@@ -1,4 +1,4 @@
-import { defineConfig } from 'vitest/config'
+import { configDefaults, defineConfig } from 'vitest/config'
 
 const common = {
   isolate: false,
@@ -18,13 +18,25 @@ const cachingOn = (store: string, hotTier: boolean, ...more: string[]) => ({
   },
 })
 
+/** These take a third of the time. `npm test` leaves them to `npm run test:long`. */
+const LONG = ['test/stores/{cases,disk,model,outage}.test.ts', 'test/fleet/workers.test.ts', 'test/soak/*.test.ts']
+const onHeap = { ...common, provide: { store: 'heap', hotTier: true } }
+
 export default defineConfig({
   test: {
     globalSetup: 'test/support/programs.js',
     // Many tests mostly wait for the processes that they start.
     maxWorkers: 3,
     projects: [
-      { test: { ...common, name: 'main', include: ['test/**/*.test.ts'], provide: { store: 'heap', hotTier: true } } },
+      {
+        test: {
+          ...onHeap,
+          name: 'main',
+          include: ['test/**/*.test.ts'],
+          exclude: [...configDefaults.exclude, ...LONG],
+        },
+      },
+      { test: { ...onHeap, name: 'long', include: LONG } },
       // The hot tier treats every outside store alike.
       cachingOn('redis', true),
       // What a purge names is the same on every store, so one is enough to see it reach stored records.
