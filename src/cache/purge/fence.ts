@@ -32,13 +32,13 @@ export class Fence {
   }
 
   /**
-   * Stamps an entry for the store, unless it has been purged. The order decides every race: a purge that the feed does
-   * not show yet has still to remove a generation, and so will remove the one that was taken here.
+   * Stamps an entry for the store, unless a purge, even a soft one, has hit it. The order decides every race: a purge
+   * that the feed does not show yet has still to remove a generation, and so will remove the one taken here.
    */
   async admit(key: CacheKey, entry: Entry): Promise<boolean> {
     const { marks } = this.#purges
     const stamp = await this.#generations.stamp(marks.namesOf(key, entry), entry.usefulUntil)
-    if (!(await this.#purges.sync()) || !marks.confirm(key, entry)) return false
+    if (!(await this.#purges.sync()) || marks.isPurged(key, entry, entry.tick)) return false
     entry.stamp = stamp
     return true
   }

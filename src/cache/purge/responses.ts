@@ -122,20 +122,19 @@ export class Responses {
 
   /** The entry counts at once. Resolves with whether the stores took it. Its body is in it, or in the store already. */
   async store(key: CacheKey, entry: Entry, request: CacheRequest): Promise<boolean> {
-    const kept = this.keepsBodies ? entry : entryOf(entry, undefined, entry.tick)
+    // A copy, because a soft purge makes what lookups find stale by this machine's clock, which no other may see.
+    const kept = entryOf(entry, this.keepsBodies ? entry.parts : undefined, entry.tick)
     const bytes = kept.parts ? kept.body.size : 0
     const inMemory = this.warm(key, kept, request)
     if (!this.#behind.hasRoomFor(bytes)) return false
     const change: Change = (live) => placed(kept, live, request)
     let taken = false
     await this.#behind.add(key, change, bytes, async () => {
-      const [hasBody, admitted] = await Promise.all([
-        this.#storeBody(key, kept, kept.parts),
-        this.#fence.admit(key, kept),
-      ])
-      inMemory.stamp = kept.stamp
+      const storing = this.#storeBody(key, entry, kept.parts)
+      const [hasBody, admitted] = await Promise.all([storing, this.#fence.admit(key, entry)])
+      inMemory.stamp = kept.stamp = entry.stamp
       // A response that has been purged meanwhile still takes the older ones with it, whose tags may differ.
-      if (hasBody) await this.#update(key, admitted ? change : (live) => without(kept, live))
+      if (hasBody) await this.#update(key, (live) => (admitted ? placed(entry, live, request) : without(entry, live)))
       taken = hasBody && admitted
     })
     return taken
@@ -147,7 +146,8 @@ export class Responses {
     const writing = async (): Promise<void> => {
       if (!(await this.#storeBody(key, entry, parts))) return
       // A disk may stall for seconds after so much, and a record that came too late would waste it all.
-      for (let delay = 250; !taken && delay <= LONGEST_RETRY_PAUSE && this.#marks.confirm(key, entry); delay *= 2) {
+      for (let delay = 250; !taken && delay <= LONGEST_RETRY_PAUSE; delay *= 2) {
+        if (this.#marks.isPurged(key, entry, entry.tick)) return
         taken = await this.store(key, entry, request)
         if (!taken) await pause(delay, false)
       }
