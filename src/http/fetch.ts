@@ -15,6 +15,8 @@ export interface Fetch {
   readonly response: Promise<FetchedResponse>
   /** Whether a server may have received the request. */
   readonly wasSent: boolean
+  /** Whether it was sent again after a connection broke. What came of the first copy is unknown. */
+  readonly wasRepeated: boolean
   cancel(): void
   /** Cancels it only if it still waits in the queue, and says whether it did. */
   withdraw(): boolean

@@ -68,8 +68,10 @@ async function invalidate(
     response = revised(request, response)
     return response
   } finally {
+    // A repeat may be refused just because the first copy has worked, as a DELETE is with 404.
+    const telling = fetch.wasRepeated && response && response.status >= 400 ? undefined : response
     // The upstream may have carried the write out, whatever became of its answer.
-    if (fetch.wasSent) await write.invalidate(invalidatedBy(request, response, (url) => router.namesOf(url)))
+    if (fetch.wasSent) await write.invalidate(invalidatedBy(request, telling, (url) => router.namesOf(url)))
   }
 }
 

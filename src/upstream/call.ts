@@ -18,6 +18,7 @@ interface Servers {
 export class Call implements Fetch, Entrant, AttemptListener {
   readonly response: Promise<FetchedResponse>
   wasSent = false
+  wasRepeated = false
   #resolve!: (response: FetchedResponse) => void
   #reject!: (failure: Failure) => void
   readonly #servers: Servers
@@ -25,7 +26,6 @@ export class Call implements Fetch, Entrant, AttemptListener {
   readonly #tried: UpstreamServer[] = []
   #phase: 'queued' | 'inside' | 'over' = 'queued'
   #attempt: Attempt | undefined
-  #repeated = false
 
   constructor(servers: Servers, request: OutgoingRequest) {
     this.response = new Promise((resolve, reject) => {
@@ -93,9 +93,9 @@ export class Call implements Fetch, Entrant, AttemptListener {
   #nextServer({ kind }: Failure, progress: Progress): UpstreamServer | undefined {
     if (progress === 'connecting') return this.#servers.choose(this.#tried)
     // RFC 9110 §9.2.2. A timeout is not retried: the upstream is still working on the first copy.
-    if (progress !== 'sent' || kind !== 'upstream-closed' || this.#repeated || !isIdempotent(this.#request.method))
+    if (progress !== 'sent' || kind !== 'upstream-closed' || this.wasRepeated || !isIdempotent(this.#request.method))
       return undefined
-    this.#repeated = true
+    this.wasRepeated = true
     // The server may only have closed an idle connection, so it stays a candidate should the others be down.
     const server = this.#tried.pop() as UpstreamServer
     return this.#servers.choose([...this.#tried, server]) ?? server
