@@ -44,7 +44,7 @@ export class Fence {
   }
 
   /** Reads the key's record, and checks the responses that `pick` chooses. Entries in `doubted` are checked again with them. */
-  async read(key: CacheKey, pick: Picker, doubted: readonly Entry[] = []): Promise<Contents> {
+  async read(key: CacheKey, pick: Picker, doubted: readonly Entry[] = [], tries = 3): Promise<Contents> {
     const { marks } = this.#purges
     const { tick } = marks
     const urlNames = namesOfUrl(key)
@@ -68,6 +68,8 @@ export class Fence {
       const lives = verdict !== 'dead' && marks.enforce(entry, marks.sinceRead(urlNames.concat(names), tick))
       return lives && index < stored.length
     })
+    // A gap in the feed during the read leaves all of it in doubt.
+    if (tries > 1 && stored.some((entry) => marks.doubts(entry))) return this.read(key, pick, doubted, tries - 1)
     if (all || !bytes) return { live, all: all ?? [], outdated: false }
     const old = (await openFormat1(key, bytes, this.#purges, tick, this.#now)).filter(isUseful)
     return { live: old, all: old, outdated: old.length > 0 }
