@@ -93,20 +93,18 @@ export class Handover {
   }
 
   /** Undefined if these leases are of no use: what their holder fetched has not come through. */
-  async #claimAt(
-    leases: Leases,
-    fill: Claimant,
-    selector: Selector,
-    syncing: Promise<unknown>,
-  ): Promise<Claim | undefined> {
+  async #claimAt(leases: Leases, fill: Claimant, selector: Selector, syncing: unknown): Promise<Claim | undefined> {
     const { order, user } = fill
-    const { marks, instance } = this.#options.purges
+    const { purges, timeout } = this.#options
+    const { marks, instance } = purges
     // A user who will not wait for others any longer has a lease to itself.
     let apart = order.attempt.sharesWith !== 'anyone'
     let lostRace = false
     for (let looks = 0; looks < MOST_LOOKS && fill.isWanted; looks++) {
       const name = `l-${hash('sha256', JSON.stringify([order.key.id, selector, apart ? user : null]))}`
       const [{ bytes, holder }] = await Promise.all([leases.look(name), syncing])
+      // The holder may have read further in the feed, and a line that is unknown here counts as too old.
+      if (holder && marks.tickAt(holder.line) < 0) await within(purges.sync(), timeout, false)
       const since = this.#startOf(holder, order)
       if (holder && since !== undefined) {
         // At once, so that no request joins after a purge that this fetch is too old for.
