@@ -105,7 +105,7 @@ export class Handover {
       const [{ bytes, holder }] = await Promise.all([leases.look(name), syncing])
       // The holder may have read further in the feed, and a line that is unknown here counts as too old.
       if (holder && marks.tickAt(holder.line) < 0) await within(purges.sync(), timeout, false)
-      const since = this.#startOf(holder, order)
+      const since = this.#startOf(holder, order, looks === 0)
       if (holder && since !== undefined) {
         // At once, so that no request joins after a purge that this fetch is too old for.
         fill.tick = since
@@ -156,10 +156,10 @@ export class Handover {
   }
 
   /** The tick at which the holder began. Undefined if it is not worth waiting for, as after a purge. */
-  #startOf(holder: Holder | undefined, { key, previous }: FillOrder): number | undefined {
+  #startOf(holder: Holder | undefined, { key, previous }: FillOrder, isFirst: boolean): number | undefined {
     const { marks, instance } = this.#options.purges
-    // This process has already decided not to join its own fill.
-    if (!holder || holder.process === this.#process) return undefined
+    // This process has already decided not to join its own fill, unless that began during a wait.
+    if (!holder || (isFirst && holder.process === this.#process)) return undefined
     const since = holder.instance === instance ? holder.tick : marks.tickAt(holder.line)
     return marks.isPurged(key, previous ?? NO_LABELS, since) ? undefined : since
   }
