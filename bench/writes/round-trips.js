@@ -11,7 +11,8 @@ import { startInstance, startTaggingBackend } from './site.js'
 const ONE_WAY_MS = 10
 const CLIENTS = 16
 const TAGS = 200
-const WARM_UP = 10
+/** A new process spends as long again compiling, when sixteen requests come at once. */
+const WARM_UP = 300
 const MEASURED = 40
 
 const tagsOf = (path) => Array.from({ length: TAGS }, (_, index) => `${path}:${index}`)

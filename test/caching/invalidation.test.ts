@@ -74,6 +74,16 @@ test('a write invalidates though its client has left', async ({ backend, proxy }
   expect((await proxy.get('/a')).body).toBe('new')
 })
 
+test('a DELETE invalidates if its repeat is refused because the first copy has worked', async ({ backend, proxy }) => {
+  backend.serve('/a', { body: 'old' })
+  await proxy.get('/a')
+  const first = backend.hold('/a')
+  backend.serve('/a', { status: 404, maxAge: null })
+  const deleting = proxy.send('DELETE', '/a')
+  ;(await first.response).socket.destroy()
+  expect([(await deleting).status, (await proxy.get('/a')).status]).toEqual([404, 404])
+})
+
 test('an invalidated entry does not cover for a failure', async ({ backend, proxy }) => {
   versioned(backend)
   await proxy.get('/a')

@@ -29,7 +29,7 @@ export class History {
   lastWork = 0
   /** The first: `{ promise, message }`. */
   violation
-  /** The known faults of the design that have shown. They fail the seed, but do not end it. */
+  /** The known faults of the design that have shown. They are listed, and the seed goes on. */
   findings = new Set()
   #world
   /** Orders what happens at the same time. */

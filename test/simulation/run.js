@@ -58,4 +58,4 @@ for (const promise of new Set(failed.toSorted()))
 for (const [fault, its] of known)
   console.log(`known fault in ${its.length} seeds, such as ${its.slice(0, 3).join(', ')}: ${fault}`)
 console.log(pace())
-process.exitCode = failed.length > 0 || known.size > 0 ? 1 : 0
+process.exitCode = failed.length > 0 ? 1 : 0

@@ -153,6 +153,33 @@ test.for([
   for (const instance of [unaware, join()]) expect(await instance.hits('untouched', 'purged')).toEqual([])
 })
 
+test('a feed that is cut off in a line has not gone back in time', async () => {
+  const { store, join } = arrange()
+  const instance = await join().stock('untouched', 'purged')
+  await instance.purge('purged')
+  const feed = await store.readState(FEED_KEY)
+  await store.swap(FEED_KEY, feed, feed.subarray(0, feed.lastIndexOf('\n') - 5), 60_000)
+  expect(await instance.hits('untouched', 'purged')).toEqual(['untouched'])
+  expect(instance.purger.marks.judge([EVERYTHING], () => true)).toBe('valid')
+})
+
+test('a soft purge that comes just before the fence keeps the response out of the store', async () => {
+  const { store, join } = arrange()
+  const [filler, purger] = [join(), join()]
+  const readState = store.readState.bind(store)
+  let purging
+  store.readState = async (key) => {
+    if (key.startsWith('g-') && !purging) {
+      store.readState = readState
+      purging = purger.purger.purge([{ name: tagName('late'), soft: true }])
+      await purging
+    }
+    return readState(key)
+  }
+  await filler.stock('late')
+  expect([await purging, await store.read(recordKey(keyOf('late')))]).toEqual([true, undefined])
+})
+
 test('more failed purges than can be kept become one of everything', async () => {
   const { store, join } = arrange()
   const [writer, other] = [join(), await join().stock('untouched', 'purged')]

@@ -69,21 +69,18 @@ export class Feed {
   }
 
   async #absorb(lines: readonly string[], asked: string | undefined): Promise<void> {
-    const placeOf = (line: string): number => this.#heard.lastIndexOf(line.slice(0, 12))
+    const placeOf = (line: string): number => this.#heard.lastIndexOf(idOf(line))
     const known = lines.findLastIndex((line) => placeOf(line) >= 0)
-    const unheard = lines.slice(known + 1).map((line) => ({
-      id: line.slice(0, 12),
-      content: unseal(Buffer.from(line.slice(13).replace('\t', '\n'), 'latin1'), lineShape),
-    }))
     const reached = known < 0 ? -1 : placeOf(lines[known] as string)
     if (reached < 0 || reached < this.#heard.lastIndexOf(asked ?? '')) {
       if (reached >= 0) this.#heard.length = reached + 1
       this.#tell({ kind: 'gap' })
       // Lines are dropped oldest first. An old one that has outlasted a newer is no accident, unless it is damage.
-      if (reached >= 0 && unheard.every(({ id, content }) => content?.id === id)) this.#onRewind()
+      if (reached >= 0 && lines.slice(known).every(contentOf)) this.#onRewind()
     }
-    const contents = await Promise.all(unheard.map(({ content }) => this.#marksIn(content?.marks)))
-    unheard.forEach(({ id }, index) => {
+    const unheard = lines.slice(known + 1)
+    const contents = await Promise.all(unheard.map((line) => this.#marksIn(contentOf(line))))
+    unheard.map(idOf).forEach((id, index) => {
       if (!contents[index]) this.#tell({ kind: 'gap' })
       this.#tell({ kind: 'heard', marks: contents[index] ?? [], line: id })
       if (this.#heard.push(id) > 2 * MOST_IDS) this.#heard.splice(0, MOST_IDS)
@@ -102,4 +99,14 @@ export class Feed {
         .catch(() => undefined)
     )
   }
+}
+
+function idOf(line: string): string {
+  return line.slice(0, 12)
+}
+
+/** Undefined if the line is damaged. */
+function contentOf(line: string): readonly Mark[] | string | undefined {
+  const content = unseal(Buffer.from(line.slice(13).replace('\t', '\n'), 'latin1'), lineShape)
+  return content?.id === idOf(line) ? content.marks : undefined
 }
