@@ -1,4 +1,6 @@
+import type { Socket } from 'node:net'
 import memjs, { type Client, type Response, type Server } from 'memjs'
+import { gatherWrites } from '../gather.ts'
 import type { Endpoint } from '../uri.ts'
 
 export interface Command {
@@ -19,6 +21,7 @@ export class Link {
   readonly #endpoint: Endpoint
   readonly #timeout: number
   #current: { client: Client; server: Server } | undefined
+  #socket: Socket | undefined
   #sequence = 0
 
   constructor(endpoint: Endpoint, timeout: number) {
@@ -33,6 +36,7 @@ export class Link {
     this.#sequence = (this.#sequence + 1) % 2 ** 31
     const request = memjs.Utils.makeRequestBuffer(opcode, key, extras ?? '', value ?? '', this.#sequence)
     cas?.copy(request, CAS_OFFSET)
+    if (this.#socket) gatherWrites(this.#socket)
     return new Promise((resolve, reject) => {
       // memjs's own timeout never fires while further requests are being written.
       const timer = setTimeout(() => this.#abandon(server, new Error('no answer in time')), this.#timeout)
@@ -55,7 +59,7 @@ export class Link {
     // memjs would log in with credentials that it finds in the environment.
     server.username = undefined
     server.sock(false, (socket) => {
-      socket.setNoDelay(true)
+      this.#socket = socket.setNoDelay(true)
       // After a clean close, memjs leaves the requests in flight waiting.
       socket.on('end', () => this.#abandon(server, new Error('the server closed the connection')))
       socket.on('close', () => this.#abandon(server, new Error('the connection was lost')))

@@ -1,6 +1,7 @@
 import slotOf from 'cluster-key-slot'
 import { Cluster } from 'ioredis'
 import { FEED_KEY, type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
+import { gatherWrites } from '../gather.ts'
 import type { Endpoint } from '../uri.ts'
 import { causeOf, notConnected, reword } from './cause.ts'
 import { connect, type RedisClient, reachMasters } from './connect.ts'
@@ -135,6 +136,8 @@ export class RedisStore implements MetaStore {
   get #connected(): RedisClient {
     if (this.#fatal) throw this.#fatal
     if (this.#client.status !== 'ready') throw this.#trouble ?? notConnected()
+    // ioredis's own pipelining would hold a command back until those before it are answered.
+    if (!(this.#client instanceof Cluster)) gatherWrites(this.#client.stream)
     return this.#client
   }
 }

@@ -29,7 +29,9 @@ interface Known extends Generation {
 const SIZE = 18
 const TOKENS = 2 ** 48
 /** Where each key is a trip of its own, a generation is read again after this long, so that the store sees it in use. */
-const REMEMBER_FOR = 5000
+const REMEMBER_FOR = 30_000
+/** For a stamp it is sooner, because one that has been evicted meanwhile would waste the response. */
+const REMEMBER_FOR_STAMP = 1000
 const MOST_KNOWN = 25_000
 /** A soft purge cannot learn how long the generation had to live, and gives it this. */
 const STALE_LIFE = 7 * 86_400_000
@@ -57,10 +59,10 @@ export class Generations {
   }
 
   /** In one trip. */
-  async read(names: readonly string[]): Promise<Reading> {
+  async read(names: readonly string[], maxAge = REMEMBER_FOR): Promise<Reading> {
     if (this.#store.readValues) return (await this.#cells.read(names.map(keyOf))).map(decode)
     const { tick } = this.#marks
-    const reading = names.map((name) => this.#recall(name))
+    const reading = names.map((name) => this.#recall(name, maxAge))
     const values = await this.#cells.read(names.filter((_, index) => !reading[index]).map(keyOf))
     return names.map((name, index) => reading[index] ?? this.#remember(name, decode(values.shift()), tick, 0))
   }
@@ -83,7 +85,7 @@ export class Generations {
       // Until a second response has the name, it may be the only one.
       return found || !this.#store.readValues ? this.#remember(name, lasting, tick, now + ttl) : lasting
     }
-    const securing = (await this.read(names)).map((found, index) => {
+    const securing = (await this.read(names, REMEMBER_FOR_STAMP)).map((found, index) => {
       const name = names[index] as string
       return found && this.#keptUntil(name, found) >= until ? found : secure(name, found)
     })
@@ -111,9 +113,9 @@ export class Generations {
     throw new Error('the store does not keep a generation')
   }
 
-  #recall(name: string): Generation | undefined {
+  #recall(name: string, maxAge: number): Generation | undefined {
     const known = this.#known.get(name)
-    const isRecent = known && performance.now() - known.readAt < REMEMBER_FOR
+    const isRecent = known && performance.now() - known.readAt < maxAge
     return isRecent && this.#marks.sinceRead([name], known.tick) === 'valid' ? known : undefined
   }
 
