@@ -40,6 +40,7 @@ export function refresh({ cache }: Context, transaction: Transaction, key: Cache
   void fill.result.then((result) => {
     if (result.kind === 'failed') transaction.reportLater(result.failure)
     discard(result)
+    fill.leave()
   })
 }
 

@@ -206,7 +206,8 @@ export class Fill implements Claimant {
     const purged = this.isPurged()
     this.#spool = spool
     if (!this.isWanted) unread.watch(spool, this)
-    if (this.#lease) giveUpOnSlowBody(this.#lease, spool, head.length, purged ? SMALL_BODY : handover.largestBody, now)
+    if (this.#lease)
+      giveUpOnSlowBody(this.#lease, spool, head.length, () => (purged ? SMALL_BODY : handover.largestBody), now)
     if (!purged || (this.#lease && (head.length ?? 0) <= SMALL_BODY))
       this.#storing = this.#receive(description, spool, fingerprint).catch(() => {})
     return { kind: 'admitted', description, purged, upstreamStatus, head, content: { in: 'spool', spool } }

@@ -66,8 +66,10 @@ export class Handover {
 
   /** The largest body that can reach another process now. */
   get largestBody(): number {
-    const { entity } = this.#options
-    return entity instanceof GuardedStore && entity.trouble ? SMALL_BODY : Number.POSITIVE_INFINITY
+    const isDown = [this.#options.meta, this.#options.entity].some(
+      (store) => store instanceof GuardedStore && store.trouble,
+    )
+    return isDown ? SMALL_BODY : Number.POSITIVE_INFINITY
   }
 
   /** Waits until this process should fetch the variant, or another has. */

@@ -106,6 +106,7 @@ export class Leases {
 export class Lease {
   /** Whether the response's head has come, and may be shared. */
   hasHead = false
+  onRenewal: (() => void) | undefined
   readonly #store: MetaStore
   readonly #key: string
   readonly #timer: NodeJS.Timeout
@@ -117,6 +118,7 @@ export class Lease {
     this.#store = store
     this.#key = `l-${token}`
     this.#timer = setInterval(() => {
+      this.onRenewal?.()
       store.swap(name, value, value, LEASE_TTL).catch(() => {})
       void this.#report(undefined)
     }, RENEW_EVERY).unref()

@@ -1,5 +1,6 @@
 import type { EntityStore, MetaStore } from '../../../stores/contract.ts'
 import { pause } from '../../deadline.ts'
+import { deferred } from '../../deferred.ts'
 import type { Body, Span } from '../../http/body.ts'
 import type { Description } from '../policy/description.ts'
 import type { CacheKey } from '../policy/key.ts'
@@ -142,18 +143,20 @@ export class Responses {
 
   /** For a body that is too large for memory. The entry counts only once the store has all of it. */
   async storeLarge(key: CacheKey, entry: Entry, request: CacheRequest, parts: Parts): Promise<boolean> {
-    let taken = false
+    const taken = deferred<boolean>()
     const writing = async (): Promise<void> => {
       if (!(await this.#storeBody(key, entry, parts))) return
       // A disk may stall for seconds after so much, and a record that came too late would waste it all.
-      for (let delay = 250; !taken && delay <= LONGEST_RETRY_PAUSE; delay *= 2) {
-        if (this.#marks.isPurged(key, entry, entry.tick)) return
-        taken = await this.store(key, entry, request)
-        if (!taken) await pause(delay, false)
+      for (let delay = 250; delay <= LONGEST_RETRY_PAUSE && !this.#marks.isPurged(key, entry, entry.tick); delay *= 2) {
+        const stored = await this.store(key, entry, request)
+        // Those who wait for it hear of the first try.
+        taken.resolve(stored)
+        if (stored) return
+        await pause(delay, false)
       }
     }
-    await this.#behind.track(writing())
-    return taken
+    void this.#behind.track(writing()).then(() => taken.resolve(false))
+    return taken.promise
   }
 
   /** Puts the entry in the memory tier alone. Returns it as it is kept there. */
