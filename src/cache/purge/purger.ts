@@ -24,7 +24,8 @@ export interface Purges {
 /** The marks that go to the store together. One without any only reads the feed. */
 interface Round {
   readonly marks: Mark[]
-  readonly done: Deferred<boolean>
+  /** With the marks that were carried out, or with undefined if the feed was out of reach. */
+  readonly done: Deferred<Set<Mark> | undefined>
 }
 
 /** With a writer's recovery and replay, this must fit the second within which all instances follow a purge. */
@@ -89,7 +90,7 @@ export class Purger implements Purges {
   }
 
   async sync(): Promise<boolean> {
-    const inStep = !this.#feed || (await this.#join([]))
+    const inStep = !this.#feed || (await this.#join([])) !== undefined
     void this.#spreadNews()
     return inStep
   }
@@ -118,24 +119,28 @@ export class Purger implements Purges {
   }
 
   async #poll(): Promise<void> {
-    for (let tick = this.marks.tick; ; ) {
-      const busy = tick !== this.marks.tick && !this.#store.watch
-      tick = this.marks.tick
+    for (let { line } = this.marks; ; ) {
+      const busy = line !== this.marks.line && !this.#store.watch
+      line = this.marks.line
       await pause(busy ? BUSY_POLL_INTERVAL : POLL_INTERVAL, false)
       if (this.#closed) return
-      if (!busy) void this.#format1?.poll()
+      this.#format1?.poll()
       await Promise.all([this.#retry(), this.sync()])
     }
   }
 
   /** One round at a time, so that a large purge does not keep small ones waiting. */
   async #deliver(marks: readonly Mark[]): Promise<boolean> {
+    let [announced, done] = [true, true]
     for (let start = 0; start < marks.length; start += MOST_IN_ROUND) {
-      if (await this.#join(marks.slice(start, start + MOST_IN_ROUND))) continue
-      this.#keepForLater(marks.slice(start + MOST_IN_ROUND))
-      return false
+      const batch = marks.slice(start, start + MOST_IN_ROUND)
+      const carriedOut: Set<Mark> | undefined = announced ? await this.#join(batch) : undefined
+      const failed = batch.filter((mark) => !carriedOut?.has(mark))
+      this.#keepForLater(failed)
+      announced = carriedOut !== undefined
+      done &&= failed.length === 0
     }
-    return true
+    return done
   }
 
   async #retry(): Promise<void> {
@@ -155,8 +160,8 @@ export class Purger implements Purges {
     this.#failed.set(EVERYTHING, everything)
   }
 
-  /** Resolves with whether a round that starts after this call has worked. */
-  #join(marks: readonly Mark[]): Promise<boolean> {
+  /** Waits for a round that starts after this call. */
+  #join(marks: readonly Mark[]): Promise<Set<Mark> | undefined> {
     let round = this.#waiting.find((next) => next.marks.length + marks.length <= MOST_IN_ROUND)
     if (!round) {
       round = { marks: [], done: deferred() }
@@ -172,7 +177,7 @@ export class Purger implements Purges {
     // What comes in the same turn of the event loop shares a round.
     await new Promise((resolve) => setImmediate(resolve))
     for (let round = this.#waiting.shift(); round; round = this.#waiting.shift())
-      round.done.resolve(await (round.marks.length > 0 ? this.#carryOut(round.marks) : worked(this.#feed?.read())))
+      round.done.resolve(await this.#carryOut(round.marks))
     this.#running--
   }
 
@@ -180,7 +185,8 @@ export class Purger implements Purges {
    * A purge is announced twice. The first line tells a fill that is about to make a new generation. The second tells
    * a process that has read the old one into its memory in between.
    */
-  async #carryOut(marks: readonly Mark[]): Promise<boolean> {
+  async #carryOut(marks: readonly Mark[]): Promise<Set<Mark> | undefined> {
+    if (marks.length === 0) return (await worked(this.#feed?.read())) ? new Set() : undefined
     // Such a store takes all three steps in one round trip. A soft purge has to read before it writes.
     const pipelined = this.#store.keepsOrder && !marks.some(({ soft }) => soft)
     const limit = pipelined || !this.#feed ? undefined : pLimit(REMOVALS_AT_ONCE)
@@ -193,10 +199,10 @@ export class Purger implements Purges {
     const after = worked(announce())
     const [first, removed, second] = await Promise.all([before, removing, after, this.#format1?.secure(marks)])
     this.#store.announce?.()
-    const isDone = (index: number): boolean => first && second && removed[index] === true
-    this.#tell({ kind: 'done', marks: marks.filter((_, index) => isDone(index)) })
-    this.#keepForLater(marks.filter((_, index) => !isDone(index)))
-    return marks.every((_, index) => isDone(index))
+    if (!first || !second) return undefined
+    const done = marks.filter((_, index) => removed[index])
+    this.#tell({ kind: 'done', marks: done })
+    return new Set(done)
   }
 
   #tell(news: News): void {

@@ -29,6 +29,7 @@ export class GuardedStore implements MetaStore {
   readonly readValues: MetaStore['readValues']
   readonly swapValue: MetaStore['swapValue']
   readonly exchangeFeed: MetaStore['exchangeFeed']
+  readonly watch: MetaStore['watch']
   readonly #store: MetaStore
   readonly #timeout: number
   readonly #watcher: StoreWatcher
@@ -48,6 +49,7 @@ export class GuardedStore implements MetaStore {
     this.#timeout = timeout
     this.#watcher = watcher
     this.keepsOrder = store.keepsOrder
+    this.watch = store.watch?.bind(store)
     const readValues = store.readValues?.bind(store)
     const swapValue = store.swapValue?.bind(store)
     const exchangeFeed = store.exchangeFeed?.bind(store)
@@ -87,10 +89,6 @@ export class GuardedStore implements MetaStore {
 
   announce(): void {
     this.#store.announce?.()
-  }
-
-  watch(onAnnouncement: () => void): void {
-    this.#store.watch?.(onAnnouncement)
   }
 
   /** Why it, or a part of it, is down. */

@@ -18,8 +18,9 @@ export interface Format1Query {
 const RELAYED = 'log.'
 const MOST_IN_BATCH = 1000
 const MOST_CLASHES = 50
-/** Where there is no log, it is looked for on one poll in so many. */
-const POLLS_WITHOUT_LOG = 4
+const LOOK_EVERY = 200
+/** An old instance may yet start one. */
+const LOOK_WITHOUT_LOG_EVERY = 900
 
 /**
  * A record of format 1 has no generations: it counts unless the purge log names it. So for as long as the store has such
@@ -37,7 +38,7 @@ export class Format1Purges {
   /** Marks up to this position are lost. */
   #floor = 0
   #looked = false
-  #polls = 0
+  #polled = 0
   #last = Promise.resolve(true)
   #next: Promise<boolean> | undefined
 
@@ -73,7 +74,9 @@ export class Format1Purges {
   }
 
   poll(): void {
-    if (this.#place || !this.#looked || ++this.#polls % POLLS_WITHOUT_LOG === 0) void this.sync()
+    if (performance.now() - this.#polled < (this.#place || !this.#looked ? LOOK_EVERY : LOOK_WITHOUT_LOG_EVERY)) return
+    this.#polled = performance.now()
+    void this.sync()
   }
 
   /** Exchanges marks with the log, in a round that starts after this call. Resolves with whether that worked. */
