@@ -101,14 +101,17 @@ test.for([{ tags: ['k'] }, { tags: ['k'], soft: true }, { all: true }])(
   },
 )
 
-test('a very long prefix still reaches what lies below it', async ({ backend, start }) => {
-  const proxy = await start(OPEN)
-  const folder = `http://site.test/${'long/'.repeat(100)}`
-  backend.serve('*')
-  await proxy.get(`${folder}a`)
-  await proxy.purge({ prefixes: [folder] })
-  expect((await proxy.get(`${folder}a`)).cache).toMatch(/uri-miss/)
-})
+test.for(['long/'.repeat(100), 'deep/'.repeat(9), 'deep/'.repeat(10), `${'wide'.repeat(60)}/`])(
+  'a very long prefix still reaches what lies below it: %#',
+  async (path, { backend, start }) => {
+    const proxy = await start(OPEN)
+    const folder = `http://site.test/${path}`
+    backend.serve('*')
+    await proxy.get(`${folder}a`)
+    await proxy.purge({ prefixes: [folder] })
+    expect((await proxy.get(`${folder}a`)).cache).toMatch(/uri-miss/)
+  },
+)
 
 test.for([{ 'Surrogate-Key': 'a,b' }, { 'Cache-Tag': '"a,b"' }])(
   'a PURGE with %j hits a response with the same field',

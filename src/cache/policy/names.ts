@@ -14,15 +14,20 @@ export interface Target {
 export type Url = Pick<Locator, 'host' | 'target'>
 
 const LONGEST_NAME = 200
+/** Each prefix of a stored URL is a key, and a crawler can find paths of any depth. */
+const MOST_SLASHES = 10
+const TOO_DEEP = new RegExp(`^((?:[^/]*/){${MOST_SLASHES}}).+`)
 
 export const EVERYTHING = '*'
 export const urlName = (host: string, target: string): string => bounded(`u:${host}${target}`)
 export const tagName = (tag: string): string => bounded(`t:${tag}`)
 export const groupName = (host: string, group: string): string => bounded(`g:${host} ${group}`)
-/** A very long prefix is cut short, and so purges more than was asked. */
-export const prefixName = (host: string, path: string): string => `p:${host}${path}`.slice(0, LONGEST_NAME)
+/** A very long or deep prefix is cut short, and so purges more than was asked. */
+export const prefixName = (host: string, path: string): string => cutShort(host, path.replace(TOO_DEEP, '$1'))
 /** A path with a query is the prefix that ends in its question mark. */
-export const pathName = (host: string, path: string): string => prefixName(host, `${path}?`)
+export const pathName = (host: string, path: string): string => cutShort(host, `${path}?`)
+
+const cutShort = (host: string, start: string): string => `p:${host}${start}`.slice(0, LONGEST_NAME)
 
 function bounded(name: string): string {
   return name.length <= LONGEST_NAME ? name : `#${hash('sha256', name, 'base64url')}`
@@ -34,12 +39,12 @@ export function isUrlName(name: string): boolean {
 }
 
 /** The names that a response has before it is fetched. */
-export function namesOfUrl({ host, target }: Url, spelling = commonSpelling(target)): string[] {
+export function namesOfUrl({ host, target }: Url, spelling = commonSpelling(target), depth = MOST_SLASHES): string[] {
   const names = [EVERYTHING]
   for (const site of [host, ANY_HOST]) {
-    const longest = prefixName(site, spelling)
+    const longest = cutShort(site, spelling)
     names.push(urlName(site, spelling))
-    for (let end = longest.indexOf('/'); end >= 0; end = longest.indexOf('/', end + 1))
+    for (let end = longest.indexOf('/'), left = depth; end >= 0 && left-- > 0; end = longest.indexOf('/', end + 1))
       names.push(longest.slice(0, end + 1))
     if (longest.length === LONGEST_NAME) names.push(longest)
     if (spelling.includes('?')) names.push(pathName(site, pathOf(spelling)))

@@ -1,6 +1,6 @@
 import type { MetaStore } from '../../../../stores/contract.ts'
 import { pause } from '../../../deadline.ts'
-import { EVERYTHING, type Target } from '../../policy/names.ts'
+import { EVERYTHING, prefixName, type Target, urlName } from '../../policy/names.ts'
 import { commonSpelling } from '../../policy/spellings.ts'
 import { newToken } from '../../storage/token.ts'
 import { fitsInLine } from '../feed.ts'
@@ -170,7 +170,8 @@ function targetOf({ name, staleFrom }: LogMark): Target {
   return { name, soft: staleFrom !== undefined || undefined }
 }
 
-/** Format 1 may name a URL or prefix in any of its spellings. */
+/** Format 1 may name a URL or prefix in any of its spellings, and a prefix of any depth. */
 function respelled({ name, soft }: Target): Target {
-  return { name: name.replace(/(?<=^[up]:[^/]*)\/.*/, (target) => commonSpelling(target)), soft }
+  const [, kind, host = '', target = ''] = /^([up]):([^/]*)(\/.*)$/.exec(name) ?? []
+  return { name: kind ? (kind === 'u' ? urlName : prefixName)(host, commonSpelling(target)) : name, soft }
 }

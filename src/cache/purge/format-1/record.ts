@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import type { CacheKey } from '../../policy/key.ts'
-import { namesOfUrl } from '../../policy/names.ts'
+import { namesOfLabels, namesOfUrl } from '../../policy/names.ts'
+import { spellingsOf } from '../../policy/spellings.ts'
 import { type Entry, entryOf, expire } from '../../storage/entry.ts'
 import { unseal } from '../../storage/envelope.ts'
 import { responseShape } from '../../storage/records.ts'
@@ -30,8 +31,9 @@ export async function openFormat1(
   const record = unseal(bytes, recordShape, 1)
   if (record?.key !== key.id) return []
   const { log, position, responses } = record
-  // The log may name a URL as it was written.
-  const names = responses.map((response) => [...purges.marks.namesOf(key, response), ...namesOfUrl(key, key.target)])
+  // The log may name a URL as it was written, and a prefix of any depth.
+  const ofUrl = spellingsOf(key.target).flatMap((spelling) => namesOfUrl(key, spelling, Number.POSITIVE_INFINITY))
+  const names = responses.map((response) => [...ofUrl, ...namesOfLabels(key, response, purges.marks.tagHeaders)])
   const verdicts = await purges.judgeFormat1({ log, position, names })
   return responses.flatMap((response, index) => {
     const verdict = verdicts[index]
