@@ -37,12 +37,14 @@ export async function fill(
   const fill = joined ?? fills.start({ key, request, attempt, previous, fetch })
   transaction.attend(fill)
   const result = await (joined ? fills.follow(fill, request, attempt) : fill.result)
-  if (!result) return next(attempt, { sharesWith: 'its user' })
+  // Neither a long wait nor a failure of one user is another's.
+  if (!result || (joined && result.kind !== 'admitted' && hasFailed(result) && fill.user !== userOf(request)))
+    return next(attempt, { sharesWith: 'its user' })
 
-  if (await coverFailure(context, transaction, key, miss, result)) return void (joined ?? discard(result))
+  if (hasFailed(result) && (await coverFailure(context, transaction, key, miss, result)))
+    return void (joined ?? discard(result))
   if (result.kind === 'failed') {
-    // One user's failure is not another's, and a hook that has thrown on one request may do well with the next.
-    if (joined && fill.user !== userOf(request)) return next(attempt, { sharesWith: 'its user' })
+    // A hook that has thrown on one request may do well with the next.
     if (joined && result.failure.kind === 'internal-error') return next(attempt, { sharesWith: 'nobody' })
     return void transaction.fail(result.failure, result.failure.isUpstream ? miss.forward : undefined)
   }
@@ -135,8 +137,7 @@ async function coverFailure(
   result: FillResult,
 ): Promise<boolean> {
   const upstreamStatus = 'upstreamStatus' in result ? result.upstreamStatus : undefined
-  const failed = result.kind === 'failed' ? result.failure.isUpstream : isServerFailure(upstreamStatus ?? 0)
-  if (!stale || !failed || isServerFailure(stale.status) || !cache.confirm(key, stale)) return false
+  if (!stale || isServerFailure(stale.status) || !cache.confirm(key, stale)) return false
   if (!coversFailure(stale.lifetime, transaction.request, cache.now())) return false
   if (result.kind === 'failed') transaction.error = result.failure
   const ttl = ttlOf(stale.lifetime, cache.now())
@@ -147,6 +148,11 @@ async function coverFailure(
     ttl,
     reason: 'stale-if-error',
   })
+}
+
+function hasFailed(result: FillResult): boolean {
+  if (result.kind === 'failed') return result.failure.isUpstream
+  return result.kind !== 'none' && isServerFailure(result.upstreamStatus ?? 0)
 }
 
 function next(attempt: Attempt, changes: Partial<Attempt>): Attempt {

@@ -227,3 +227,18 @@ test('failures that a stale response hides are logged', async ({ backend, start,
       .toMatchObject({ msg, url: '/a', error: expect.stringContaining('ECONNREFUSED') })
   }
 })
+
+test("one user's failure is no reason to give another a stale response", async ({ backend, proxy, clock }) => {
+  const headers = { 'Cache-Control': 'public, max-age=60' }
+  backend.serve('/a', { headers, body: 'old' })
+  await proxy.get('/a')
+  clock.advance(61)
+  backend.serve('/a', { headers, body: 'new' })
+  const held = backend.hold('/a', { status: 500, maxAge: null })
+  const first = proxy.get('/a', { Cookie: 'u=broken' })
+  await held.received
+  const second = proxy.get('/a', { Cookie: 'u=sound' })
+  await proxy.arrived()
+  await held.release()
+  expect([(await first).body, (await second).body]).toEqual(['old', 'new'])
+})
