@@ -43,8 +43,8 @@ export interface MetaStore extends EntityStore {
   /** Reads a key that is written with `swap`. */
   readState(key: string): Promise<Buffer | undefined>
   /**
-   * Atomically replaces a state key's value with `next`, if it is `expected` (undefined: absent). A store should
-   * evict these keys last. Resolves with whether it did.
+   * Atomically replaces a state key's value with `next`, if it is `expected` (undefined: absent). Without
+   * `swapValue` there are a few such keys for each stored URL, so a store must expire them, and may evict them. Resolves with whether it did.
    */
   swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean>
   /** Several `read`s in one trip, in the order of the keys. */

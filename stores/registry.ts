@@ -81,6 +81,10 @@ export function schemeOf(uri: string): string {
   return (uri.split(':', 1)[0] as string).toLowerCase()
 }
 
+export function isBuiltInUri(uri: string): boolean {
+  return Object.hasOwn(BUILT_IN, schemeOf(uri))
+}
+
 export function isHeapUri(uri: string): boolean {
   return kinds.get(schemeOf(uri)) === heap
 }

@@ -14,6 +14,7 @@ import { Router } from '../proxy/router.ts'
 import { closePurger } from './close-purger.ts'
 import type { Front } from './front.ts'
 import { checkVersions, type HeldStore, VERSION } from './protocol.ts'
+import { leaveProbe } from './separate-store.ts'
 import { openStores, type Stores } from './stores.ts'
 import { Supervisor } from './supervisor.ts'
 import { newViaName } from './via-name.ts'
@@ -73,27 +74,29 @@ export class Primary {
     const held = new Map<HeldStore, MetaStore>([['own', new HeapStore(OWN_STORE_SIZE, { now: Date.now })]])
     for (const role of ['meta', 'entity'] as const)
       if (stores[role].inProcess && stores[role].capacity !== 0) held.set(role, stores[role] as MetaStore)
-    const traits = Array.from(held, ([role, store]) => {
-      const has = (['readValues', 'swapValue'] as const).filter((method) => store[method])
-      return [role, { capacity: store.capacity, has }]
-    })
+    const storeFor = (role: HeldStore): MetaStore => held.get(role) ?? stores.meta
+    const traitsOf = (role: HeldStore): [HeldStore, object] => {
+      const store = storeFor(role)
+      return [
+        role,
+        { capacity: store.capacity, has: (['readValues', 'swapValue'] as const).filter((name) => store[name]) },
+      ]
+    }
     const name = newViaName()
     this.supervisor = new Supervisor(
       {
-        brief: (version) => {
+        brief: async (version) => {
           checkVersions(VERSION, version)
+          const probe = held.has('meta') ? undefined : await leaveProbe(stores.meta, first.settings)
+          const traits = [...held.keys(), ...(probe ? (['meta'] as const) : [])].map(traitsOf)
           const sources = [...new Set([first, this.#latestListeners, this.#latest])].map(({ source }) => source)
-          return { version, sources, name, instance: this.#purger.instance, held: Object.fromEntries(traits) }
+          return { version, probe, sources, name, instance: this.#purger.instance, held: Object.fromEntries(traits) }
         },
         join: () => this.#purger.welcome(),
         report: (report) => this.#front.ledger.enter(report),
         fetchedPart: ({ id, bytes }) => void this.#arriving.get(id)?.push(bytes),
         store: ({ store, method, args }) =>
-          Reflect.apply(
-            Reflect.get(held.get(store) as MetaStore, method) as () => Promise<unknown>,
-            held.get(store),
-            args,
-          ),
+          Reflect.apply(storeFor(store)[method] as () => Promise<unknown>, storeFor(store), args),
         purge: ({ targets, by }) => this.#purger.purge(targets, by),
         sync: () => this.#purger.sync(),
         judgeFormat1: (query) => this.#purger.judgeFormat1(query),

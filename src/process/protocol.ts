@@ -39,6 +39,8 @@ export interface StoreCall {
 }
 
 export interface Briefing {
+  /** If there is one, the primary's meta store is only for a worker that does not find this key in its own. */
+  readonly probe: string | undefined
   readonly version: string
   /** The configuration at the start, and the reloads that still count, in order. */
   readonly sources: readonly Source[]
@@ -51,7 +53,7 @@ export interface Briefing {
 }
 
 export interface PrimaryMethods {
-  brief(version: string): Briefing
+  brief(version: string): Promise<Briefing>
   /** The worker is to get all news of purges from now on. */
   join(): Snapshot
   ready(): void

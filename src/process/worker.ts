@@ -13,6 +13,7 @@ import { checkVersions, type HeldStore, type PrimaryMethods, VERSION, type Worke
 import { remotePurges } from './remote-purges.ts'
 import { remoteStore } from './remote-store.ts'
 import { tuneRuntime } from './runtime.ts'
+import { missesProbe } from './separate-store.ts'
 import { onSignals } from './signals.ts'
 import { shareOf } from './worker-share.ts'
 
@@ -69,7 +70,7 @@ export async function runWorker(library: object): Promise<void> {
   onSignals(['SIGTERM'], () => void primary.call('leave', undefined).then(stop, stop))
 
   try {
-    const { version, sources, name, instance, held } = await primary.call('brief', VERSION)
+    const { version, probe, sources, name, instance, held } = await primary.call('brief', VERSION)
     checkVersions(version, VERSION)
     const history: Settings[] = []
     for (const source of sources) history.push(await load(source))
@@ -77,12 +78,13 @@ export async function runWorker(library: object): Promise<void> {
     const log = await openLog(settings, true)
     const remote = (store: HeldStore): MetaStore | undefined =>
       held[store] && remoteStore(primary, store, held[store].capacity, held[store].has)
+    const meta = !probe || (await missesProbe(probe, settings)) ? remote('meta') : undefined
     const purges = remotePurges(primary, instance)
     const engine = await Engine.start(shareOf(settings), {
       logger: log.logger,
       now: Date.now,
       name,
-      held: { meta: remote('meta'), entity: remote('entity'), own: remote('own') },
+      held: { meta, entity: remote('entity'), own: remote('own') },
       purges,
       deliver: (report) => primary.call('report', report).catch(() => {}),
     })

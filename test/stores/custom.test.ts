@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { registerStore } from '../../src/index.ts'
 import { noopStore } from '../../stores/noop.ts'
@@ -139,4 +141,35 @@ describe('a store with the required methods only, which keeps state apart from v
     slow.release()
     expect([(await fetching).body, (await waiting).body, backend.count('/a')]).toEqual(['hello', 'hello', 1])
   })
+})
+
+test('with workers, a meta store that keeps its data in memory without saying so is still one store', async ({
+  larder,
+  backend,
+  folder,
+}) => {
+  const source = `
+    import { registerStore } from 'larder-proxy'
+    registerStore('own', () => {
+      const [values, state] = [new Map(), new Map()]
+      return {
+        read: async (key) => values.get(key),
+        write: async (key, value) => void values.set(key, value),
+        keep: async (key) => values.has(key),
+        remove: async (key) => void values.delete(key),
+        readState: async (key) => state.get(key),
+        swap: async (key, old, next) => state.get(key)?.toString('hex') === old?.toString('hex') && !!state.set(key, next),
+        close: async () => {},
+      }
+    })
+    const stores = { meta: 'own:', entity: 'own:', hotSize: 0, timeout: 10 }
+    export default { upstream: '${backend.url}', listen: '127.0.0.1:0', admin: false, workers: 2, stores }`
+  writeFileSync(join(folder, 'proxy.config.ts'), source)
+  const proxy = await larder().client()
+  for (const body of ['old', 'new']) {
+    backend.serve('/a', { body, maxAge: 3600 })
+    await proxy.send('PUT', '/a')
+    expect((await proxy.crowd(4, '/a')).map((answer) => answer.body)).toEqual(Array(4).fill(body))
+    await expect.poll(async () => (await proxy.crowd(2, '/a')).every(({ cache }) => cache.includes('hit'))).toBe(true)
+  }
 })
