@@ -10,6 +10,7 @@ import { answerPurge } from './purge/answer.ts'
 import type { Transaction } from './transaction.ts'
 
 // The way of a request, from top to bottom. docs/architecture.md follows a miss and a purge through it.
+// What keeps a purged response out is in cache/purge: marks.ts for this instance, and fence.ts for the store.
 
 /** A hit in the memory tier is answered before this returns, and makes no promise. */
 export function handle(context: Context, transaction: Transaction): unknown {
@@ -44,7 +45,7 @@ export function handle(context: Context, transaction: Transaction): unknown {
 async function serve(context: Context, transaction: Transaction, key: CacheKey): Promise<void> {
   const { cache, delivery } = context
   const { request, reply } = transaction
-  // It notes the tick: no fetch that a purge before this has hit may answer the request.
+  // At first it may share anyone's fetch, but none that a purge has hit before this tick.
   let attempt: Attempt | undefined = cache.firstAttempt('anyone')
   try {
     while (attempt && !reply.closed) {
