@@ -86,6 +86,22 @@ test('a log that an old instance has just begun gets the next purge', async ({ i
   expect(await namesInLog(store)).toContain('u:example.com/same')
 })
 
+test('what an old instance has purged while no new one ran is caught up with, once', async ({ backend, tapped }) => {
+  const { proxy, tap, restart } = await tapped('heap')
+  const read = async (from) => [(await from.get(`${SITE}/a`)).cache, (await from.get(`${SITE}/b`)).cache]
+  const [stored, hit] = ['larder; fwd=uri-miss; stored', 'larder; hit; ttl=60']
+  backend.serve('*')
+  await read(proxy)
+  await proxy.close()
+  await plantLog(tap.inner, ['u:example.com/%61'])
+  const next = await restart()
+  // It is answered behind the purge from the log.
+  await next.purge({ tags: ['unused'] })
+  expect(await read(next)).toEqual([stored, hit])
+  await next.close()
+  expect(await read(await restart())).toEqual([hit, hit])
+})
+
 const PURGES = [
   ['a PUT', undefined, { same: 'uri-miss' }],
   ['a purge of a URL', { urls: [`${SITE}/greeting`] }, { en: 'uri-miss', fr: 'uri-miss' }],

@@ -20,6 +20,10 @@ const segmentShape = z.object({
   batches: z.array(z.object({ id: z.string(), marks: z.array(markShape) })),
 })
 
+const bookmarkShape = z.object({ log: z.string(), position: z.int() })
+
+/** Up to here, the purges of old instances have been carried out on format 2. */
+export type Bookmark = z.infer<typeof bookmarkShape>
 export type LogMark = z.infer<typeof markShape>
 type Segment = z.infer<typeof segmentShape>
 type Batch = Segment['batches'][number]
@@ -43,6 +47,7 @@ export interface Stretch {
 /** Format 1 keeps no record that is older than this many marks. */
 export const MOST_MARKS = 100_000
 const HEAD = 'purges'
+const BOOKMARK = 'purges-relayed'
 const FULL_SEGMENT = 8 * 1024
 const RING = 1024
 const READ_AT_ONCE = 32
@@ -97,6 +102,15 @@ export class PurgeLog {
       return { place, start: known.position, batches: batches.slice(known.position - start) }
     // The store went back in time, and has forgotten purges that were acknowledged.
     return (await this.#end(found.bytes)) ? undefined : this.read(since)
+  }
+
+  async readBookmark(): Promise<Bookmark | undefined> {
+    return unseal(await this.#store.read(BOOKMARK), bookmarkShape)
+  }
+
+  /** Never rejects. One that stays behind only has some purges repeated. */
+  async writeBookmark({ log, position }: Bookmark): Promise<void> {
+    await this.#store.write(BOOKMARK, seal({ log, position }), FOREVER).catch(() => {})
   }
 
   /** The unbroken run of full segments that ends before `head` and reaches back to `first` at most. */

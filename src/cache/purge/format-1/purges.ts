@@ -5,7 +5,7 @@ import { commonSpelling } from '../../policy/spellings.ts'
 import { newToken } from '../../storage/token.ts'
 import { fitsInLine } from '../feed.ts'
 import { idOf, type Mark, type Marks, type News, type Verdict } from '../marks.ts'
-import { isFromFormat1, type LogMark, MOST_MARKS, type Place, PurgeLog, type Stretch } from './log.ts'
+import { type Bookmark, isFromFormat1, type LogMark, MOST_MARKS, type Place, PurgeLog, type Stretch } from './log.ts'
 
 /** Asks about the responses of one record, each with its names. They had survived the log up to this position. */
 export interface Format1Query {
@@ -30,14 +30,15 @@ export class Format1Purges {
   readonly #log: PurgeLog
   readonly #marks: Marks
   readonly #now: () => number
-  readonly #purge: (targets: readonly Target[], by: string) => unknown
+  readonly #purge: (targets: readonly Target[], by: string) => Promise<boolean>
   readonly #logged = new Map<string, LogMark & { readonly position: number }>()
   /** The marks that the log may lack. */
   readonly #owed = new Map<string, LogMark>()
   #place: Place | undefined
   /** Marks up to this position are lost. */
   #floor = 0
-  #looked = false
+  /** Undefined until the store has been reached. */
+  #relayed: Bookmark | undefined
   #polled = 0
   #last = Promise.resolve(true)
   #next: Promise<boolean> | undefined
@@ -46,7 +47,7 @@ export class Format1Purges {
     store: MetaStore,
     marks: Marks,
     now: () => number,
-    purge: (targets: readonly Target[], by: string) => unknown,
+    purge: (targets: readonly Target[], by: string) => Promise<boolean>,
   ) {
     this.#log = new PurgeLog(store)
     this.#marks = marks
@@ -74,7 +75,7 @@ export class Format1Purges {
   }
 
   poll(): void {
-    if (performance.now() - this.#polled < (this.#place || !this.#looked ? LOOK_EVERY : LOOK_WITHOUT_LOG_EVERY)) return
+    if (performance.now() - this.#polled < (this.#place || !this.#relayed ? LOOK_EVERY : LOOK_WITHOUT_LOG_EVERY)) return
     this.#polled = performance.now()
     void this.sync()
   }
@@ -141,8 +142,24 @@ export class Format1Purges {
       this.#floor = 0
       this.#place = undefined
     }
-    if (stretch) this.#absorb(stretch)
-    this.#looked = true
+    // Old instances may have gone on while no new one ran.
+    this.#relayed ??= await this.#log.readBookmark()
+    if (!this.#relayed) {
+      // The first new instance: nothing is stored in format 2 yet.
+      this.#relayed = stretch?.place ?? { log: '', position: 0 }
+      void this.#log.writeBookmark(this.#relayed)
+    }
+    if (!stretch) return
+    this.#absorb(stretch)
+    this.#relay(stretch, this.#relayed)
+  }
+
+  #relay({ place, start, batches }: Stretch, from: Bookmark): void {
+    const unseen = batches.slice(from.log === place.log ? Math.max(from.position - start, 0) : 0)
+    const targets = unseen.filter(isFromFormat1).flatMap(({ marks }) => marks.map(targetOf).map(respelled))
+    this.#relayed = place
+    if (targets.length === 0) return
+    void this.#purge(targets, RELAYED + newToken()).then((done) => (done ? this.#log.writeBookmark(place) : undefined))
   }
 
   #absorb({ place, start, batches }: Stretch): void {
@@ -160,9 +177,6 @@ export class Format1Purges {
       this.#floor = Math.max(this.#floor, position)
       this.#logged.delete(id)
     }
-    // What the log held at the start is older than this instance's records.
-    const theirs = this.#looked ? batches.filter(isFromFormat1).flatMap(({ marks }) => marks.map(targetOf)) : []
-    if (theirs.length > 0) this.#purge(theirs.map(respelled), RELAYED + newToken())
   }
 }
 
