@@ -18,8 +18,12 @@ const cachingOn = (store: string, hotTier: boolean, ...more: string[]) => ({
   },
 })
 
-/** These take a third of the time. `npm test` leaves them to `npm run test:long`. */
-const LONG = ['test/stores/{cases,disk,model,outage}.test.ts', 'test/fleet/workers.test.ts', 'test/soak/*.test.ts']
+/** These take two minutes. `npm test` leaves them to `npm run test:long`. */
+const LONG = [
+  'test/stores/{cases,contract,disk,model,outage}.test.ts',
+  'test/fleet/{handover,workers}.test.ts',
+  'test/soak/*.test.ts',
+]
 const onHeap = { ...common, provide: { store: 'heap', hotTier: true } }
 
 export default defineConfig({

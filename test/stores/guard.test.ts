@@ -49,10 +49,11 @@ test('an idle guard notices each outage, uncounted, until it is closed', async (
 })
 
 test.for([
-  ['a small write', 1000, 0],
-  ['a bulky write', 512 * 1024, 10_000],
-])('after %s, silence is an outage only once the store has had time for it', async ([, size, excused]) => {
-  const { guard, watcher } = guarded({ read: never, readState: undefined })
+  ['a small write', 1000, true, 0],
+  ['a bulky write to a disk', 512 * 1024, true, 10_000],
+  ['a bulky write to a server', 512 * 1024, false, 0],
+])('after %s, silence is an outage only once the store has had time for it', async ([, size, local, excused]) => {
+  const { guard, watcher } = guarded({ read: never, readState: undefined, local })
   const readLate = (): Promise<unknown> =>
     Promise.all([expect(guard.read('a')).rejects.toThrow('no answer'), vi.advanceTimersByTimeAsync(TIMEOUT + 10)])
   await guard.write('a', Buffer.alloc(size), 1000)
