@@ -1,3 +1,4 @@
+import { within } from '../../deadline.ts'
 import { chunksOf } from '../../http/body.ts'
 import { validatorsOf } from '../../http/conditional.ts'
 import { Failure } from '../../http/failure.ts'
@@ -41,6 +42,9 @@ const SPOOL_MEMORY = SMALL_BODY * 1.25
 
 /** A body that nobody reads is fetched for this long after it has expired. Some never end. */
 const OVERTIME = 60_000
+
+/** When the writes to the store have a queue, neither the waiters nor the lease's renewals go on behind it. */
+const HAND_OVER_AFTER = 300
 
 /** One trip to the upstream for the cache. A miss, a validation and a background refresh are all this. */
 export class Fill implements Claimant {
@@ -271,8 +275,11 @@ export class Fill implements Claimant {
   async #store(entry: Entry, largeBody?: AsyncIterable<Buffer>): Promise<void> {
     const { responses, handover } = this.#context
     const { key, request } = this.order
-    const storing = (): Promise<boolean> =>
-      largeBody ? responses.storeLarge(key, entry, request, largeBody) : responses.store(key, entry, request)
+    const storing = (): Promise<boolean> => {
+      if (largeBody) return responses.storeLarge(key, entry, request, largeBody)
+      const writing = responses.store(key, entry, request)
+      return this.#lease ? within(writing, HAND_OVER_AFTER, false) : writing
+    }
     const stored = !this.isPurged() && (await storing())
     if (!this.#lease || (largeBody && !stored)) return
     if (!stored) await handover.leave(entry)

@@ -41,6 +41,7 @@ export type Ending =
   | { readonly kind: 'response'; readonly response: StoredResponse }
 
 const RENEW_EVERY = 400
+const BEATS_PER_EXTENSION = 5
 /** A waiter takes over once it has seen no renewal for this long on its own clock, so no two clocks need agree. */
 const DEAD_AFTER = 2000
 /** And in this many looks: when a whole machine stalls, the holder has had no chance to renew either. */
@@ -109,35 +110,45 @@ export class Lease {
   onRenewal: (() => void) | undefined
   readonly #store: MetaStore
   readonly #key: string
-  readonly #timer: NodeJS.Timeout
+  #timer: NodeJS.Timeout | undefined
   #beat = 0
-  #written: Promise<unknown> = Promise.resolve()
+  #progress: Buffer | undefined
+  #written = Promise.resolve()
   #over = false
 
   constructor(store: MetaStore, name: string, value: Buffer, token: string) {
     this.#store = store
     this.#key = `l-${token}`
-    this.#timer = setInterval(() => {
-      this.onRenewal?.()
-      store.swap(name, value, value, LEASE_TTL).catch(() => {})
-      void this.#report(undefined)
-    }, RENEW_EVERY).unref()
+    this.#renewSoon(name, value)
   }
 
   /** Only the first call counts. Never rejects. */
-  async end(ending: Ending): Promise<void> {
-    clearInterval(this.#timer)
+  end(ending: Ending): Promise<void> {
+    clearTimeout(this.#timer)
     if (!this.#over) void this.#report(ending)
     this.#over = true
-    await this.#written
+    return this.#written
   }
 
-  #report(ending: Ending | undefined): Promise<unknown> {
+  /** Each renewal waits for the last, or a store that has fallen behind would get ever more of them. */
+  #renewSoon(name: string, value: Buffer): void {
+    this.#timer = setTimeout(async () => {
+      this.onRenewal?.()
+      if (!this.#over && this.#beat % BEATS_PER_EXTENSION === BEATS_PER_EXTENSION - 1)
+        await this.#store.swap(name, value, value, LEASE_TTL).catch(() => {})
+      if (!this.#over) await this.#report(undefined)
+      if (!this.#over) this.#renewSoon(name, value)
+    }, RENEW_EVERY).unref()
+  }
+
+  #report(ending: Ending | undefined): Promise<void> {
     const progress = seal({ beat: ++this.#beat, hasHead: this.hasHead, ending })
-    const isFirst = this.#beat === 1
-    const write = async (): Promise<unknown> =>
-      (ending || !this.#over) &&
-      this.#store.swap(this.#key, isFirst ? undefined : await this.#store.readState(this.#key), progress, LEASE_TTL)
+    const swap = (old: Buffer | undefined): Promise<boolean> => this.#store.swap(this.#key, old, progress, LEASE_TTL)
+    const write = async (): Promise<void> => {
+      // Nobody else writes this key, but it may have been lost.
+      if (!(await swap(this.#progress))) await swap(await this.#store.readState(this.#key))
+      this.#progress = progress
+    }
     this.#written = this.#written.then(write).catch(() => {})
     return this.#written
   }

@@ -51,13 +51,14 @@ export class Responses {
   readonly #marks: Marks
   readonly #fence: Fence
   readonly #now: () => number
-  readonly #behind = new WriteBehind()
+  readonly #behind: WriteBehind
 
   constructor({ meta, entity, purges, hotSize, now, onShared }: ResponsesOptions) {
     this.keepsBodies = entity.capacity !== 0
     this.largestBody = (entity.capacity || Number.POSITIVE_INFINITY) / 2
     this.memory = new MemoryTier(hotSize)
     this.bodies = new Bodies(entity, onShared)
+    this.#behind = new WriteBehind([meta, entity as MetaStore].some(({ local }) => local))
     this.#meta = meta
     this.#marks = purges.marks
     this.#fence = new Fence(meta, purges, now)

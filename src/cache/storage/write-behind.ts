@@ -1,4 +1,4 @@
-import pLimit from 'p-limit'
+import pLimit, { type LimitFunction } from 'p-limit'
 import type { CacheKey } from '../policy/key.ts'
 import type { Entry } from './entry.ts'
 import { KeyedQueue } from './keyed-queue.ts'
@@ -9,17 +9,20 @@ export type Change = (variants: Entry[]) => Entry[]
 /** If the stores cannot keep up, they go without what does not fit in here. */
 const MOST_BYTES_BEHIND = 32 * 1024 * 1024
 const WRITE_OVERHEAD = 8 * 1024
-/** More at once would only queue inside the store, in front of the reads. */
-const WRITES_AT_ONCE = 16
 const NONE: readonly Change[] = []
 
 /** The writes that run behind the responses: in order for each key, bounded, and visible to reads before they are done. */
 export class WriteBehind {
   readonly #queue = new KeyedQueue()
-  readonly #limit = pLimit(WRITES_AT_ONCE)
+  readonly #limit: LimitFunction
   readonly #changes = new Map<string, readonly Change[]>()
   readonly #writes = new Set<Promise<void>>()
   #bytes = 0
+
+  constructor(isLocal: boolean) {
+    // On a disk, more at once would only queue in front of the reads. Across a network, a write mostly waits.
+    this.#limit = pLimit(isLocal ? 16 : 64)
+  }
 
   hasRoomFor(bytes: number): boolean {
     return this.#bytes + bytes + WRITE_OVERHEAD <= MOST_BYTES_BEHIND
