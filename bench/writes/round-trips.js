@@ -11,7 +11,7 @@ import { startInstance, startTaggingBackend } from './site.js'
 const ONE_WAY_MS = 10
 const CLIENTS = 16
 const TAGS = 200
-/** A new process spends as long again compiling, when sixteen requests come at once. */
+/** Until its code is compiled, a process takes as long over sixteen requests as a round trip does. */
 const WARM_UP = 300
 const MEASURED = 40
 
