@@ -117,10 +117,10 @@ export class Cache {
     const now = this.now()
     const state = entry && freshness(entry.lifetime, request, now)
     if (entry && state === 'fresh') return { kind: 'fresh', entry }
-    if (entry && state === 'stale-while-revalidate') return { kind: 'stale', entry }
     // A fill may have finished while the body was being read.
     const filled = this.peek(key, request, now)
     if (filled?.parts) return { kind: 'fresh', entry: filled }
+    if (entry && state === 'stale-while-revalidate') return { kind: 'stale', entry }
 
     const { sibling = attempt.sibling } = found
     const varied =

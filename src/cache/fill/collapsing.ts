@@ -28,22 +28,24 @@ export class Fills {
       ({ description }) => !description || isServable(freshness(description.lifetime, request, now)),
     )
     const fill =
-      fills.find((other) => other.hasHead || other.user === user) ??
-      fills.find((other) => patienceWith(other.user, attempt) > 0)
+      fills.find((other) => other.hasHead || strangerIn(other, user) === undefined) ??
+      fills.find((other) => patienceWith(strangerIn(other, user) as string, attempt) > 0)
     fill?.join()
     return fill
   }
 
   /** The result of a fill that the request has joined. Undefined if it is another user's, and its head is too long in coming. */
   async follow(fill: Fill, request: CacheRequest, attempt: Attempt): Promise<FillResult | undefined> {
-    const isOwn = fill.user === userOf(request)
-    for (;;) {
-      // A head that has come in another process may yet be lost with it.
-      const left = fill.hasHead ? LOOK_AGAIN_AFTER : patienceWith(fill.user, attempt)
-      if (isOwn || fill.description || left === Number.POSITIVE_INFINITY) return fill.result
-      const result = left > 0 ? await within(fill.result, left, undefined) : undefined
-      if (result || left <= 0) return result
+    const user = userOf(request)
+    // Until it fetches itself, a fill may yet turn to another user's fetch, or lose the process whose head has come.
+    while (!fill.description) {
+      const stranger = fill.hasHead ? undefined : strangerIn(fill, user)
+      const left = stranger === undefined ? LOOK_AGAIN_AFTER : patienceWith(stranger, attempt)
+      if (left <= 0) return undefined
+      const result = await within(fill.result, Math.min(left, LOOK_AGAIN_AFTER), undefined)
+      if (result) return result
     }
+    return fill.result
   }
 
   /** Others may join the fill, unless its attempt shares with nobody. The caller must `leave` it in the end. */
@@ -86,4 +88,9 @@ export class Fills {
       .map(([fill]) => fill)
       .filter((fill) => arrived <= (fill.tick ?? arrived) || !fill.isPurged())
   }
+}
+
+/** The other user, if any, for whose fetch a client of this fill would wait. */
+function strangerIn(fill: Fill, user: string): string | undefined {
+  return [fill.awaits, fill.user].find((other) => other !== undefined && other !== user)
 }

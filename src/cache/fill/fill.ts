@@ -59,6 +59,8 @@ export class Fill implements Claimant {
   tick: number | undefined
   /** Whether a head has come that may be shared, here or in the process that it waits for. */
   hasHead = false
+  /** While it waits for another process: the user whose fetch that is. */
+  awaits: string | undefined
   description: Description | undefined
   /** False once lookups find its response, which may be before the stores have it. */
   arriving = true

@@ -31,6 +31,8 @@ export interface Claimant {
   /** The tick at which the fetch that it waits for began. */
   tick: number | undefined
   hasHead: boolean
+  /** The user whose fetch that is. */
+  awaits: string | undefined
   isPurged(): boolean
 }
 
@@ -80,7 +82,7 @@ export class Handover {
     for (const leases of this.#leases) {
       const claim = await this.#claimAt(leases, fill, selector, syncing).catch(() => undefined)
       if (claim) return claim
-      fill.tick = undefined
+      fill.tick = fill.awaits = undefined
     }
     if (this.#leases.length === 0) await syncing
     return ALONE
@@ -111,13 +113,14 @@ export class Handover {
       if (holder && since !== undefined) {
         // At once, so that no request joins after a purge that this fetch is too old for.
         fill.tick = since
+        fill.awaits = holder.user
         const { ending, waited } = await this.#follow(leases, fill, holder, looks === 0)
         // Otherwise that fetch had ended before this request came.
         const concurrent = waited || lostRace
         const entry = ending?.kind === 'response' && (await this.#receive(ending.response, order, since, concurrent))
         if (entry) return { kind: 'handed', entry }
         const superseded = fill.isPurged()
-        fill.tick = undefined
+        fill.tick = fill.awaits = undefined
         fill.hasHead = false
         if (ending?.kind === 'response' && concurrent) return undefined
         // What one user's page is says nothing of the public one.

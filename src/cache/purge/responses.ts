@@ -135,8 +135,12 @@ export class Responses {
       const storing = this.#storeBody(key, entry, kept.parts)
       const [hasBody, admitted] = await Promise.all([storing, this.#fence.admit(key, entry)])
       inMemory.stamp = kept.stamp = entry.stamp
-      // A response that has been purged meanwhile still takes the older ones with it, whose tags may differ.
-      if (hasBody) await this.#update(key, (live) => (admitted ? placed(entry, live, request) : without(entry, live)))
+      // A response that has been purged meanwhile still takes the stale one with it, whose tags may differ.
+      const dropStale: Change = (live) =>
+        live.filter(
+          ({ lifetime, selector }) => lifetime.expires > this.#now() || !sameSelector(selector, entry.selector),
+        )
+      if (hasBody) await this.#update(key, admitted ? (live) => placed(entry, live, request) : dropStale)
       taken = hasBody && admitted
     })
     return taken
@@ -230,6 +234,8 @@ export class Responses {
   async #update(key: CacheKey, change: Change): Promise<void> {
     const { live, all } = await this.#fence.read(key, () => true)
     const next = change(live)
+    // Removing what is not there could only take away what another process has just written.
+    if (next.length + all.length === 0) return
     // Only a response of format 1 has no stamp by now.
     for (const entry of next) if (!entry.stamp) await this.#fence.admit(key, entry)
     const written = await writeRecord(
