@@ -18,11 +18,11 @@ const cachingOn = (store: string, hotTier: boolean, ...more: string[]) => ({
   },
 })
 
-/** These take two minutes. `npm test` leaves them to `npm run test:long`. */
+/** These take three minutes. `npm test` leaves them to `npm run test:long`. */
 const LONG = [
-  'test/stores/{cases,contract,disk,model,outage}.test.ts',
-  'test/fleet/{handover,workers}.test.ts',
-  'test/soak/*.test.ts',
+  'test/stores/{cases,contract,disk,model,outage,upgrade}.test.ts',
+  'test/fleet/{handover,leases,waiting,workers}.test.ts',
+  'test/{browser/dashboard,core/redis,soak/soak}.test.ts',
 ]
 const onHeap = { ...common, provide: { store: 'heap', hotTier: true } }
 

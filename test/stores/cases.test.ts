@@ -1,3 +1,5 @@
+import { Bodies } from '../../src/cache/storage/bodies.ts'
+import { HeapStore } from '../../stores/heap.ts'
 import { describe, expect, patterned, test } from '../support/fixtures.ts'
 import { KINDS } from '../support/stores.ts'
 import { request, Wire } from '../support/wire.ts'
@@ -210,4 +212,14 @@ test("a body above half the store's size is not offered to it", async ({ backend
   const proxy = await start({ stores: { entity: 'heap:?maxSize=100kb' } })
   backend.serve('/a', { body: patterned(60_000) })
   expect((await proxy.get('/a')).cache).toMatch(/too-large/)
+})
+
+test('a body that is handed over while its write waits is not taken for a shared one', async () => {
+  const store = new HeapStore(2 ** 20, Date)
+  const bodies = new Bodies(store, () => expect.unreachable())
+  const [name, parts] = [{ digest: 'a'.repeat(64), size: 1, checksums: [] }, [Buffer.from('a')]]
+  await bodies.write(name, parts, 5000, async () => true)
+  await bodies.write(name, parts, 60_000, async () => false)
+  await bodies.release(name)
+  expect(await bodies.has(name)).toBe(false)
 })

@@ -27,6 +27,8 @@ export class Bodies {
   readonly #store: EntityStore
   readonly #onShared: (bytes: number) => void
   readonly #queue = new KeyedQueue()
+  /** A body that is handed over and then stored is written twice, and has no second user for that. */
+  readonly #written = new WeakSet<Parts>()
   readonly #loading = new Map<string, Promise<Buffer[] | undefined>>()
 
   constructor(store: EntityStore, onShared: (bytes: number) => void) {
@@ -44,7 +46,8 @@ export class Bodies {
       for await (const part of parts) {
         if (await this.#writePart(partKey(name, index++), part, lasting, patience)) found = true
       }
-      if (!found) return
+      if (!found) this.#written.add(parts)
+      if (this.#written.has(parts)) return
       const marked = await this.#store.keep(sharedKey(name), lasting)
       if (await isOwn()) return
       this.#onShared(name.size)
