@@ -1,4 +1,5 @@
 import { within } from '../../deadline.ts'
+import { lifetimeUnder } from '../policy/description.ts'
 import type { CacheKey } from '../policy/key.ts'
 import type { CacheRequest } from '../policy/request.ts'
 import { forbidsStoring, freshness, isPrivate, isServable, suits } from '../policy/reuse.ts'
@@ -25,7 +26,8 @@ export class Fills {
     if (attempt.sharesWith === 'nobody' || !this.#joinable.has(key.id)) return undefined
     const [user, now] = [userOf(request), this.#context.now()]
     const fills = this.#relevant(key, request, attempt.arrived).filter(
-      ({ description }) => !description || isServable(freshness(description.lifetime, request, now)),
+      ({ description }) =>
+        !description || isServable(freshness(lifetimeUnder(request.settings, description), request, now)),
     )
     const fill =
       fills.find((other) => other.hasHead || strangerIn(other, user) === undefined) ??

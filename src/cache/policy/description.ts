@@ -1,8 +1,9 @@
+import type { CacheSettings } from '../../config/settings.ts'
 import { etagsMatch, validatorsOf } from '../../http/conditional.ts'
 import { Fields, tokens } from '../../http/fields.ts'
 import type { ResponseHead } from '../../http/message.ts'
 import { detached } from '../../http/text.ts'
-import { ageOf, instructionsOf, type Lifetime, type Timing, usefulUntil } from './freshness.ts'
+import { ageOf, capped, instructionsOf, type Lifetime, type Timing, usefulUntil } from './freshness.ts'
 import type { CacheRequest } from './request.ts'
 import { type Labels, labelsOf, TAG_FIELDS } from './tags.ts'
 import { type Variant, variantOf } from './vary.ts'
@@ -48,6 +49,11 @@ export function describe(
     usefulUntil: usefulUntil(lifetime, validatorsOf(fields).length > 0, request.settings),
     cost: timing.received - timing.requested,
   }
+}
+
+/** Its lifetime under a `maxTtl` that may have been set or lowered since it was fetched. */
+export function lifetimeUnder(settings: CacheSettings, { lifetime, requested, cost }: Description): Lifetime {
+  return capped(lifetime, requested + cost, settings)
 }
 
 /** The head that a client gets from the cache. */

@@ -1,7 +1,7 @@
 import type { CacheSettings } from '../../config/settings.ts'
 import type { ResponseHead } from '../../http/message.ts'
-import type { Description } from '../policy/description.ts'
-import { capped, type Lifetime } from '../policy/freshness.ts'
+import { type Description, lifetimeUnder } from '../policy/description.ts'
+import type { Lifetime } from '../policy/freshness.ts'
 
 export interface BodyName {
   /** SHA-256, in hex. */
@@ -68,9 +68,9 @@ export function entryOf(from: StoredResponse, parts: Entry['parts'], tick: numbe
   }
 }
 
-/** Holds an entry to `maxTtl`, which may have been set or lowered since it was stored. */
+/** Holds an entry to `maxTtl`. */
 export function shorten(entry: Entry, settings: CacheSettings): void {
-  if (settings.maxTtl !== undefined) entry.lifetime = capped(entry.lifetime, entry.requested + entry.cost, settings)
+  if (settings.maxTtl !== undefined) entry.lifetime = lifetimeUnder(settings, entry)
 }
 
 /** What a soft purge does. `from` may come from another machine's clock, so it decides only when the stale windows end. */
