@@ -25,7 +25,7 @@ export class Fills {
   join(key: CacheKey, request: CacheRequest, attempt: Attempt): Fill | undefined {
     if (attempt.sharesWith === 'nobody' || !this.#joinable.has(key.id)) return undefined
     const [user, now] = [userOf(request), this.#context.now()]
-    const fills = this.#relevant(key, request, attempt.arrived).filter(
+    const fills = this.#relevant(key, request, attempt).filter(
       ({ description }) =>
         !description || isServable(freshness(lifetimeUnder(request.settings, description), request, now)),
     )
@@ -69,7 +69,7 @@ export class Fills {
   /** Whether a request that was served stale should set off a refresh. */
   needsRefresh(key: CacheKey, request: CacheRequest): boolean {
     if (forbidsStoring(request)) return false
-    const running = this.#relevant(key, request, this.#context.marks.tick).filter(({ arriving }) => arriving)
+    const running = this.#relevant(key, request, { arrived: this.#context.marks.tick, began: performance.now() })
     // A private request's answer is often not stored, so it neither keeps trying nor holds up an anonymous refresh.
     if (!isPrivate(request)) return running.every(({ description, order }) => !description && isPrivate(order.request))
     return running.length === 0 && (this.#context.hitForPass.recall(key, request) ?? 'never-fresh') === 'never-fresh'
@@ -81,14 +81,17 @@ export class Fills {
     await this.#context.responses.flush()
   }
 
-  /** A purge splits the waiters: who came before the fetch began may join it still, and who comes later shares the next. */
-  #relevant(key: CacheKey, request: CacheRequest, arrived: number): Fill[] {
+  /**
+   * A purge splits the waiters: who came before the fetch began may join it still, and who comes later shares the next.
+   * A request that came when lookups could find the response has had its verdict from one.
+   */
+  #relevant(key: CacheKey, request: CacheRequest, { arrived, began }: Pick<Attempt, 'arrived' | 'began'>): Fill[] {
     return [...(this.#joinable.get(key.id) ?? [])]
       .filter(([{ description }, selector]) =>
         description ? suits(description, request) : matches({ selector }, request),
       )
       .map(([fill]) => fill)
-      .filter((fill) => arrived <= (fill.tick ?? arrived) || !fill.isPurged())
+      .filter((fill) => began <= fill.foundFrom && (arrived <= (fill.tick ?? arrived) || !fill.isPurged()))
   }
 }
 

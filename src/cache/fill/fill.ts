@@ -62,8 +62,8 @@ export class Fill implements Claimant {
   /** While it waits for another process: the user whose fetch that is. */
   awaits: string | undefined
   description: Description | undefined
-  /** False once lookups find its response, which may be before the stores have it. */
-  arriving = true
+  /** On the monotonic clock: when lookups began to find its response, which may be before the stores have it. */
+  foundFrom = Number.POSITIVE_INFINITY
   /** Whether its clients had all left before it could fetch. */
   isWithdrawn = false
   readonly #context: FillContext
@@ -190,7 +190,7 @@ export class Fill implements Claimant {
     const description = this.#describe(shared, admission.lifetime, timing, kept)
     const entry = entryOf({ ...description, body: previous.body }, previous.parts, this.#context.marks.tick)
     const purged = this.isPurged()
-    this.arriving = false
+    this.foundFrom = performance.now()
     this.#storing = this.#store(entry)
     return { kind: 'admitted', description, purged, ...answer, content: { in: 'cache', entry } }
   }
@@ -269,7 +269,7 @@ export class Fill implements Claimant {
     const inMemory: Buffer[] | undefined = body.size <= SMALL_BODY ? [] : undefined
     if (inMemory) for await (const part of parts) inMemory.push(part)
     const entry = entryOf({ ...description, cost: now() - description.requested, body }, inMemory, marks.tick)
-    this.arriving = !inMemory
+    if (inMemory) this.foundFrom = performance.now()
     await this.#store(entry, inMemory ? undefined : parts)
   }
 
