@@ -42,6 +42,11 @@ export type Claim =
   | { readonly kind: 'handed'; readonly entry: Entry }
   | Extract<Ending, { kind: 'unshared' }>
 
+/** What has led to a look at the lease. */
+type Look = 'first' | 'after a lost race' | 'after a wait'
+/** What a fill does when a holder has brought it nothing. */
+type Step = 'take the lease' | 'look again' | 'keep apart' | 'try other leases'
+
 const ALONE: Claim = { kind: 'fetch' }
 const MOST_LOOKS = 5
 /** After that, a waiter leaves a fetch that will not be stored for one that will. */
@@ -99,46 +104,55 @@ export class Handover {
   /** Undefined if these leases are of no use: what their holder fetched has not come through. */
   async #claimAt(leases: Leases, fill: Claimant, selector: Selector, syncing: unknown): Promise<Claim | undefined> {
     const { order, user } = fill
-    const { purges, timeout } = this.#options
-    const { marks, instance } = purges
+    const { marks, instance } = this.#options.purges
     // A user who will not wait for others any longer has a lease to itself.
     let apart = order.attempt.sharesWith !== 'anyone'
-    let lostRace = false
+    let look: Look = 'first'
     for (let looks = 0; looks < MOST_LOOKS && fill.isWanted; looks++) {
       const name = `l-${hash('sha256', JSON.stringify([order.key.id, selector, apart ? user : null]))}`
       const [{ bytes, holder }] = await Promise.all([leases.look(name), syncing])
-      // The holder may have read further in the feed, and a line that is unknown here counts as too old.
-      if (holder && marks.tickAt(holder.line) < 0) await within(purges.sync(), timeout, false)
-      const since = this.#startOf(holder, order, looks === 0)
-      if (holder && since !== undefined) {
-        // At once, so that no request joins after a purge that this fetch is too old for.
-        fill.tick = since
-        fill.awaits = holder.user
-        const { ending, waited } = await this.#follow(leases, fill, holder, looks === 0)
-        // Otherwise that fetch had ended before this request came.
-        const concurrent = waited || lostRace
-        const entry = ending?.kind === 'response' && (await this.#receive(ending.response, order, since, concurrent))
-        if (entry) return { kind: 'handed', entry }
-        const superseded = fill.isPurged()
-        fill.tick = fill.awaits = undefined
-        fill.hasHead = false
-        if (ending?.kind === 'response' && concurrent) return undefined
-        // What one user's page is says nothing of the public one.
-        const applies = holder.user === ANONYMOUS || isPrivate(order.request)
-        if (ending?.kind === 'unshared' && applies && (concurrent || ending.duration > 0)) return ending
-        if (!ending || (ending.kind === 'failed' && concurrent)) {
-          if (holder.user === user && !superseded) return ALONE
-          apart ||= !superseded
-          lostRace = false
-          continue
-        }
+      const next: Claim | Step = holder ? await this.#waitFor(leases, fill, holder, look) : 'take the lease'
+      if (typeof next !== 'string') return next
+      if (next === 'try other leases') return undefined
+      if (next === 'take the lease') {
+        const { tick, line } = marks
+        const lease = await leases.take(name, bytes, { process: this.#process, user, instance, tick, line })
+        if (lease) return { kind: 'fetch', lease }
       }
-      const { tick, line } = marks
-      const lease = await leases.take(name, bytes, { process: this.#process, user, instance, tick, line })
-      if (lease) return { kind: 'fetch', lease }
-      lostRace = true
+      apart ||= next === 'keep apart'
+      look = next === 'take the lease' ? 'after a lost race' : 'after a wait'
     }
     return ALONE
+  }
+
+  /** Waits for the holder's fetch, if it is worth that. */
+  async #waitFor(leases: Leases, fill: Claimant, holder: Holder, look: Look): Promise<Claim | Step> {
+    const { order, user } = fill
+    const { purges, timeout } = this.#options
+    // The holder may have read further in the feed, and a line that is unknown here counts as too old.
+    if (purges.marks.tickAt(holder.line) < 0) await within(purges.sync(), timeout, false)
+    const since = this.#startOf(holder, order, look === 'first')
+    if (since === undefined) return 'take the lease'
+    // At once, so that no request joins after a purge that this fetch is too old for.
+    fill.tick = since
+    fill.awaits = holder.user
+    const { ending, waited } = await this.#follow(leases, fill, holder, look === 'first')
+    // Otherwise that fetch had ended before this request came.
+    const concurrent = waited || look === 'after a lost race'
+    const entry = ending?.kind === 'response' && (await this.#receive(ending.response, order, since, concurrent))
+    if (entry) return { kind: 'handed', entry }
+
+    const superseded = fill.isPurged()
+    fill.tick = fill.awaits = undefined
+    fill.hasHead = false
+    if (ending?.kind === 'response' && concurrent) return 'try other leases'
+    // What one user's page is says nothing of the public one.
+    const applies = holder.user === ANONYMOUS || isPrivate(order.request)
+    if (ending?.kind === 'unshared' && applies && (concurrent || ending.duration > 0)) return ending
+    const waitedInVain = !ending || (ending.kind === 'failed' && concurrent)
+    if (!waitedInVain) return 'take the lease'
+    if (superseded) return 'look again'
+    return holder.user === user ? ALONE : 'keep apart'
   }
 
   /** There is no ending if the fill has stopped waiting for it. */
@@ -161,10 +175,10 @@ export class Handover {
   }
 
   /** The tick at which the holder began. Undefined if it is not worth waiting for, as after a purge. */
-  #startOf(holder: Holder | undefined, { key, previous }: FillOrder, isFirst: boolean): number | undefined {
+  #startOf(holder: Holder, { key, previous }: FillOrder, isFirst: boolean): number | undefined {
     const { marks, instance } = this.#options.purges
     // This process has already decided not to join its own fill, unless that began during a wait.
-    if (!holder || (isFirst && holder.process === this.#process)) return undefined
+    if (isFirst && holder.process === this.#process) return undefined
     const since = holder.instance === instance ? holder.tick : marks.tickAt(holder.line)
     return marks.isPurged(key, previous ?? NO_LABELS, since) ? undefined : since
   }
