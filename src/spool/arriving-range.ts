@@ -1,3 +1,4 @@
+import { within } from '../deadline.ts'
 import type { Fields } from '../http/fields.ts'
 import type { ResponseHead } from '../http/message.ts'
 import { parseRange } from '../http/range.ts'
@@ -28,16 +29,12 @@ export async function selectArriving(
 
   const closed = span !== 'unsatisfiable' && span.end < ENDLESS ? span : undefined
   const everything = span !== 'unsatisfiable' && span.start === 0 && !closed
-  const early = closed || everything ? [spool.reached(closed?.end ?? 0).then(() => momentOver(spool))] : []
+  const momentOver = (): Promise<boolean> =>
+    within(spool.held, Math.max(spool.began + MOMENT - performance.now(), 0), false)
+  const early = closed || everything ? [spool.reached(closed?.end ?? 0).then(momentOver)] : []
   if (await Promise.race([spool.held, ...early]))
     return select(method, request, { ...full, length: spool.received }, now)
   if (spool.error) return undefined
   if (everything) return plain
   return closed && spool.received >= closed.end ? partialOf(full, closed) : undefined
-}
-
-function momentOver({ began }: Spool): Promise<void> {
-  const left = Math.max(began + MOMENT - performance.now(), 0)
-  // Timers run before sockets are read, so a busy process would miss an end that has come in time.
-  return new Promise((resolve) => setTimeout(() => setImmediate(resolve), left).unref())
 }
