@@ -69,7 +69,7 @@ export class Feed {
   }
 
   async #absorb(lines: readonly string[], asked: string | undefined): Promise<void> {
-    const placeOf = (line: string): number => this.#heard.lastIndexOf(idOf(line))
+    const placeOf = (line: string): number => this.#heard.lastIndexOf(lineIdOf(line))
     const known = lines.findLastIndex((line) => placeOf(line) >= 0)
     const reached = known < 0 ? -1 : placeOf(lines[known] as string)
     if (reached < 0 || reached < this.#heard.lastIndexOf(asked ?? '')) {
@@ -80,7 +80,7 @@ export class Feed {
     }
     const unheard = lines.slice(known + 1)
     const contents = await Promise.all(unheard.map((line) => this.#marksIn(contentOf(line))))
-    unheard.map(idOf).forEach((id, index) => {
+    unheard.map(lineIdOf).forEach((id, index) => {
       if (!contents[index]) this.#tell({ kind: 'gap' })
       this.#tell({ kind: 'heard', marks: contents[index] ?? [], line: id })
       if (this.#heard.push(id) > 2 * MOST_IDS) this.#heard.splice(0, MOST_IDS)
@@ -101,12 +101,12 @@ export class Feed {
   }
 }
 
-function idOf(line: string): string {
+function lineIdOf(line: string): string {
   return line.slice(0, 12)
 }
 
 /** Undefined if the line is damaged. */
 function contentOf(line: string): readonly Mark[] | string | undefined {
   const content = unseal(Buffer.from(line.slice(13).replace('\t', '\n'), 'latin1'), lineShape)
-  return content?.id === idOf(line) ? content.marks : undefined
+  return content?.id === lineIdOf(line) ? content.marks : undefined
 }
