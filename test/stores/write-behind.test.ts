@@ -60,3 +60,23 @@ test('a body that is still arriving is not joined past a new maxTtl', async ({ b
   rest.end('ld')
   expect([await first.text(), await second.text()]).toEqual(['old', 'new'])
 })
+
+test.for([
+  { when: 'after', cache: /^larder; hit; ttl=0; detail=stale-while-revalidate$/ },
+  { when: 'before', cache: /^larder; fwd=uri-miss; stored$/ },
+])(
+  'a soft purge $when the store has a response: another process says $cache',
+  async ({ when, cache }, { backend, tapped }) => {
+    const { proxy, tap, restart } = await tapped('heap', { stores: { hotSize: '1mb' } })
+    backend.serve('/a', { headers: { 'Cache-Control': 'max-age=60, stale-while-revalidate=60' } })
+    const gate = signal()
+    tap.before = (method, key) => when === 'before' && method === 'swapValue' && key.startsWith('g-') && gate
+    await proxy.get('/a')
+    if (when === 'after') await proxy.instance.flush()
+    await proxy.purge({ urls: [`${proxy.url}/a`], soft: true })
+    gate.fire()
+    await proxy.instance.flush()
+    const other = await restart()
+    expect((await other.get('/a', { Host: new URL(proxy.url).host })).cache).toMatch(cache)
+  },
+)
