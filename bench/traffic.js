@@ -22,7 +22,7 @@ const USAGE = `Usage: npm run bench:traffic -- [flags]
   --parts A,B        of those below (all)
   --rounds N         interleaved rounds (3)
   --seconds N        length of a round (1)
-  --entries N        for growth, from ${FEW} (1000000); it needs about 3 kB of memory for each
+  --entries N        for growth, from ${FEW} (1000000); it needs about 4 kB of memory for each
   --node-args=FLAGS  for Larder's Node
 
 ${LIST.join('\n')}
