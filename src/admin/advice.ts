@@ -47,6 +47,14 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
     'The request had If-Match or If-Unmodified-Since, which only the backend can judge.',
     'Have the client use `If-Range` or `If-None-Match` for reads.',
   ],
+  'connection-auth': [
+    "The client has authenticated its connection with NTLM or Negotiate, so any answer on it may be that user's own.",
+    'None is needed for what is behind a login. Serve public files from a host or upstream that asks for none.',
+  ],
+  signed: [
+    'The request has a signature, which may cover its method, range, conditions or parameters, so it was forwarded unchanged.',
+    'None is needed. If the response may be shared, a plain GET for the URL stores it.',
+  ],
 
   'request-no-store': [
     'The request said `Cache-Control: no-store`.',
@@ -82,13 +90,17 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
     'None is needed for a form or a login, whose page belongs to that cookie. Otherwise have the backend set it only where it is needed.',
   ],
   'vary-star': ['The response has `Vary: *`, which no later request matches.', 'Name the headers that it depends on.'],
+  'vary-malformed': [
+    'The response has a Vary that is not a list of header names, so nobody knows which requests it suits.',
+    'Have the backend separate the names with commas, as in `Vary: Accept, Cookie`.',
+  ],
   'no-lifetime': [
     'The response does not say how long it may be reused.',
     `${SHARE}. Or set \`cache.defaultTtl\`, which is for anonymous requests only.`,
   ],
   expired: [
     'The response was stale on arrival, and has no ETag or Last-Modified to check it by.',
-    `${SHARE}, without \`no-cache\`. If it has a lifetime, check the backend's clock.`,
+    `${SHARE}, without \`no-cache\`. If it has a lifetime, look for an Age that uses it up.`,
   ],
   'too-large': [
     'The body is larger than may be stored.',

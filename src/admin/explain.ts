@@ -27,7 +27,15 @@ export function explanationOf(all: readonly Findings[], settings: Settings, now:
   else if (variants.length === 0 && unreadable && now - unreadable.at < UNREADABLE_FOR)
     last = incidentOf(unreadable, now)
   const clues = Object.fromEntries(CLUE_KINDS.map((kind) => [kind, all.flatMap((one) => one.clues?.[kind] ?? [])]))
-  return { url, ...verdictOn(findings, last), route, key, variants, last, hints: hintsOf(clues, settings) }
+  const { state, summary } = verdictOn(findings, last)
+  const malformed = quotes(findings.malformed ?? noted?.malformed)
+  return { url, state, summary: summary + malformed, route, key, variants, last, hints: hintsOf(clues, settings) }
+}
+
+function quotes(malformed: string | undefined): string {
+  if (!malformed) return ''
+  const lines = readable(malformed).split('\n')
+  return ` The backend sent a malformed ${lines.map((line) => `\`${line}\``).join(' and ')}, which counts only where it limits caching.`
 }
 
 /** A variant that suits the request counts most, and more so with its body. */

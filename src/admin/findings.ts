@@ -1,6 +1,6 @@
 import type { Entry } from '../cache/cache.ts'
 import { ageOf, errorWindow, revalidateWindow, ttlOf } from '../cache/policy/freshness.ts'
-import { isPrivate, passReason } from '../cache/policy/reuse.ts'
+import { isPrivate } from '../cache/policy/reuse.ts'
 import { tagsOf } from '../cache/policy/tags.ts'
 import { matches } from '../cache/policy/vary.ts'
 import { Failure } from '../http/failure.ts'
@@ -13,7 +13,7 @@ import type { Inspection } from '../proxy/inspection.ts'
 import type { Clues } from './diagnosis/clues.ts'
 import { asIncoming, type OwnRequest } from './own-request.ts'
 import type { Explanation, StoredVariant } from './shapes.ts'
-import { cachingHeaders, type Incidents, type Noted, UNREADABLE } from './tally/incidents.ts'
+import { cachingHeaders, type Incidents, malformedHeaders, type Noted, UNREADABLE } from './tally/incidents.ts'
 import type { Tally } from './tally/tally.ts'
 
 /** What one process knows of a URL. */
@@ -24,6 +24,8 @@ export interface Findings extends Pick<Explanation, 'url' | 'route' | 'key' | 'v
   readonly withheld: boolean
   /** Whether the variant that suits the request has no body to send. */
   readonly bodyless: boolean
+  /** The malformed fields of the variant that suits the request, as lines. Missing if none does. */
+  readonly malformed?: string | undefined
   readonly noted: Noted | undefined
   readonly unreadable: Noted | undefined
   /** Missing if the request could not be routed. */
@@ -50,8 +52,8 @@ export async function investigate(
 const BY_ROUTE: ReadonlySet<Cause> = new Set(['cache-off', 'no-route', 'bypass-url', 'redirect', 'respond'])
 
 function findingsOf(inspection: Inspection, incidents: Incidents, now: number): Findings {
-  const { request, route, exclusion, key, variants = [], bodyless = false, unshared } = inspection
-  const passing = passReason(request.incoming)
+  const { request, route, exclusion, key, variants = [], selected, bodyless = false, unshared } = inspection
+  const passing = request.passReason
   // A chunked body proves too large only after its request has been told that it is stored.
   const outgrown = unshared === 'too-large' ? unshared : undefined
   const noted = incidents.last(urlOf(request))
@@ -74,6 +76,7 @@ function findingsOf(inspection: Inspection, incidents: Incidents, now: number): 
     standing,
     withheld: variants.some((entry) => matches(entry, request) && entry.lifetime.guessed && isPrivate(request)),
     bodyless,
+    malformed: selected && malformedHeaders(Fields.fromText(selected.fieldText)).join('\n'),
     noted: rerouted ? undefined : noted,
     unreadable: incidents.last(UNREADABLE),
   }

@@ -6,10 +6,20 @@ import { memoised } from './memo.ts'
 /** Directives by lower-case name. One without an argument maps to true. */
 export type Directives = ReadonlyMap<string, string | true>
 
+/** The fields in which a response tells caches, of one make or another, whom it may serve and for how long. */
+export const INSTRUCTING_FIELDS = [
+  'cache-control',
+  'cdn-cache-control',
+  'surrogate-control',
+  'x-accel-expires',
+  'expires',
+  'vary',
+] as const
+
 const NONE: Directives = new Map()
 
 /** RFC 9111 §1.2.2 lets a cache treat anything greater as this. */
-const MOST_SECONDS = 2 ** 31
+export const MOST_SECONDS = 2 ** 31
 
 const TAKES_SECONDS = new Set(['max-age', 's-maxage', 'stale-while-revalidate', 'stale-if-error'])
 
@@ -19,6 +29,10 @@ const DIRECTIVE = `${TOKEN}(?:=(?:${TOKEN}|${QUOTED_STRING}))?`
 const WELL_FORMED = new RegExp(`^[ \\t,]*(?:${DIRECTIVE}[ \\t]*(?:,[ \\t,]*|$))*$`)
 const WORD = new RegExp(TOKEN, 'g')
 
+export function isWellFormed(value: string): boolean {
+  return WELL_FORMED.test(value)
+}
+
 export function parseCacheControl(value: string | undefined): Directives {
   return value === undefined ? NONE : directivesIn(value)
 }
@@ -26,7 +40,7 @@ export function parseCacheControl(value: string | undefined): Directives {
 const directivesIn = memoised((value): Directives => {
   const directives = new Map<string, string | true>()
   let list = value
-  if (!WELL_FORMED.test(value)) {
+  if (!isWellFormed(value)) {
     // A stray quote, semicolon or space must not hide a restriction, so here one counts wherever it stands.
     for (const word of value.toLowerCase().match(WORD) ?? [])
       if (RESTRICTIONS.includes(word)) directives.set(word, true)

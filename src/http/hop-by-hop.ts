@@ -23,8 +23,9 @@ export function connectionOptions(fields: Fields): readonly string[] {
   return value === 'keep-alive' ? KEEP_ALIVE : tokens(value)
 }
 
-/** Removes the fields that this message's Connection declares hop-by-hop, beyond those that always are. */
-export function withoutConnectionOptions(fields: Fields): Fields {
+/** Removes the fields that this message's Connection declares hop-by-hop, beyond those that always are or are `spared`. */
+export function withoutConnectionOptions(fields: Fields, spared?: ReadonlySet<string>): Fields {
   const named = connectionOptions(fields)
-  return named.every((name) => name === 'close' || HOP_BY_HOP.has(name)) ? fields : fields.without(new Set(named))
+  if (named.every((name) => name === 'close' || HOP_BY_HOP.has(name))) return fields
+  return fields.without(new Set(named.filter((name) => !spared?.has(name))))
 }

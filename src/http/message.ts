@@ -4,6 +4,13 @@ import { connectionOptions } from './hop-by-hop.ts'
 
 export type Scheme = 'http' | 'https'
 
+/** A socket or an HTTP/2 session. */
+export interface ClientConnection {
+  readonly destroyed: boolean
+  once(event: 'close', listener: () => void): unknown
+  off(event: 'close', listener: () => void): unknown
+}
+
 /** A request as a listener received it: well-formed, and otherwise untouched. */
 export interface IncomingRequest {
   readonly method: string
@@ -16,6 +23,8 @@ export interface IncomingRequest {
   readonly fields: Fields
   /** The address at the other end of the connection. */
   readonly peer: string
+  /** What it came on. Larder's own requests have none. */
+  readonly connection?: ClientConnection | undefined
   readonly body: Body | undefined
   /** Undefined when the sender did not announce it. */
   readonly length: number | undefined

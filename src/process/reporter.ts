@@ -29,6 +29,7 @@ export function reporterFor(logger: Logger, access: boolean, tally: Tally, obser
       logger.error({ host, url: withoutSecrets(target), reason: kind, error: message }, 'refresh failed')
     },
     upstreamCalled: (server, milliseconds, failed) => tally.upstreamCall(server, milliseconds, failed),
+    responseRepaired: (server, fault) => logger.warn({ server, error: fault }, 'upstream response was repaired'),
     healthChanged(server, trouble): void {
       if (trouble === undefined) logger.info({ server }, 'upstream server is back')
       else logger.warn({ server, error: trouble }, 'upstream server is out of service')

@@ -1,8 +1,9 @@
 import type { Attempt, Lookup } from '../cache/cache.ts'
 import { type CacheKey, keyOf } from '../cache/policy/key.ts'
-import { forbidsFetching, forbidsStoring, passReason } from '../cache/policy/reuse.ts'
+import { forbidsFetching, forbidsStoring } from '../cache/policy/reuse.ts'
 import { Failure } from '../http/failure.ts'
 import { type Context, routeOf } from './context.ts'
+import { mustGoAsAsked } from './forward.ts'
 import { refresh, respondFromCache } from './hit.ts'
 import { fetchAsAsked, fill } from './miss.ts'
 import { pass } from './pass.ts'
@@ -27,7 +28,7 @@ export function handle(context: Context, transaction: Transaction): unknown {
   const route = routeOf(context, request)
   if (!route) throw new Failure('no-route')
   if (route.answers) return transaction.sendOwn(route.answerFor(request), { outcome: 'local', reason: route.answers })
-  const reason = passReason(request.incoming)
+  const reason = request.passReason
   // A write purges its URL before its client hears the answer.
   if (reason === 'method') return pass(context, transaction, 'method', reason)
   if (reason || !route.cache) return pass(context, transaction, 'bypass', reason ?? 'cache-off')
@@ -72,7 +73,8 @@ async function step(
   transaction.varied = found.varied
   if (forbidsFetching(transaction.request)) throw new Failure('only-if-cached')
   if (forbidsStoring(transaction.request)) return pass(context, transaction, found.forward, 'request-no-store')
-  if (found.kind === 'pass') return fetchAsAsked(context, transaction, key, found)
+  if (found.kind === 'pass') return fetchAsAsked(context, transaction, key, found, found.reason)
+  if (mustGoAsAsked(transaction.request)) return fetchAsAsked(context, transaction, key, found, 'signed')
   // Joins a fetch that no purge has hit, or starts one. Its response is stored only if none has hit it by then either.
   return fill(context, transaction, key, found)
 }

@@ -3,6 +3,7 @@ import type { Fetch } from '../http/fetch.ts'
 import type { Fields } from '../http/fields.ts'
 import type { Reply } from '../http/message.ts'
 import { SELECTING_FIELDS } from '../http/selection.ts'
+import { signedParts } from '../http/signature.ts'
 import type { Payload } from '../upstream/request.ts'
 import { revised } from './hook.ts'
 import type { ProxyRequest } from './proxy-request.ts'
@@ -18,7 +19,7 @@ export interface Forwarding {
 
 /** Its response is as it came. Whoever takes it has it `revised`. */
 export function forward(request: ProxyRequest, { method, fields, payload, upgrade, reply }: Forwarding): Fetch {
-  const { scheme, host, route, upstream } = request
+  const { scheme, host, route, upstream, pin } = request
   const target = route.upstreamTarget(request)
   return upstream.fetch({
     method,
@@ -29,6 +30,7 @@ export function forward(request: ProxyRequest, { method, fields, payload, upgrad
     fields: fields.list,
     payload,
     upgrade,
+    pin,
     account: request,
     onInterim: (head) => reply?.inform(head),
   })
@@ -39,13 +41,22 @@ export function withHook(request: ProxyRequest, fetch: Fetch): Pick<Fetch, 'resp
   return { response: fetch.response.then((response) => revised(request, response)), withdraw: () => fetch.withdraw() }
 }
 
-/** A GET without the client's conditions and range, and with the `extra` fields. */
+/** Whether a plain GET would differ from the request in what its signature may cover. */
+export function mustGoAsAsked({ method, target, fields }: ProxyRequest): boolean {
+  const signed = signedParts(target, fields)
+  if (signed === 'nothing') return false
+  return method === 'HEAD' || (signed === 'fields too' && fields.names.some((name) => SELECTING_FIELDS.has(name)))
+}
+
+/** A GET without the client's conditions and range, and with the `extra` fields unless a signature may forbid them. */
 export function fetchPlainGet(
   request: ProxyRequest,
   extra: readonly string[],
   reply: Reply | undefined,
 ): Pick<Fetch, 'response' | 'withdraw'> {
-  const fields = request.forwardedFields.without(SELECTING_FIELDS).with(...extra)
+  const mayAdd = extra.length > 0 && signedParts(request.target, request.fields) !== 'fields too'
+  const plain = request.forwardedFields.without(SELECTING_FIELDS)
+  const fields = mayAdd ? plain.with(...extra) : plain
   return withHook(request, forward(request, { method: 'GET', fields, reply }))
 }
 

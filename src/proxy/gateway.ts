@@ -86,6 +86,7 @@ export class Gateway {
       this.#upstreams.get(id) ??
       new Upstream(settings as UpstreamSettings, this.#lasting.cache.now, {
         healthChanged: (server, trouble) => this.#reporter.healthChanged(server, trouble),
+        responseRepaired: (server, fault) => this.#reporter.responseRepaired(server, fault),
         upstreamCalled: (server, milliseconds, failed) => this.#reporter.upstreamCalled(server, milliseconds, failed),
       })
     this.#upstreams.set(id, upstream)

@@ -3,7 +3,7 @@ import { ttlOf } from '../cache/policy/freshness.ts'
 import type { CacheKey } from '../cache/policy/key.ts'
 import type { Context } from './context.ts'
 import type { Decision } from './decision.ts'
-import { fetchPlainGet } from './forward.ts'
+import { fetchPlainGet, mustGoAsAsked } from './forward.ts'
 import type { Transaction } from './transaction.ts'
 
 // The steps for a response that a lookup has found.
@@ -28,7 +28,7 @@ export async function respondFromCache(
 /** Fetches a stale response anew in the background, unless that is under way. */
 export function refresh({ cache }: Context, transaction: Transaction, key: CacheKey, previous: Entry): void {
   const { request } = transaction
-  if (!cache.fills.needsRefresh(key, request)) return
+  if (!cache.fills.needsRefresh(key, request) || mustGoAsAsked(request)) return
   const attempt = { ...cache.firstAttempt('anyone'), sibling: previous }
   const fill = cache.fills.start({
     key,

@@ -1,7 +1,7 @@
 import type { Entry, Unshared } from '../cache/cache.ts'
 import { type CacheKey, keyOf } from '../cache/policy/key.ts'
 import type { Exclusion } from '../cache/policy/reasons.ts'
-import { passReason, suits } from '../cache/policy/reuse.ts'
+import { suits } from '../cache/policy/reuse.ts'
 import { type Context, routeOf } from './context.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import type { Route } from './route.ts'
@@ -32,7 +32,7 @@ export async function inspect(context: Context, request: ProxyRequest): Promise<
   if (exclusion) return { request, route, exclusion }
   const key = keyOf(request)
   const { variants, unshared } = await cache.inspect(key, request)
-  const selected = passReason(request.incoming) ? undefined : variants.find((entry) => suits(entry, request))
+  const selected = request.passReason ? undefined : variants.find((entry) => suits(entry, request))
   const bodyless = selected !== undefined && !(await cache.hasBody(selected))
   return { request, route, key, variants, selected, bodyless, unshared, tagHeaders: context.purgeRules.tagHeaders }
 }

@@ -1,9 +1,9 @@
-import type { Attempt, Fill, FillOrder, FillResult, Lookup, Miss } from '../cache/cache.ts'
+import type { Attempt, Fill, FillOrder, FillResult, Miss } from '../cache/cache.ts'
 import { isServerFailure } from '../cache/policy/admission.ts'
 import { sharedHead } from '../cache/policy/description.ts'
 import { ttlOf } from '../cache/policy/freshness.ts'
 import type { CacheKey } from '../cache/policy/key.ts'
-import type { Forward } from '../cache/policy/reasons.ts'
+import type { Forward, Reason } from '../cache/policy/reasons.ts'
 import { coversFailure, isNeverFresh, isPrivate, servesWaiter } from '../cache/policy/reuse.ts'
 import { userOf } from '../cache/policy/sharing.ts'
 import { matches } from '../cache/policy/vary.ts'
@@ -56,12 +56,13 @@ export async function fill(
   return next(attempt, mayShare || fill.isWithdrawn ? {} : { sharesWith: 'nobody' })
 }
 
-/** For a key that was uncacheable: the request keeps its conditions and range, and the answer gets another chance. */
+/** For a key that was uncacheable, or a signed request: it keeps its conditions and range, and the answer may still be stored. */
 export async function fetchAsAsked(
   context: Context,
   transaction: Transaction,
   key: CacheKey,
-  { reason, forward: why, attempt }: Extract<Lookup, { kind: 'pass' }>,
+  { forward: why, attempt }: Pick<Miss, 'forward' | 'attempt'>,
+  reason: Reason,
 ): Promise<undefined> {
   const { cache, delivery } = context
   const { request, reply } = transaction

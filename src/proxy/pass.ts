@@ -84,8 +84,8 @@ async function storeAsGet(
 ): Promise<boolean> {
   const { request } = transaction
   const { route, target, fields } = request
-  if (!route.cache || !standsForGet(request.method, request, response) || request.prepareForCache(route.cache))
-    return false
+  if (!route.cache || request.pin || !standsForGet(request.method, request, response)) return false
+  if (request.prepareForCache(route.cache)) return false
   // The upstream saw the query and cookies that a cacheable request goes without, and may have acted on them.
   if (request.target !== target || request.fields.get('cookie') !== fields.get('cookie')) return false
   // Another write while this one was under way may have been the later of the two.

@@ -1,11 +1,14 @@
 import { cacheableTarget, nameOf, parametersOf } from '../cache/policy/key.ts'
-import type { Exclusion } from '../cache/policy/reasons.ts'
+import type { Exclusion, PassReason } from '../cache/policy/reasons.ts'
 import type { CacheRequest } from '../cache/policy/request.ts'
+import { passReason } from '../cache/policy/reuse.ts'
 import type { CacheSettings, RequestInfo } from '../config/settings.ts'
 import type { Fields } from '../http/fields.ts'
 import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
 import { type IncomingRequest, isEventStream, type ResponseHead, type Scheme } from '../http/message.ts'
+import { signedParts } from '../http/signature.ts'
 import { resolveDotSegments, splitTarget, urlOf } from '../http/url.ts'
+import type { Pin } from '../upstream/pins.ts'
 import type { Upstream } from '../upstream/upstream.ts'
 import type { AddressList } from './address-list.ts'
 import { addressChain, claimsOf, clientAddress, isForwardingField } from './forwarded.ts'
@@ -37,6 +40,8 @@ export class ProxyRequest implements CacheRequest {
   /** Set by `follow`, before anything is looked up or forwarded. */
   route: Route
   upstream!: Upstream
+  /** Set if the client has authenticated its connection to the upstream. */
+  pin: Pin | undefined
   /** Set by `prepareForCache`. */
   settings!: CacheSettings
   /** The milliseconds that upstreams have spent on it. */
@@ -80,10 +85,16 @@ export class ProxyRequest implements CacheRequest {
 
   follow(route: Route, upstream: Upstream): void {
     this.upstream = upstream
+    this.pin = upstream?.pins.find(this)
     this.route = route
     this.#rules = route.requestRules
     this.#forwarded = undefined
     if (route.partition !== '') this.partition = route.partition + this.partition
+  }
+
+  /** Why the cache can have no part in it, whatever the settings. */
+  get passReason(): PassReason | undefined {
+    return passReason(this.incoming) ?? (this.pin && 'connection-auth')
   }
 
   mayBuffer({ fields }: ResponseHead): boolean {
@@ -99,8 +110,10 @@ export class ProxyRequest implements CacheRequest {
     for (const name of settings.bypassHeaders) if (this.fields.has(name)) return 'bypass-header'
     const fields = cookies ? cookies.apply(this.fields) : this.fields
     if (!fields) return 'bypass-cookie'
+    const target = cacheableTarget(this.target, settings)
+    if ((target !== this.target || fields !== this.fields) && this.#breaksSignature(target, fields)) return 'signed'
     this.settings = settings
-    this.target = cacheableTarget(this.target, settings)
+    this.target = target
     this.fields = fields
     this.#forwarded = undefined
     return undefined
@@ -153,6 +166,13 @@ export class ProxyRequest implements CacheRequest {
       headers,
       client,
     }
+  }
+
+  /** A signature that is itself among the ignored parameters is not meant to reach the upstream. */
+  #breaksSignature(target: string, fields: Fields): boolean {
+    const signed = signedParts(target, fields)
+    if (signed === 'nothing') return false
+    return target !== this.target || (signed === 'fields too' && fields.get('cookie') !== this.fields.get('cookie'))
   }
 
   #forward(): Fields {

@@ -184,7 +184,8 @@ export class Http1Connection implements Connection, ReplyChannel {
     if (length !== 0) this.#upload = this.#beginUpload(length, mustInvite ? reply : undefined)
     const { host = localHost(this.#socket, scheme), target } = place
     const body = this.#upload?.body
-    handler.handle({ method, target, version, scheme, host, fields, peer: this.#peer, body, length }, reply)
+    const [peer, connection] = [this.#peer, this.#socket]
+    handler.handle({ method, target, version, scheme, host, fields, peer, connection, body, length }, reply)
   }
 
   #beginReply(method: string, version: '1.0' | '1.1'): Http1Reply {

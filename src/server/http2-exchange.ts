@@ -40,8 +40,9 @@ export class Http2Exchange {
       const length = this.#stream.endAfterHeaders ? 0 : declaredLength(fields, limits.maxBodySize)
       const mustInvite = expectsContinue(head)
       const body = length === 0 ? undefined : this.#receiveBody(mustInvite)
+      const connection = this.#stream.session
       handler.handle(
-        { method, target, version: '2', scheme: 'https', host: host as string, fields, peer, body, length },
+        { method, target, version: '2', scheme: 'https', host: host as string, fields, peer, connection, body, length },
         this.reply,
       )
     } catch (error) {

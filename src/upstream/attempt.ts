@@ -83,7 +83,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
   }
 
   onHeaders(status: number, rawFields: Buffer[], resume: () => void, statusText: string): boolean {
-    if (status < 100 || status === 101) throw new Failure('upstream-invalid', `status ${status}`)
+    if (status === 101) throw new Failure('upstream-invalid', `status ${status}`)
     const received = decodeFields(rawFields)
     const head = publicHead(status, statusText, received, this.#server, this.#request, this.#now())
     if (status < 200) {
@@ -97,8 +97,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     this.#progress = 'streaming'
     this.#mayBeQuiet = isEventStream(head.fields.get('content-type'))
     this.#left = head.length ?? this.#left
-    this.#endsWithClose =
-      head.length === undefined && !received.get('transfer-encoding')?.toLowerCase().endsWith('chunked')
+    this.#endsWithClose = head.length === undefined && !received.has('transfer-encoding')
     // The head is the whole answer, though undici raises a length mismatch if a 204 or 304 has a Content-Length.
     if (!statusAllowsBody(status) || this.#request.method === 'HEAD') body.end()
     const length = statusAllowsBody(status) ? head.length : 0

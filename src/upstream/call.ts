@@ -4,6 +4,7 @@ import { isIdempotent } from '../http/message.ts'
 import { Attempt, type AttemptListener } from './attempt.ts'
 import type { Progress } from './errors.ts'
 import type { Entrant, Gate } from './gate.ts'
+import type { Pin } from './pins.ts'
 import type { OutgoingRequest } from './request.ts'
 import type { UpstreamServer } from './upstream-server.ts'
 
@@ -11,7 +12,7 @@ interface Servers {
   readonly gate: Gate
   readonly watcher: { upstreamCalled(server: string, milliseconds: number, failed: boolean): void }
   now(): number
-  choose(tried: readonly UpstreamServer[]): UpstreamServer | undefined
+  choose(tried: readonly UpstreamServer[], pin?: Pin): UpstreamServer | undefined
 }
 
 /** One request, through the gate and then as many attempts as are safe. undici retries nothing itself. */
@@ -41,7 +42,7 @@ export class Call implements Fetch, Entrant, AttemptListener {
     if (this.#phase === 'over') this.#servers.gate.leave()
     else {
       this.#phase = 'inside'
-      this.#try(this.#servers.choose([]) as UpstreamServer)
+      this.#try(this.#servers.choose([], this.#request.pin) as UpstreamServer)
     }
   }
 

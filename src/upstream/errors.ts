@@ -10,7 +10,6 @@ const BY_CODE: Record<string, FailureKind> = {
   ECONNREFUSED: 'upstream-refused',
   UND_ERR_CONNECT_TIMEOUT: 'upstream-connect-timeout',
   UND_ERR_HEADERS_TIMEOUT: 'upstream-timeout',
-  UND_ERR_HEADERS_OVERFLOW: 'upstream-invalid',
 }
 
 /** Names the kind of an error from undici. */
@@ -25,8 +24,6 @@ export function failureOf(error: Error, progress: Progress): Failure {
     const inHandshake = syscall !== 'connect' && /CERT|TLS|SSL|SIGNATURE|ISSUER|EPROTO/.test(code)
     return new Failure(inHandshake ? 'upstream-tls' : 'upstream-unreachable', message)
   }
-  // Once it has seen a Content-Length, undici reports any parse error as a length mismatch.
-  const badHead = progress === 'answering' && code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH'
-  const invalid = badHead || error.name === 'HTTPParserError' || message === 'bad response' || message === 'bad upgrade'
-  return new Failure(invalid ? 'upstream-invalid' : 'upstream-closed', message)
+  // undici reads only what the repairer has passed, so its parser can complain of little but an early end.
+  return new Failure(message === 'bad upgrade' ? 'upstream-invalid' : 'upstream-closed', message)
 }

@@ -1,6 +1,7 @@
 import type { Body } from '../http/body.ts'
 import type { ResponseHead } from '../http/message.ts'
 import type { Locator } from '../http/url.ts'
+import type { Pin } from './pins.ts'
 
 export interface Payload {
   readonly length: number | undefined
@@ -22,6 +23,8 @@ export interface OutgoingRequest extends Locator {
   readonly payload?: Payload | undefined
   /** Whether to ask for a WebSocket. */
   readonly upgrade?: boolean | undefined
+  /** Keeps the request to connections that serve no other client. */
+  readonly pin?: Pin | undefined
   /** Is charged with the milliseconds that the upstream takes. */
   readonly account?: { backendTime: number }
   onInterim?(head: ResponseHead): void

@@ -1,17 +1,24 @@
+import { INSTRUCTING_FIELDS } from '../http/cache-control.ts'
 import { formatDate } from '../http/date.ts'
-import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
 import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
-import type { ResponseHead } from '../http/message.ts'
+import type { ResponseHead, Scheme } from '../http/message.ts'
 import { asWireText, trimmed } from '../http/text.ts'
-import { type Locator, parseAbsolute } from '../http/url.ts'
+import { hostnameOf, type Locator, parseAbsolute } from '../http/url.ts'
 
 /** Where an upstream server believes it lives. */
 export interface Base {
+  readonly scheme: Scheme
   readonly host: string
   /** Put before every target; empty, or a path without a final slash. */
   readonly prefix: string
 }
+
+/** Connection may not name these (RFC 9110 §7.6.1), and without them a response could reach the wrong people. */
+const LIMITS_SHARING: ReadonlySet<string> = new Set([...INSTRUCTING_FIELDS, 'set-cookie'])
+
+/** `5; url=/next`, in the spellings that browsers take. */
+const REFRESH = /^([\d.]+[ \t;,]+(?:url[ \t]*=[ \t]*)?['"]?)([^'"]+)/i
 
 export function decodeFields(raw: readonly Buffer[]): Fields {
   return Fields.of(raw.map((bytes) => trimmed(bytes.toString('latin1'))))
@@ -26,13 +33,10 @@ export function publicHead(
   url: Locator,
   now: number,
 ): ResponseHead {
-  // undici removes chunked only, and the client would take what is left for the content itself.
-  if (/gzip|deflate|compress|\b(?:br|zstd)\b/i.test(received.get('transfer-encoding') ?? '')) {
-    throw new Failure('upstream-invalid', 'a transfer coding that was not asked for')
-  }
   const length = received.get('content-length')
-  const fields = withoutConnectionOptions(received).map((name, value) => {
+  const fields = withoutConnectionOptions(received, LIMITS_SHARING).map((name, value) => {
     if (HOP_BY_HOP.has(name) || name === 'content-length') return undefined
+    if (name === 'refresh') return value.replace(REFRESH, (_, start, to) => start + publicReference(to, base, url))
     return name === 'location' || name === 'content-location' ? publicReference(value, base, url) : value
   })
   return {
@@ -56,13 +60,22 @@ function publicReference(reference: string, base: Base, url: Locator): string {
     return target === undefined || /^\/[/\\]/.test(target) ? reference : target
   }
   const named = parseAbsolute(reference.startsWith('//') ? `http:${reference}` : reference)
-  if (!named || (named.host !== base.host && named.host !== url.host)) return reference
+  if (!named || (named.host !== url.host && !namesServer(named, base))) return reference
   const fragment = reference.includes('#') ? reference.slice(reference.indexOf('#')) : ''
   const target = unprefixed(named.target, base.prefix)
   // A redirect from http to https on the public host must keep its scheme, or it would never end.
   if (named.host === url.host)
     return base.prefix && target ? `${named.scheme}://${url.host}${target}${fragment}` : reference
-  return `${url.scheme}://${url.host}${target ?? named.target}${fragment}`
+  const to = target ?? named.target
+  // So must one on the upstream's name. From an https upstream it is just how the server spells its URL, unless it leads back.
+  const demandsTls = named.scheme === 'https' && (base.scheme === 'http' || to === url.target)
+  return `${demandsTls ? 'https' : url.scheme}://${url.host}${to}${fragment}`
+}
+
+/** A server that sends its clients to https may drop its port, or spell out the default one. */
+function namesServer({ scheme, host }: Locator, base: Base): boolean {
+  if (host === base.host) return true
+  return scheme === 'https' && base.scheme === 'http' && (host === hostnameOf(base.host) || host === `${base.host}:80`)
 }
 
 function unprefixed(target: string, prefix: string): string | undefined {

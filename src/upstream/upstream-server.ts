@@ -2,13 +2,19 @@ import { isIP, type Socket } from 'node:net'
 import type { buildConnector, Dispatcher, Pool } from 'undici'
 import type { UpstreamSettings } from '../config/settings.ts'
 import { chunksOf } from '../http/body.ts'
+import type { Scheme } from '../http/message.ts'
 import type { Health } from './health.ts'
 import { NameWatch } from './name-watch.ts'
+import type { Pin } from './pins.ts'
+import type { OnRepair } from './repair/head.ts'
+import { MAX_HEAD_SIZE } from './repair/repairer.ts'
+import { repairResponses } from './repair/socket.ts'
 import type { OutgoingRequest } from './request.ts'
 import type { Base } from './response-head.ts'
 import { undici } from './undici.ts'
 
-const MAX_HEAD_SIZE = 128 * 1024
+/** A client has to authenticate again on a new connection, so one of its own is kept for longer than undici's 4 s. */
+const PINNED_IDLE_TIME = 60_000
 
 /** One address of an upstream, and the pooled connections to it. */
 export class UpstreamServer implements Base {
@@ -16,6 +22,7 @@ export class UpstreamServer implements Base {
   readonly name: string
   readonly host: string
   readonly prefix: string
+  readonly scheme: Scheme
   readonly settings: UpstreamSettings
   readonly health: Health
   /** Requests whose response has not ended. */
@@ -25,16 +32,18 @@ export class UpstreamServer implements Base {
   readonly #origin: string
   readonly #connect: buildConnector.connector
   readonly #nameWatch: NameWatch | undefined
-  /** The last one takes new requests. Those before it lead to addresses that the name no longer has. */
+  /** All that are open. Some only finish their requests, on addresses that the name no longer has. */
   readonly #pools = new Set<Pool>()
+  readonly #pinned = new Map<Pin, Pool>()
   #pool: Pool
 
-  constructor(url: URL, settings: UpstreamSettings, health: Health, now: () => number) {
+  constructor(url: URL, settings: UpstreamSettings, health: Health, now: () => number, onRepair: OnRepair) {
     const socketPath = url.protocol === 'unix:' ? decodeURIComponent(url.pathname) : undefined
     const hostname = socketPath || isIP(url.hostname.replace(/[[\]]/g, '')) ? undefined : url.hostname
     this.name = url.href
     this.host = socketPath ? 'localhost' : url.host
     this.prefix = socketPath ? '' : url.pathname.replace(/\/+$/, '')
+    this.scheme = url.protocol === 'https:' ? 'https' : 'http'
     this.settings = settings
     this.health = health
     this.#origin = socketPath ? 'http://localhost' : url.origin
@@ -49,7 +58,11 @@ export class UpstreamServer implements Base {
     const servername = settings.tls?.servername ?? hostname
     this.#connect = (options, callback) =>
       connect({ ...options, servername }, (...outcome) => {
-        if (outcome[1]) this.#watchForReset(outcome[1])
+        const [, socket] = outcome
+        if (socket) {
+          this.#watchForReset(socket)
+          repairResponses(socket, onRepair)
+        }
         callback(...outcome)
       })
     this.#pool = this.#newPool()
@@ -60,7 +73,7 @@ export class UpstreamServer implements Base {
   }
 
   dispatch(
-    { method, target, host, hostField, fields, payload, upgrade }: OutgoingRequest,
+    { method, target, host, hostField, fields, payload, upgrade, pin }: OutgoingRequest,
     handler: Dispatcher.DispatchHandler,
   ): void {
     const headers = ['Host', hostField ?? this.hostFor(host), ...fields]
@@ -75,23 +88,46 @@ export class UpstreamServer implements Base {
       upgrade: upgrade ? 'websocket' : null,
       // Any constant: when it differs from the last request's, undici drops the connection.
       servername: this.host,
+      // undici closes the connection after a HEAD, and is left to: a stray body would pass for the next response.
+      // On a client's own connection that would harm nobody else, and closing would undo the authentication.
+      reset: pin && !upgrade ? false : undefined,
     }
     this.#nameWatch?.recheck()
-    // undici closes the connection after a HEAD, and is left to: a stray body would pass for the next response.
-    this.#pool.dispatch(options, handler)
+    const pool = pin ? this.#poolFor(pin) : this.#pool
+    pool.dispatch(options, handler)
+  }
+
+  /** Whether this client has connections of its own here. */
+  holds(pin: Pin): boolean {
+    return this.#pinned.has(pin)
   }
 
   async close(): Promise<void> {
     await Promise.all(Array.from(this.#pools, (pool) => pool.destroy()))
   }
 
-  #newPool(): Pool {
+  /** Requests that follow each other get the same connection from it. */
+  #poolFor(pin: Pin): Pool {
+    const known = this.#pinned.get(pin)
+    if (known) return known
+    const pool = this.#newPool(PINNED_IDLE_TIME)
+    this.#pinned.set(pin, pool)
+    void pin.ended.then(() => {
+      this.#pinned.delete(pin)
+      this.#retire(pool)
+    })
+    return pool
+  }
+
+  #newPool(keepAliveTimeout?: number): Pool {
     const { responseTimeout } = this.settings
     // The body's timeout is the attempt's own, because only the response's head tells whether it applies.
     const pool = new undici.Pool(this.#origin, {
       headersTimeout: responseTimeout,
       bodyTimeout: 0,
-      maxHeaderSize: MAX_HEAD_SIZE,
+      keepAliveTimeout,
+      // The repairer keeps to the limit, and says so more clearly.
+      maxHeaderSize: 2 * MAX_HEAD_SIZE,
       connect: this.#connect,
     })
     this.#pools.add(pool)
@@ -99,11 +135,15 @@ export class UpstreamServer implements Base {
   }
 
   #replacePool(): void {
-    const old = this.#pool
-    if (old.destroyed) return
+    if (this.#pool.destroyed) return
+    this.#retire(this.#pool)
     this.#pool = this.#newPool()
-    const forget = (): void => void this.#pools.delete(old)
-    old.close().then(forget, forget)
+  }
+
+  /** Closes it once its requests are done. */
+  #retire(pool: Pool): void {
+    const forget = (): void => void this.#pools.delete(pool)
+    pool.close().then(forget, forget)
   }
 
   /** undici takes a reset for the orderly end of a body that the close delimits, so the reset is noted just before. */

@@ -4,6 +4,7 @@ import { Call } from './call.ts'
 import { Gate } from './gate.ts'
 import { Health } from './health.ts'
 import { startHealthCheck } from './health-check.ts'
+import { type Pin, Pins } from './pins.ts'
 import type { OutgoingRequest } from './request.ts'
 import { UpstreamServer } from './upstream-server.ts'
 
@@ -12,6 +13,8 @@ export interface UpstreamWatcher {
   healthChanged(server: string, trouble: string | undefined): void
   /** Once for each attempt, with the time to the response's head or the failure. A 5xx counts as failed. */
   upstreamCalled(server: string, milliseconds: number, failed: boolean): void
+  /** Once for each server, with what was wrong with the first response that had to be repaired. */
+  responseRepaired(server: string, fault: string): void
 }
 
 export interface ServerState {
@@ -23,6 +26,7 @@ export interface ServerState {
 /** A backend: one or more servers, behind one limit on the requests that await an answer. */
 export class Upstream {
   readonly gate: Gate
+  readonly pins = new Pins()
   readonly now: () => number
   readonly watcher: UpstreamWatcher
   readonly #servers: readonly UpstreamServer[]
@@ -37,7 +41,11 @@ export class Upstream {
     this.gate = new Gate(maxConcurrent, queueTimeout)
     this.#servers = servers.map((url) => {
       const health = new Health(now, (trouble) => this.#closed || watcher.healthChanged(url.href, trouble))
-      return new UpstreamServer(url, settings, health, now)
+      let told = false
+      return new UpstreamServer(url, settings, health, now, (fault) => {
+        if (!told) watcher.responseRepaired(url.href, fault)
+        told = true
+      })
     })
     this.#stopChecks = healthCheck ? this.#servers.map((server) => startHealthCheck(server, healthCheck)) : []
   }
@@ -46,9 +54,14 @@ export class Upstream {
     return new Call(this, request)
   }
 
-  /** The least busy server that is in service and not among `tried`. If none is in service, a request may as well try. */
-  choose(tried: readonly UpstreamServer[]): UpstreamServer | undefined {
+  /**
+   * The least busy server that is in service and not among `tried`. If none is in service, a request may as well try.
+   * A pinned client stays with the server that knows it.
+   */
+  choose(tried: readonly UpstreamServer[], pin?: Pin): UpstreamServer | undefined {
     const servers = this.#servers
+    const own = pin && servers.find((server) => server.holds(pin) && server.health.available && !tried.includes(server))
+    if (own) return own
     let best: UpstreamServer | undefined
     let bestCost = Number.POSITIVE_INFINITY
     // Starting one further each time shares out the ties.

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { instructionsOf } from '../../cache/policy/freshness.ts'
+import { instructionsOf } from '../../cache/policy/instructions.ts'
 import { parametersOf } from '../../cache/policy/key.ts'
 import { varyNames } from '../../cache/policy/vary.ts'
 import type { Fields } from '../../http/fields.ts'

@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
-import { instructionsOf, lifetimeOf } from '../../cache/policy/freshness.ts'
+import { lifetimeOf } from '../../cache/policy/freshness.ts'
+import { instructionsOf } from '../../cache/policy/instructions.ts'
 import { nameOf, parametersOf } from '../../cache/policy/key.ts'
 import { varyNames } from '../../cache/policy/vary.ts'
 import type { Fields } from '../../http/fields.ts'

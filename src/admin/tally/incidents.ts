@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache'
+import { malformedFields } from '../../cache/policy/instructions.ts'
 import { isPrivate } from '../../cache/policy/reuse.ts'
 import type { Fields } from '../../http/fields.ts'
 import { detached } from '../../http/text.ts'
@@ -14,6 +15,8 @@ export interface Noted {
   readonly private: boolean
   /** Lines, as `cachingHeaders` gives them. */
   readonly headers: string
+  /** Lines, as `malformedHeaders` gives them. */
+  readonly malformed: string
   /** On the proxy's clock. */
   at: number
 }
@@ -38,7 +41,7 @@ const SAME_FOR = 10_000
 export class Incidents {
   readonly #byUrl = new LRUCache<string, Noted & { readonly readAt: number }>({
     maxSize: MAX_SIZE,
-    sizeCalculation: ({ headers }, url) => url.length + headers.length + OVERHEAD,
+    sizeCalculation: ({ headers, malformed }, url) => url.length + headers.length + malformed.length + OVERHEAD,
   })
 
   note(url: string, { request, reason, status, responseFields }: RequestRecord, at: number): void {
@@ -57,7 +60,9 @@ export class Incidents {
       return
     }
     const headers = responseFields ? detached(cachingHeaders(responseFields).join('\n')) : ''
-    const noted = { reason, method: method && detached(method), status, private: personal, headers, at, readAt: at }
+    const malformed = responseFields ? detached(malformedHeaders(responseFields).join('\n')) : ''
+    const verb = method && detached(method)
+    const noted = { reason, method: verb, status, private: personal, headers, malformed, at, readAt: at }
     this.#byUrl.set(old ? url : detached(url), noted)
   }
 
@@ -70,7 +75,8 @@ function isRead(method: string | null): boolean {
   return method === 'GET' || method === 'HEAD'
 }
 
-const TELLING = /^(?:(?:cdn-)?cache-control|expires|vary|etag|last-modified|content-encoding|set-cookie)$/i
+const TELLING =
+  /^(?:(?:cdn-)?cache-control|surrogate-control|(?:x-accel-)?expires|vary|etag|last-modified|content-encoding|set-cookie)$/i
 const MOST_LINES = 12
 
 /** The fields that bear on caching, each as `Name: value`, and of a cookie only the name. */
@@ -83,4 +89,12 @@ export function cachingHeaders({ list }: Fields): string[] {
     lines.push(`${name}: ${shown}`.slice(0, LONGEST_LINE))
   }
   return lines
+}
+
+/** The fields that instruct a cache and cannot be read, each as `Name: value`. */
+export function malformedHeaders(fields: Fields): string[] {
+  return malformedFields(fields).map((name) => {
+    const spelling = fields.list[2 * fields.names.indexOf(name)]
+    return `${spelling}: ${fields.get(name)}`.slice(0, LONGEST_LINE)
+  })
 }

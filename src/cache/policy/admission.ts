@@ -3,21 +3,13 @@ import { type Directives, parseSeconds } from '../../http/cache-control.ts'
 import { validatorsOf } from '../../http/conditional.ts'
 import { isEventStream, type ResponseHead } from '../../http/message.ts'
 import { redirectTarget } from '../../http/redirect.ts'
-import {
-  type Instructions,
-  instructionsOf,
-  type Lifetime,
-  lifetimeOf,
-  mayGuessLifetime,
-  statusLifetime,
-  type Timing,
-  withoutIgnored,
-} from './freshness.ts'
+import { type Lifetime, lifetimeOf, mayGuessLifetime, statusLifetime, type Timing } from './freshness.ts'
+import { type Instructions, instructionsOf, withoutIgnored } from './instructions.ts'
 import { cacheableTarget } from './key.ts'
 import type { BypassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'
 import { forbidsStoring, isPrivate } from './reuse.ts'
-import { varyNames } from './vary.ts'
+import { isReadableVary, varyNames } from './vary.ts'
 
 export type Admission = { store: true; lifetime: Lifetime } | { store: false; reason: BypassReason }
 
@@ -65,6 +57,7 @@ function prohibitionOf(
   if (forbidsStoring(request)) return 'request-no-store'
   if (isEventStream(fields.get('content-type'))) return 'event-stream'
   if (request.settings.setCookie === 'bypass' && fields.has('set-cookie')) return 'set-cookie'
+  if (!isReadableVary(fields.get('vary'))) return 'vary-malformed'
   return varyNames(fields).includes('*') ? 'vary-star' : undefined
 }
 
@@ -84,14 +77,17 @@ function privacyOf(
   instructions: Instructions,
   { guessed }: Lifetime,
 ): BypassReason | undefined {
-  const { directives } = instructions
+  const { directives, limits } = instructions
   // Sharing may have been allowed only because the upstream was to be asked each time, which a guess would undo.
   const mustAsk =
-    directives.get('no-cache') === true || parseSeconds(directives.get('s-maxage') ?? directives.get('max-age')) === 0
+    directives.get('no-cache') === true ||
+    parseSeconds(directives.get('s-maxage') ?? directives.get('max-age')) === 0 ||
+    limits.lifetime === 0
   const trusted = !guessed || (!mustAsk && statusLifetime(response.status, request.settings) === undefined)
   // RFC 9111 §3.5: only the upstream can declare an authorised response shareable.
   const despiteAuthorization =
-    (trusted && (isPublic(directives) || directives.has('s-maxage'))) || (!guessed && directives.has('must-revalidate'))
+    (trusted && (isPublic(instructions) || statesSharedLifetime(directives))) ||
+    (!guessed && directives.has('must-revalidate'))
   if (request.carries('authorization') && !despiteAuthorization) return 'authorization'
   if (trusted && isForEveryone(instructions)) return undefined
   // A guessed lifetime is never served to a private request, so varying on its field would store it for nobody.
@@ -101,7 +97,10 @@ function privacyOf(
 
 /** Whether a response to this request says by itself that others may have it. */
 export function declaresShared(request: CacheRequest, instructions: Instructions): boolean {
-  return isForEveryone(instructions) || (instructions.directives.has('s-maxage') && credentialsOf(request).length === 0)
+  return (
+    isForEveryone(instructions) ||
+    (statesSharedLifetime(instructions.directives) && credentialsOf(request).length === 0)
+  )
 }
 
 /** The request's private fields, apart from Authorization, which has rules of its own. */
@@ -110,16 +109,20 @@ function credentialsOf(request: CacheRequest): string[] {
 }
 
 /** `s-maxage` is not enough: Next.js sends it with every static page, also with one that is behind a login. */
-export function isForEveryone({ directives, targeted }: Instructions): boolean {
-  return targeted || isPublic(directives)
+export function isForEveryone(instructions: Instructions): boolean {
+  return instructions.targeted || isPublic(instructions)
 }
 
-function isPublic(directives: Directives): boolean {
+function statesSharedLifetime(directives: Directives): boolean {
+  return parseSeconds(directives.get('s-maxage')) !== undefined
+}
+
+function isPublic({ directives, limits }: Instructions): boolean {
   // Express sends `public, max-age=0` with every file unasked, also with one user's. Nothing is lost by distrusting it.
   const isBoilerplate =
-    parseSeconds(directives.get('max-age')) === 0 &&
+    ((directives.has('max-age') && !parseSeconds(directives.get('max-age'))) || limits.lifetime === 0) &&
     !directives.has('stale-while-revalidate') &&
-    !directives.has('s-maxage')
+    !statesSharedLifetime(directives)
   return directives.has('public') && !isBoilerplate
 }
 

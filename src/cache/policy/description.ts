@@ -1,9 +1,11 @@
 import type { CacheSettings } from '../../config/settings.ts'
+import { INSTRUCTING_FIELDS } from '../../http/cache-control.ts'
 import { etagsMatch, validatorsOf } from '../../http/conditional.ts'
 import { Fields, tokens } from '../../http/fields.ts'
 import type { ResponseHead } from '../../http/message.ts'
 import { detached } from '../../http/text.ts'
-import { ageOf, capped, instructionsOf, type Lifetime, type Timing, usefulUntil } from './freshness.ts'
+import { ageOf, capped, type Lifetime, type Timing, usefulUntil } from './freshness.ts'
+import { instructionsOf } from './instructions.ts'
 import type { CacheRequest } from './request.ts'
 import { type Labels, labelsOf, TAG_FIELDS } from './tags.ts'
 import { type Variant, variantOf } from './vary.ts'
@@ -65,7 +67,7 @@ export function sharedHead(response: Description, length: number | undefined, no
 // RFC 9111 §3.2: the stored bytes depend on these, so a 304 cannot change them.
 const TIED_TO_THE_BODY = new Set(['content-encoding', 'content-range', 'content-digest', 'content-md5', 'etag'])
 
-const ABOUT_CACHING = new Set(['age', 'cache-control', 'cdn-cache-control', 'date', 'expires', 'last-modified', 'vary'])
+const ABOUT_CACHING = new Set<string>([...INSTRUCTING_FIELDS, 'age', 'date', 'last-modified'])
 
 export function cachingFields(fields: Fields): Fields {
   return fields.map((name, value) => (ABOUT_CACHING.has(name) ? value : undefined))
@@ -75,9 +77,15 @@ export function cachingFields(fields: Fields): Fields {
 export function freshened(stored: Description, size: number, notModified: Fields): ResponseHead | undefined {
   const old = Fields.fromText(stored.fieldText)
   const [oldTag, newTag] = [old.get('etag'), notModified.get('etag')]
-  if (oldTag !== undefined && newTag !== undefined && !etagsMatch(oldTag, newTag)) return undefined
+  if (oldTag !== undefined && newTag !== undefined && !etagsMatch(withoutCoding(oldTag), withoutCoding(newTag)))
+    return undefined
   const update = notModified.without(TIED_TO_THE_BODY)
   const kept = old.map((name, value) => (update.has(name) ? undefined : value))
   const { status, statusText } = stored
   return { status, statusText, fields: kept.with(...update.list), length: size }
+}
+
+/** Apache, Jetty and others mark the tag of a compressed body, as in `"abc-gzip"`, and leave the mark out of a 304. */
+function withoutCoding(etag: string): string {
+  return etag.replace(/(?:--|[-+;:._])(?:gzip|gz|deflate|df|br|zstd)(?="?$)/i, '')
 }

@@ -1,8 +1,9 @@
 import type { CacheSettings } from '../../config/settings.ts'
-import { type Directives, parseCacheControl, parseSeconds, parseTargetedControl } from '../../http/cache-control.ts'
+import { parseSeconds } from '../../http/cache-control.ts'
 import { parseDate } from '../../http/date.ts'
 import { type Fields, members } from '../../http/fields.ts'
 import type { ResponseHead } from '../../http/message.ts'
+import { type Instructions, instructionsOf } from './instructions.ts'
 
 /** Times are milliseconds since the epoch, and windows are milliseconds. */
 export interface Lifetime {
@@ -22,32 +23,8 @@ export interface Timing {
   readonly received: number
 }
 
-/** The caching instructions that apply to Larder. */
-export interface Instructions {
-  readonly directives: Directives
-  /** True if they come from CDN-Cache-Control, which also sets Expires aside (RFC 9213 §2.1). */
-  readonly targeted: boolean
-  /** True if `ignoreDirectives` has taken any away. */
-  readonly overruled?: boolean
-}
-
 // RFC 9110 §15.1, less 206.
 const HEURISTICALLY_CACHEABLE = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501])
-
-export function instructionsOf(fields: Fields): Instructions {
-  const targeted = parseTargetedControl(fields.get('cdn-cache-control'))
-  return { directives: targeted ?? parseCacheControl(fields.get('cache-control')), targeted: targeted !== undefined }
-}
-
-/** Applies `ignoreDirectives`. A `no-cache` that lists fields forbids no reuse, and stays. */
-export function withoutIgnored(instructions: Instructions, { ignoreDirectives }: CacheSettings): Instructions {
-  const ignored = ignoreDirectives.filter((name) =>
-    name === 'no-cache' ? instructions.directives.get(name) === true : instructions.directives.has(name),
-  )
-  if (ignored.length === 0) return instructions
-  const directives = new Map([...instructions.directives].filter(([name]) => !ignored.includes(name)))
-  return { ...instructions, directives, overruled: true }
-}
 
 export function statusLifetime(status: number, { statusTtl }: CacheSettings): number | undefined {
   return statusTtl?.[status] ?? statusTtl?.[`${Math.floor(status / 100)}xx`]
@@ -64,10 +41,10 @@ export function lifetimeOf(
   timing: Timing,
   settings: CacheSettings,
 ): Lifetime | undefined {
-  const { directives } = instructions
+  const { directives, limits } = instructions
   const { received } = timing
   const date = parseDate(fields.get('date'), received) ?? received
-  const born = received - initialAge(fields, date, timing)
+  const born = received - initialAge(fields, timing)
   const explicit = explicitLifetime(fields, instructions, date, received)
   const byStatus = statusLifetime(status, settings)
   const mayGuess = mayGuessLifetime(status, instructions) || Boolean(byStatus)
@@ -86,12 +63,15 @@ export function lifetimeOf(
     if (heuristic <= 0) return undefined
     expires = born + heuristic
   }
+  if (settings.ttl === undefined) expires = Math.min(expires, born + limits.lifetime, limits.until)
 
   // RFC 9111 §4.2.4, §5.2.2.10: s-maxage implies proxy-revalidate, unless the response itself opens a window.
   const noCache = directives.get('no-cache') === true
   const neverStale = noCache || directives.has('must-revalidate') || directives.has('proxy-revalidate')
-  const window = (name: string): number | undefined =>
-    neverStale ? 0 : (parseSeconds(directives.get(name)) ?? (directives.has('s-maxage') ? 0 : undefined))
+  const window = (name: string): number | undefined => {
+    if (neverStale || limits.closed.includes(name)) return 0
+    return parseSeconds(directives.get(name)) ?? (directives.has(name) || directives.has('s-maxage') ? 0 : undefined)
+  }
   const lifetime = {
     born,
     expires,
@@ -133,12 +113,10 @@ function explicitLifetime(
   return Math.max((parseDate(expires, now) ?? date) - date, 0)
 }
 
-/** RFC 9111 §4.2.3 */
-function initialAge(fields: Fields, date: number, { requested, received }: Timing): number {
-  // Date counts whole seconds, so the part of a second is no sign of age.
-  const apparent = Math.floor((received - date) / 1000) * 1000
+/** RFC 9111 §4.2.3 allows going by Age alone. An old Date more often means a slow clock than an old response. */
+function initialAge(fields: Fields, { requested, received }: Timing): number {
   const declared = parseSeconds(members(fields.get('age'))[0]) ?? 0
-  return Math.max(apparent, declared + (received - requested), 0)
+  return Math.max(declared + (received - requested), 0)
 }
 
 /** In whole seconds. */

@@ -3,12 +3,12 @@ import type { FailureKind } from '../../http/failure.ts'
 /** Why a request went to the upstream, in the words of RFC 9211 §2.2. */
 export type Forward = 'uri-miss' | 'vary-miss' | 'stale' | 'request' | 'method' | 'bypass'
 
-/** Which of `bypassCookies`, `bypassHeaders` and `bypassUrls` has sent a request past the cache. */
-export type Exclusion = 'bypass-cookie' | 'bypass-header' | 'bypass-url'
+/** What has sent a request past the cache: one of the three settings, or a signature that caching would break. */
+export type Exclusion = 'bypass-cookie' | 'bypass-header' | 'bypass-url' | 'signed'
 
 /** Why the cache had no part in a request. */
 export type PassReason =
-  Exclusion | 'method' | 'cache-off' | 'request-body' | 'upgrade' | 'event-stream' | 'precondition'
+  Exclusion | 'method' | 'cache-off' | 'request-body' | 'upgrade' | 'event-stream' | 'precondition' | 'connection-auth'
 
 /** Why a response was not stored. */
 export const BYPASS_REASONS = [
@@ -22,6 +22,7 @@ export const BYPASS_REASONS = [
   'private-request',
   'set-cookie',
   'vary-star',
+  'vary-malformed',
   'event-stream',
   'no-lifetime',
   'expired',

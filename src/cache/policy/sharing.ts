@@ -2,7 +2,7 @@ import { hash } from 'node:crypto'
 import { Fields } from '../../http/fields.ts'
 import { isForEveryone } from './admission.ts'
 import type { Description } from './description.ts'
-import { instructionsOf } from './freshness.ts'
+import { instructionsOf } from './instructions.ts'
 import type { CacheRequest } from './request.ts'
 
 // Whose fetch a request may wait for.

@@ -18,7 +18,14 @@ const INVARIANT: Variant = { selector: [], language: undefined }
 export function varyNames(response: Fields): string[] {
   // Servers often compress without saying that it varies, and not every client can decompress.
   const implied = response.has('content-encoding') ? ['accept-encoding'] : []
-  return [...new Set([...tokens(response.get('vary')), ...implied])].sort()
+  const named = tokens(response.get('vary'))
+  // To a CGI application, `User_Agent` and `User-Agent` are one field.
+  return [...new Set([...named, ...named.map((name) => name.replaceAll('_', '-')), ...implied])].sort()
+}
+
+/** `X-A Accept` may be two names, but `User Agent` is one, so a Vary that is not a list of plain names cannot be repaired. */
+export function isReadableVary(value: string | undefined): boolean {
+  return tokens(value).every((name) => /^(?:[\w.-]+|\*)$/.test(name))
 }
 
 export function variantOf(request: CacheRequest, response: Fields): Variant {

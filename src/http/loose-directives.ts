@@ -1,0 +1,50 @@
+import { isWellFormed, MOST_SECONDS } from './cache-control.ts'
+import { members } from './fields.ts'
+import { memoised } from './memo.ts'
+
+/**
+ * What a text may have meant by the directives that limit a cache, by their proper names. The number is the fewest
+ * milliseconds that it gives for one, or 0 if it gives none.
+ */
+export type Mentions = ReadonlyMap<string, number>
+
+const NAMES = [
+  'private',
+  'no-store',
+  'no-cache',
+  'must-revalidate',
+  'proxy-revalidate',
+  's-maxage',
+  'max-age',
+  'stale-while-revalidate',
+  'stale-if-error',
+]
+const lettersOf = (text: string): string => text.replace(/[^a-z]/g, '')
+const BY_LETTERS = new Map(NAMES.map((name) => [lettersOf(name), name]))
+
+/** With anything or nothing for a hyphen: `maxage`, `s-max-age`, `no_store`. */
+const SPELLINGS = NAMES.map((name) => name.replace('maxage', 'max-age').replaceAll('-', '[^a-z\\d,]{0,3}')).join('|')
+const MENTION = new RegExp(`(?<![a-z])(${SPELLINGS})(?![a-z])[ \\t:="']{0,8}(\\d*)`, 'g')
+
+export const NO_MENTIONS: Mentions = new Map()
+
+/** Wherever they stand, and however they are spelt. */
+export const mentionsIn = memoised((text): Mentions => {
+  const found = new Map<string, number>()
+  for (const [, spelling = '', digits] of text.toLowerCase().matchAll(MENTION)) {
+    const name = BY_LETTERS.get(lettersOf(spelling)) as string
+    const time = Math.min(Number(digits), MOST_SECONDS) * 1000
+    found.set(name, Math.min(time, found.get(name) ?? time))
+  }
+  return found
+})
+
+/** Those that reading a Cache-Control by its grammar may miss: all if it is malformed, and otherwise the misspelt ones. */
+export const doubtsIn = memoised((value): Mentions => {
+  if (!isWellFormed(value)) return mentionsIn(value)
+  const misspelt = members(value.toLowerCase()).filter((member) => {
+    const [name = ''] = member.split('=', 1)
+    return !NAMES.includes(name) && BY_LETTERS.has(lettersOf(name))
+  })
+  return mentionsIn(misspelt.join())
+})
