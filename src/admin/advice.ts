@@ -49,7 +49,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
   'connection-auth': [
     "The client has authenticated its connection with NTLM or Negotiate, so any answer on it may be that user's own.",
-    'None is needed for what is behind a login. Serve public files from a host or upstream that asks for none.',
+    'None is needed for what is behind a login. Route the files that anyone may see to an upstream that asks for none.',
   ],
   signed: [
     'The request has a signature, which may cover its method, range, conditions or parameters, so it was forwarded unchanged.',

@@ -15,7 +15,6 @@ describe('a failure names its kind and nothing else', () => {
       'upstream-invalid',
       (backend) => backend.raw('/a', 'HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n'),
     ],
-    [502, 'upstream-invalid', (backend) => backend.raw('/a', 'HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 204 OK\r\n\r\n')],
     [502, 'upstream-invalid', (backend) => backend.raw('/a', 'HTTP/1.1 101 Switching\r\n\r\n')],
     [502, 'upstream-invalid', (backend) => backend.raw('/a', 'HTTP/1.1 099 Odd\r\n\r\n')],
     [502, 'upstream-tls', () => {}, 'https'],

@@ -14,6 +14,7 @@ const fuzz = (...flags) =>
 test.concurrent.for([
   ['head,chunked', 700],
   ['cache-control,dates,ranges', 1500],
+  ['responses', 700],
   ['records', 250],
 ])('fuzzing %s with %i inputs finds nothing, and gets past the first checks', async ([targets, inputs]) => {
   const { code, output } = await fuzz('--target', targets, '--inputs', String(inputs))

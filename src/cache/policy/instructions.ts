@@ -83,9 +83,9 @@ function limited(instructions: Instructions, mentions: Mentions): Instructions {
   return { ...instructions, directives, limits: { ...limits, lifetime, closed: [...limits.closed, ...closed] } }
 }
 
-/** nginx's X-Accel-Expires is seconds, or `@` and a Unix time. 0 forbids storing. */
+/** nginx's X-Accel-Expires is seconds, or `@` and a Unix time. 0 forbids storing, and `off` says nothing. */
 function withAccel(instructions: Instructions, value: string | undefined): Instructions {
-  if (value === undefined) return instructions
+  if (value === undefined || value === 'off') return instructions
   const time = accelTime(value)
   if (!time) return limited(instructions, new Map([['no-store', 0]]))
   if (!value.startsWith('@')) return limited(instructions, new Map([['max-age', time]]))
@@ -117,7 +117,7 @@ const IS_READABLE: Record<(typeof INSTRUCTING_FIELDS)[number], (value: string) =
   'cdn-cache-control': (value) => readTargeted(value) !== undefined,
   // Its grammar is Cache-Control's, with a semicolon before the name of a device.
   'surrogate-control': (value) => isWellFormed(value.replaceAll(';', ',')),
-  'x-accel-expires': (value) => accelTime(value) !== undefined,
+  'x-accel-expires': (value) => value === 'off' || accelTime(value) !== undefined,
   // `0` and `-1` are the customary ways to say that it has expired.
   expires: (value) => /^(?:0|-1)$/.test(value) || parseDate(value, 0) !== undefined,
   vary: isReadableVary,

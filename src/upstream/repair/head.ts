@@ -69,7 +69,8 @@ export function trailersOf(lines: readonly string[], onRepair: OnRepair): string
 
 const IS_TOKEN = new RegExp(`^${TOKEN}$`)
 /** A name like these may be what keeps a response private, or what says how to read its body. */
-const TOO_WEIGHTY_TO_DROP = /control|expires|vary|cookie|content|encoding/i
+const WEIGHTY = /control|expires|vary|cookie|content|encoding/i
+const INDENTED_NAME = new RegExp(`^[ \\t]+(${TOKEN})[ \\t]*:`)
 
 function fieldsOf(lines: readonly string[], onRepair: OnRepair): Field[] {
   const fields: Field[] = []
@@ -80,6 +81,8 @@ function fieldsOf(lines: readonly string[], onRepair: OnRepair): Field[] {
     if (!/^[ \t]/.test(line)) fields.push(fieldOf(line, onRepair))
     else if (!last) throw invalid('the first field starts with a space')
     else {
+      const name = INDENTED_NAME.exec(line)?.[1] ?? ''
+      if (WEIGHTY.test(name)) throw invalid(`${quoted(name)} may be a field, or a part of the one before`)
       onRepair(`the field ${quoted(last[0])} is folded over several lines`)
       last[1] += ` ${trimmed(line)}`
     }
@@ -94,7 +97,7 @@ function fieldOf(line: string, onRepair: OnRepair): Field {
   const name = trimmed(line, 0, colon)
   if (!IS_TOKEN.test(name)) {
     const fault = `${quoted(name)} is not a valid field name`
-    if (!/^[!-~\x80-\xff]+$/.test(name) || TOO_WEIGHTY_TO_DROP.test(name)) throw invalid(fault)
+    if (!/^[!-~\x80-\xff]+$/.test(name) || WEIGHTY.test(name)) throw invalid(fault)
     onRepair(fault)
   } else if (name.length < colon) onRepair(`the field ${quoted(name)} has a space before its colon`)
   return [name, line.slice(colon + 1)]
