@@ -91,7 +91,7 @@ describe('what has one meaning is repaired', () => {
   })
 
   test('a valid response is not called a repair', async ({ backend, proxy }) => {
-    const hints = 'HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n'
+    const hints = 'HTTP/1.0 103 Early Hints\r\nConnection: close\r\nLink: </a>\r\n\r\n'
     backend.raw('/a', hints + framed('transfer-encoding:Chunked ', '3;a="b c"\r\nabc\r\n00\r\nX-T: 1\r\n\r\n'))
     backend.raw('/b', 'HTTP/1.0 200\r\n\r\nabc')
     for (const path of ['/a', '/b']) expect(await proxy.get(path)).toMatchObject({ body: 'abc', complete: true })

@@ -1,6 +1,7 @@
 import { Failure } from '../../http/failure.ts'
 import { members } from '../../http/fields.ts'
 import { FIELD_LINE, TOKEN } from '../../http/grammar.ts'
+import { HOP_BY_HOP } from '../../http/hop-by-hop.ts'
 import { trimmed } from '../../http/text.ts'
 
 // Reads the head of a response (RFC 9112 §4–§6). What has one meaning is repaired, and what has two is refused.
@@ -52,19 +53,25 @@ export function statusLineOf(line: string, onRepair: OnRepair): StatusLine {
 export function headOf({ text, status }: StatusLine, lines: readonly string[], onRepair: OnRepair): Head {
   const fields = fieldsOf(lines, onRepair)
   const { framing, line } = framingOf(fields, onRepair)
-  return { text: `${text}${textOf(fields, onRepair)}${line}\r\n`, status, framing }
+  if (status >= 200 || status === 101) return { text: `${text}${textOf(fields, onRepair)}${line}\r\n`, status, framing }
+  // llhttp reads no final response after an interim one that is HTTP/1.0, or that says `Connection: close`.
+  const start = text.replace('HTTP/1.0', 'HTTP/1.1')
+  return { text: `${start}${textOf(fields.filter(isEndToEnd), onRepair)}\r\n`, status, framing }
 }
 
 /** The body is whole by now, so trailers that cannot be read are only left out. */
 export function trailersOf(lines: readonly string[], onRepair: OnRepair): string {
   try {
     // llhttp would apply a Connection among them to the connection.
-    const fields = fieldsOf(lines, onRepair).filter(([name]) => !/^(?:(?:proxy-)?connection|upgrade)$/i.test(name))
-    return `${textOf(fields, onRepair)}\r\n`
+    return `${textOf(fieldsOf(lines, onRepair).filter(isEndToEnd), onRepair)}\r\n`
   } catch (error) {
     onRepair(`in the trailers, ${(error as Failure).message}`)
     return '\r\n'
   }
+}
+
+function isEndToEnd([name]: Field): boolean {
+  return !HOP_BY_HOP.has(name.toLowerCase())
 }
 
 const IS_TOKEN = new RegExp(`^${TOKEN}$`)
