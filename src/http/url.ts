@@ -45,6 +45,13 @@ export function splitTarget(target: string): [path: string, search: string] {
   return [path, target.slice(path.length)]
 }
 
+/** What a browser sends for this wire text: no fragment, and an escape for each byte beyond ASCII. */
+export function cleanTarget(written: string): string {
+  const mark = written.indexOf('#')
+  const target = mark < 0 ? written : written.slice(0, mark)
+  return target.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`)
+}
+
 /** RFC 3986 §5.2.4, counting `%2e` as a dot. Nothing else in the target changes. */
 export function resolveDotSegments(target: string): string {
   if (!HAS_DOT_SEGMENT.test(target)) return target

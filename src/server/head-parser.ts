@@ -1,18 +1,24 @@
 import type { Limits } from '../config/settings.ts'
 import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
-import { FIELD_LINE, TARGET, TOKEN } from '../http/grammar.ts'
+import { CLEAN_TARGET, FIELD_LINE, TARGET, TOKEN } from '../http/grammar.ts'
+import { trimmed } from '../http/text.ts'
+import { cleanTarget } from '../http/url.ts'
 
 export interface RequestHead {
   readonly method: string
-  /** As the client wrote it. */
+  /** As the client wrote it, after `cleanTarget`. */
   readonly target: string
   readonly version: '1.0' | '1.1'
   readonly fields: Fields
 }
 
-const REQUEST_LINE = new RegExp(`^${TOKEN} ${TARGET} HTTP/\\d\\.\\d\\r\\n`)
-const HEAD = new RegExp(`${REQUEST_LINE.source}(?:${FIELD_LINE})*\\r\\n$`)
+const VERSION = 'HTTP/\\d\\.\\d\\r\\n'
+const FIELDS = `(?:${FIELD_LINE})*\\r\\n$`
+/** Nearly every head is such a one, and its target needs no second look. */
+const CLEAN_HEAD = new RegExp(`^${TOKEN} ${CLEAN_TARGET} ${VERSION}${FIELDS}`)
+const REQUEST_LINE = new RegExp(`^${TOKEN} +${TARGET} +${VERSION}`)
+const HEAD = new RegExp(REQUEST_LINE.source + FIELDS)
 const PLAUSIBLE_START = new RegExp(`^(?:${TOKEN}|\\r|$)`)
 const BARE_LF = /(?<!\r)\n/g
 
@@ -20,6 +26,9 @@ const BARE_LF = /(?<!\r)\n/g
 const WINDOW = 4096
 /** Room in the request line for the method and version. */
 const LINE_ALLOWANCE = 64
+/** RFC 9112 §2.2: empty lines before a request are ignored. Two of them look like a whole head. */
+const EMPTY_HEAD = '\r\n\r\n'
+const MOST_EMPTY_HEADS = 4
 
 /**
  * Collects and checks request heads (RFC 9112 §2–§5). It throws a Failure for anything outside the grammar or the
@@ -32,6 +41,7 @@ export class HeadParser {
   #seen = ''
   /** The last three characters of `#seen`, which is never searched again. */
   #tail = ''
+  #emptyHeads = 0
 
   constructor(limits: Limits) {
     this.#limits = limits
@@ -50,7 +60,11 @@ export class HeadParser {
         const text = this.#seen + fresh.slice(0, taken)
         this.offset = start + taken
         this.#seen = this.#tail = ''
-        // RFC 9112 §2.2: an empty line before the request is ignored.
+        if (text === EMPTY_HEAD && ++this.#emptyHeads <= MOST_EMPTY_HEADS) {
+          start = this.offset
+          continue
+        }
+        this.#emptyHeads = 0
         return this.#parse(text.startsWith('\r\n') ? text.slice(2) : text)
       }
       // Neither of these will become a request, so the client need not wait for a timeout.
@@ -65,22 +79,24 @@ export class HeadParser {
     return undefined
   }
 
-  /** Whether more than the permitted empty line has arrived of the next request. */
+  /** Whether more than empty lines has arrived of the next request. */
   get begun(): boolean {
-    return this.#seen.length > 2 || !'\r\n'.startsWith(this.#seen)
+    return !EMPTY_HEAD.startsWith(this.#seen)
   }
 
   #parse(text: string): RequestHead {
-    if (!HEAD.test(text)) {
-      throw new Failure('bad-request', faultIn(text))
+    const clean = CLEAN_HEAD.test(text)
+    if (!clean && !HEAD.test(text)) {
+      throw new Failure('bad-request', REQUEST_LINE.test(text) ? 'malformed header field' : 'malformed request line')
     }
     const methodEnd = text.indexOf(' ')
     const lineEnd = text.indexOf('\r', methodEnd)
-    const target = text.slice(methodEnd + 1, lineEnd - ' HTTP/1.1'.length)
+    const written = text.slice(methodEnd + 1, lineEnd - ' HTTP/1.1'.length)
+    const target = clean ? written : cleanTarget(trimmed(written))
     const version = text.slice(lineEnd - 3, lineEnd)
     const fields = Fields.fromText(text.slice(lineEnd + 2, -2))
     const { maxUrlSize, maxHeaderSize, maxHeaders } = this.#limits
-    if (target.length > maxUrlSize) throw new Failure('url-too-long')
+    if (written.length > maxUrlSize || target.length > maxUrlSize) throw new Failure('url-too-long')
     if (text.length - lineEnd - 4 > maxHeaderSize || fields.count > maxHeaders) {
       throw new Failure('head-too-large')
     }
@@ -93,11 +109,6 @@ export class HeadParser {
     const longLine = lineEnd < 0 || lineEnd > this.#limits.maxUrlSize + LINE_ALLOWANCE
     return new Failure(longLine ? 'url-too-long' : 'head-too-large')
   }
-}
-
-function faultIn(head: string): string {
-  if (REQUEST_LINE.test(head)) return 'malformed header field'
-  return /^[^\r]*[\x80-\xff]/.test(head) ? 'the URL holds bytes that must be percent-encoded' : 'malformed request line'
 }
 
 function hasBareLf(text: string, from: number): boolean {

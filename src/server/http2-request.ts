@@ -3,6 +3,7 @@ import { Failure } from '../http/failure.ts'
 import { Fields } from '../http/fields.ts'
 import { FIELD_LINE, TARGET, TOKEN } from '../http/grammar.ts'
 import { trimmed } from '../http/text.ts'
+import { cleanTarget } from '../http/url.ts'
 import type { RequestHead } from './head-parser.ts'
 
 const METHOD_AND_TARGET = new RegExp(`^${TOKEN} ${TARGET}$`)
@@ -28,13 +29,14 @@ export function headFromHttp2(raw: readonly string[], limits: Limits): RequestHe
     }
   }
   if (cookies.length > 0) list.push('cookie', cookies.join('; '))
-  const [method = '', target = '', authority] = [':method', ':path', ':authority'].map((name) => pseudo.get(name))
+  const [method = '', path = '', authority] = [':method', ':path', ':authority'].map((name) => pseudo.get(name))
   // A Host that differs makes two, and is refused as such.
   if (authority !== undefined) list.unshift('host', authority)
 
   if (method === 'CONNECT') throw new Failure('not-implemented', 'CONNECT')
-  if (!METHOD_AND_TARGET.test(`${method} ${target}`)) throw new Failure('bad-request', 'malformed method or path')
-  if (target.length > limits.maxUrlSize) throw new Failure('url-too-long')
+  if (!METHOD_AND_TARGET.test(`${method} ${path}`)) throw new Failure('bad-request', 'malformed method or path')
+  const target = cleanTarget(path)
+  if (Math.max(path.length, target.length) > limits.maxUrlSize) throw new Failure('url-too-long')
   if (size > limits.maxHeaderSize || list.length > 2 * limits.maxHeaders) throw new Failure('head-too-large')
   return { method, target, version: '1.1', fields: Fields.of(list) }
 }

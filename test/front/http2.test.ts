@@ -71,7 +71,6 @@ test.for([
   [413, { ':method': 'POST' }, 'x'.repeat(5000)],
   [408, { ':method': 'POST' }, 'x'],
   [400, { ':authority': 'a.test', host: 'b.test' }],
-  [400, { ':path': '/a#b' }],
   [501, { ':method': 'CONNECT', ':authority': 'a.test:443' }],
 ])('%i for %j, and the session goes on', async ([status, headers, body], { backend, secure }) => {
   const session = (

@@ -33,15 +33,36 @@ export async function checkRequests(text, { tight, cuts }) {
   agree('cuts change nothing', frameWithLarder(bytes, limits, offsets), whole)
   agree('single bytes change nothing', frameWithLarder(bytes, limits, steps(bytes, 1)), whole)
 
+  for (const { target } of whole.requests)
+    agree('a target is visible ASCII without a fragment', target.match(/[^!"$-~]/g), null)
+
   // Node knows only a fixed list of methods.
   const unknown = whole.requests.findIndex(({ method }) => !METHODS.includes(method))
   const ours = unknown < 0 ? whole.requests : whole.requests.slice(0, unknown)
   if (ours.length > 0) {
-    const nodes = await frameWithNode(bytes)
+    const mask = maskFor(text, ours)
+    const nodes = await frameWithNode(latin1(mask(text)))
     const compared = mayStopNode(nodes.at(-1)) ? ours.slice(0, nodes.length) : ours
-    agree('node frames it the same way', compared, nodes.slice(0, ours.length))
+    const comparable = (requests) => requests.map((request) => masked(request, mask))
+    agree('node frames it the same way', comparable(compared), comparable(nodes.slice(0, ours.length)))
   }
   return whole.requests.some(({ complete }) => complete)
+}
+
+/** Node refuses raw bytes in a target, and a fragment right after the host. It gets a harmless byte for each. */
+function maskFor(text, requests) {
+  const escaped = requests.some(({ target }) => /%[89A-F]/.test(target))
+  if (!escaped && !text.includes('#')) return (same) => same
+  return (part) => part.replace(/[\x80-\xff]/g, 'z').replace(/(:\/\/[^\s/?#]*)#/g, '$1?')
+}
+
+/** Node leaves a target as it was written. */
+function masked({ target, fields, body, ...rest }, mask) {
+  const common = target
+    .replace(/#.*/, '')
+    .replace(/^(\w+:\/\/[^/?]*)\?.*/, '$1')
+    .replace(/%[89A-F][\dA-F]/g, 'z')
+  return { ...rest, target: mask(common), fields: fields.map(mask), body: mask(body) }
 }
 
 /**

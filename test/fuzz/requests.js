@@ -75,16 +75,21 @@ const framedBody = fc.oneof(
 )
 
 const target = mostly(
-  bytesFrom('a/?%.=&|{"\\^', 6).map((rest) => `/${rest}`),
+  bytesFrom('a/?%.=&|{"\\^#\x85\xa0\xe9', 6).map((rest) => `/${rest}`),
   pick(
     '*',
     'http://h/a',
     'HTTP://h?a',
     'http://[::1]:1',
     'http://h_a~/',
-    '/\xe9',
-    '/?\xe9',
-    '/a#b',
+    'http://h/\xe9#a',
+    'http://h#a',
+    'http://\xe9/',
+    '#a',
+    ' /a',
+    '/a  ',
+    '/\x7f',
+    '/a#b c',
     '/a b',
     '/\t',
     'a',
@@ -93,7 +98,7 @@ const target = mostly(
 
 const message = fc
   .tuple(
-    mostly(pick(''), pick('\r\n', '\r\n\r\n', ' ')),
+    mostly(pick(''), pick('\r\n', '\r\n\r\n', '\r\n'.repeat(9), '\r\n'.repeat(10), ' ')),
     mostly(pick('GET', 'POST', 'PUT', 'HEAD', 'OPTIONS', 'DELETE'), pick(...METHODS, 'PRI', 'get')),
     target,
     mostly(pick('1.1', '1.1', '1.1', '1.0'), pick('0.9', '1.2', '2.0', '1.10'), 30),
