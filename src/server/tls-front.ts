@@ -1,36 +1,40 @@
 import { X509Certificate } from 'node:crypto'
 import type { Socket } from 'node:net'
-import { createSecureContext, createServer, type Server, type TLSSocket } from 'node:tls'
+import { createServer, type Server, type TLSSocket } from 'node:tls'
 import type { Certificate } from '../config/settings.ts'
+import { peekServerName } from './client-hello.ts'
 import type { Connection, ServerContext } from './context.ts'
 
-/** Turns the sockets of one listener into TLS sockets, with the certificate for the name that the client asks for. */
+interface Choice {
+  readonly x509: X509Certificate
+  readonly tls: Server
+}
+
+/**
+ * Turns the sockets of one listener into TLS sockets, with the certificate for the name that the client asks for.
+ *
+ * Each certificate has a TLS server of its own, because Node's SNICallback switches only half-way: after a
+ * HelloRetryRequest it loses ALPN and session tickets, and it keeps the first certificate if the keys differ in type.
+ */
 export class TlsFront {
   readonly #server: ServerContext
-  readonly #tls: Server
+  readonly #choices: readonly Choice[]
   readonly #handshakes = new Map<string, Connection>()
 
   /** The first certificate is for clients that name none of the others. */
   constructor(certificates: readonly Certificate[], server: ServerContext, onSecure: (socket: TLSSocket) => void) {
-    const choices = certificates.map((pair) => ({
-      x509: new X509Certificate(pair.cert),
-      context: createSecureContext(pair),
-    }))
-    const covering = (name: string, wildcards: boolean): (typeof choices)[number] | undefined =>
-      choices.find(({ x509 }) => x509.checkHost(name, { wildcards }))
-    this.#server = server
-    this.#tls = createServer({
-      ...certificates[0],
-      ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
-      SNICallback: (name, done) => done(null, (covering(name, false) ?? covering(name, true))?.context),
-    })
-    this.#tls.on('secureConnection', (socket) => {
+    const secured = (socket: TLSSocket): void => {
       const id = idOf(socket)
       socket.disableRenegotiation()
       socket.allowHalfOpen = true
       onSecure(socket)
       this.#release(id)
-    })
+    }
+    this.#server = server
+    this.#choices = certificates.map((pair) => ({
+      x509: new X509Certificate(pair.cert),
+      tls: createServer({ ...pair, ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'] }, secured),
+    }))
   }
 
   /** Until its handshake is done, a connection counts as idle and has `headerTimeout`. */
@@ -53,8 +57,16 @@ export class TlsFront {
     socket.on('error', handshake.destroy).on('close', handshake.destroy)
     // A client that hangs up before the handshake, as a load balancer's check does, can want no answer.
     socket.allowHalfOpen = false
-    this.#tls.emit('connection', socket)
+    if (this.#choices.length === 1) this.#handOver(socket, undefined)
+    else peekServerName(socket, (name) => this.#handOver(socket, name))
     return handshake
+  }
+
+  #handOver(socket: Socket, name: string | undefined): void {
+    const covering = (wildcards: boolean): Choice | undefined =>
+      name === undefined ? undefined : this.#choices.find(({ x509 }) => x509.checkHost(name, { wildcards }))
+    const choice = covering(false) ?? covering(true) ?? this.#choices[0]
+    choice?.tls.emit('connection', socket)
   }
 
   #release(id: string): void {
