@@ -1,14 +1,11 @@
-import {
-  constants,
-  type IncomingHttpHeaders,
-  performServerHandshake,
-  type ServerHttp2Session,
-  type ServerHttp2Stream,
-} from 'node:http2'
+import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2'
 import type { TLSSocket } from 'node:tls'
 import { peerAddress } from './addresses.ts'
 import { type Connection, DRAIN_GRACE, type ServerContext } from './context.ts'
+import { filteredSocket } from './filtered-socket.ts'
 import { Http2Exchange } from './http2-exchange.ts'
+import { Http2Input } from './http2-input.ts'
+import type { HeaderBlock } from './http2-request.ts'
 
 const MOST_STREAMS = 128
 const SESSION_MEMORY_MB = 32
@@ -32,7 +29,7 @@ export class Http2Connection implements Connection {
   #resets: { count: number; readonly since: number }
 
   constructor(server: ServerContext, socket: TLSSocket) {
-    const { maxUrlSize, maxHeaderSize, maxHeaders } = server.limits
+    const { maxUrlSize, maxHeaderSize } = server.limits
     const peer = peerAddress(socket)
     this.#server = server
     this.#socket = socket
@@ -43,20 +40,22 @@ export class Http2Connection implements Connection {
       .on('end', () => this.destroy())
       .on('error', () => this.destroy())
       .on('close', () => this.destroy())
-    this.#session = performServerHandshake(socket, {
-      // Twice the limits, so that a head just over them gets a 414 or 431 and not a reset.
-      settings: {
-        maxConcurrentStreams: MOST_STREAMS,
-        maxHeaderListSize: Math.min(2 * (maxUrlSize + maxHeaderSize), 2 ** 24 - 1),
+    // Twice the limits, so that a head just over them gets a 414 or 431 and does not end the session.
+    const maxHeaderListSize = Math.min(2 * (maxUrlSize + maxHeaderSize), 2 ** 24 - 1)
+    const input = new Http2Input(maxHeaderListSize, SESSION_MEMORY_MB * 2 ** 20, (code) => this.#dismiss(code))
+    this.#session = performServerHandshake(
+      filteredSocket(socket, (chunk) => input.read(chunk)),
+      {
+        settings: { maxConcurrentStreams: MOST_STREAMS, maxHeaderListSize },
+        maxSendHeaderBlockLength: 512 * 1024,
+        maxSessionMemory: SESSION_MEMORY_MB,
       },
-      maxHeaderListPairs: 2 * maxHeaders + 8,
-      maxSendHeaderBlockLength: 512 * 1024,
-      maxSessionMemory: SESSION_MEMORY_MB,
-    })
+    )
     this.#session.on('error', () => this.destroy())
     this.#session.on('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(WINDOW))
-    this.#session.on('stream', (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _: number, raw?: string[]) => {
-      this.#begin(stream, headers[':method']).dispatch(raw ?? [], peer)
+    this.#session.on('stream', (stream: ServerHttp2Stream) => {
+      const block = input.take(stream.id as number)
+      this.#begin(stream, block).dispatch(block, peer)
     })
   }
 
@@ -83,16 +82,20 @@ export class Http2Connection implements Connection {
     this.#server.forget(this)
   }
 
-  #begin(stream: ServerHttp2Stream, method: string | undefined): Http2Exchange {
+  #dismiss(code: number): void {
+    if (!this.#session.destroyed) this.#session.goaway(code)
+    setImmediate(() => this.destroy())
+  }
+
+  #begin(stream: ServerHttp2Stream, block: HeaderBlock): Http2Exchange {
+    const method = block?.find(([name]) => name === ':method')?.[1]
     const exchange = new Http2Exchange(stream, method, this.#server)
     this.#exchanges.add(exchange)
     this.#used = true
     this.idleSince = undefined
     stream.once('close', () => {
-      if (exchange.reply.cutShort && ++this.#resets.count === MOST_RESETS && !this.#session.destroyed) {
-        this.#session.goaway(constants.NGHTTP2_ENHANCE_YOUR_CALM)
-        setImmediate(() => this.destroy())
-      }
+      if (exchange.reply.cutShort && ++this.#resets.count === MOST_RESETS)
+        this.#dismiss(constants.NGHTTP2_ENHANCE_YOUR_CALM)
       this.#exchanges.delete(exchange)
       if (this.#exchanges.size === 0) this.idleSince = this.#server.soon
     })

@@ -3,8 +3,9 @@ import type { Body } from '../http/body.ts'
 import { BodyQueue } from '../http/body-queue.ts'
 import { Failure } from '../http/failure.ts'
 import type { ServerContext } from './context.ts'
+import { BAD_TRAILERS } from './http2-input.ts'
 import { Http2Reply } from './http2-reply.ts'
-import { headFromHttp2 } from './http2-request.ts'
+import { type HeaderBlock, headFromHttp2 } from './http2-request.ts'
 import { CONTINUE, declaredLength, expectsContinue, resource } from './request-rules.ts'
 import { UploadPace } from './upload-pace.ts'
 
@@ -31,15 +32,22 @@ export class Http2Exchange {
     stream.on('aborted', () => setImmediate(() => stream.destroy()))
   }
 
-  dispatch(rawHeaders: readonly string[], peer: string): void {
+  dispatch(block: HeaderBlock, peer: string): void {
     const { handler, limits } = this.#server
+    // The reset came in the same read as the request.
+    if (this.#stream.closed) {
+      this.#stream.destroy()
+      return
+    }
     try {
-      const head = headFromHttp2(rawHeaders, limits)
+      const head = headFromHttp2(block, limits)
       const { method, fields } = head
       const { host, target } = resource(head, 'https')
-      const length = this.#stream.endAfterHeaders ? 0 : declaredLength(fields, limits.maxBodySize)
+      const ended = this.#stream.endAfterHeaders
+      const length = declaredLength(fields, limits.maxBodySize) ?? (ended ? 0 : undefined)
+      if (ended && length !== 0) throw new Failure('bad-request', 'the body ended early')
       const mustInvite = expectsContinue(head)
-      const body = length === 0 ? undefined : this.#receiveBody(mustInvite)
+      const body = ended ? undefined : this.#receiveBody(length, mustInvite)
       const connection = this.#stream.session
       handler.handle(
         { method, target, version: '2', scheme: 'https', host: host as string, fields, peer, connection, body, length },
@@ -65,7 +73,7 @@ export class Http2Exchange {
     else if (this.#upload?.pace.isOverdue(now)) this.#upload.body.fail(new Failure('request-timeout'))
   }
 
-  #receiveBody(mustInvite: boolean): Body {
+  #receiveBody(length: number | undefined, mustInvite: boolean): Body {
     const stream = this.#stream
     const { limits } = this.#server
     const pace = new UploadPace(limits.bodyTimeout)
@@ -83,16 +91,20 @@ export class Http2Exchange {
       received += chunk.length
       pace.received(chunk.length)
       if (received > limits.maxBodySize) body.fail(new Failure('body-too-large'))
+      if (received > (length ?? received)) body.fail(new Failure('bad-request', 'the body is longer than announced'))
       // The chunk is a view of the session's whole read.
       if (body.push(Buffer.from(chunk))) return
       pace.pause()
       stream.pause()
     })
+    stream.on('trailers', (trailers) => {
+      if (BAD_TRAILERS in trailers) body.fail(new Failure('bad-request', 'malformed trailer field'))
+    })
     // Node also ends the readable side of a stream that was reset.
     stream.on('aborted', cutShort).on('close', cutShort)
     stream.on('end', () => {
       this.#upload = undefined
-      if (stream.rstCode) cutShort()
+      if (stream.rstCode || received < (length ?? 0)) cutShort()
       else body.end()
     })
     return body
