@@ -14,9 +14,9 @@ const CODE_LENGTHS = [
 /** No string may hold it, and its first bits are the padding. */
 const END_OF_STRING = 256
 
-/** For each inner node, where a 0 and a 1 lead: to another node, or to the complement of a symbol. */
-const TREE = new Int16Array(2 * END_OF_STRING)
-{
+/** For each inner node, where a 0 and a 1 lead: to another node, or to the complement of a symbol. The root is 0. */
+function buildTree(): Int16Array {
+  const tree = new Int16Array(2 * END_OF_STRING)
   const symbols = CODE_LENGTHS.map((length, symbol) => ({ length, symbol })).sort((a, b) => a.length - b.length)
   let [code, lastLength, nodes] = [0, 0, 1]
   for (const { length, symbol } of symbols) {
@@ -24,38 +24,50 @@ const TREE = new Int16Array(2 * END_OF_STRING)
     let node = 0
     for (let bit = length - 1; bit > 0; bit--) {
       const branch = 2 * node + ((code >> bit) & 1)
-      TREE[branch] ||= nodes++
-      node = TREE[branch] as number
+      tree[branch] ||= nodes++
+      node = tree[branch] as number
     }
-    TREE[2 * node + (code & 1)] = ~symbol
+    tree[2 * node + (code & 1)] = ~symbol
     code++
     lastLength = length
   }
+  return tree
 }
+
+const TREE = buildTree()
+
+/**
+ * For each node and four bits: the node they lead to, and above its eight bits the symbol they complete, or -1.
+ * No code is shorter than five bits, so there is at most one.
+ */
+const STEPS = Int32Array.from({ length: 16 * END_OF_STRING }, (_, index) => {
+  let [node, symbol] = [index >> 4, -1]
+  for (let bit = 3; bit >= 0; bit--) {
+    node = TREE[2 * node + ((index >> bit) & 1)] as number
+    if (node < 0) [node, symbol] = [0, ~node]
+  }
+  return (symbol << 8) | node
+})
+
+/** Where a string may end: after up to seven ones. */
+const ENDS = [0]
+for (let node = 0; ENDS.length < 8; ENDS.push(node)) node = TREE[2 * node + 1] as number
 
 const scratch = Buffer.allocUnsafeSlow(4096)
 
 /** The text as latin1, or undefined if the bytes are no valid code. */
 export function decodeHuffman(bytes: Buffer, from: number, to: number): string | undefined {
-  // No code is shorter than five bits.
   const most = 2 * (to - from)
   const text = most <= scratch.length ? scratch : Buffer.allocUnsafe(most)
   let length = 0
   let node = 0
-  let spareBits = 0
-  for (let i = from; i < to; i++) {
-    const byte = bytes[i] as number
-    for (let bit = 7; bit >= 0; bit--) {
-      node = TREE[2 * node + ((byte >> bit) & 1)] as number
-      spareBits++
-      if (node > 0) continue
-      if (~node === END_OF_STRING) return undefined
-      text[length++] = ~node
-      node = spareBits = 0
-    }
+  for (let half = 2 * from; half < 2 * to; half++) {
+    const byte = bytes[half >> 1] as number
+    const step = STEPS[16 * node + (half & 1 ? byte & 15 : byte >> 4)] as number
+    const symbol = step >> 8
+    if (symbol === END_OF_STRING) return undefined
+    if (symbol >= 0) text[length++] = symbol
+    node = step & 255
   }
-  const padding = (1 << spareBits) - 1
-  return spareBits < 8 && ((bytes[to - 1] as number) & padding) === padding
-    ? text.toString('latin1', 0, length)
-    : undefined
+  return ENDS.includes(node) ? text.toString('latin1', 0, length) : undefined
 }
