@@ -35,3 +35,8 @@ test("an https upstream's own scheme is kept only where the redirect would lead 
   expect((await proxy.get('/b', SITE)).headers.location).toBe('http://site.test/a')
   expect((await proxy.get('/a', SITE)).headers.location).toBe('https://site.test/a')
 })
+
+test('a redirect to its own URL in raw UTF-8 is not stored', async ({ backend, proxy }) => {
+  backend.serve('*', { status: 301, headers: { Location: '/caf\xc3\xa9' } })
+  expect((await proxy.get('/caf%C3%A9')).cache).toMatch(/redirect-loop/)
+})

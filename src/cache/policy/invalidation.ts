@@ -1,5 +1,5 @@
 import type { ResponseHead } from '../../http/message.ts'
-import { type Locator, resolveReference } from '../../http/url.ts'
+import { cleanTarget, type Locator, resolveReference } from '../../http/url.ts'
 import { statesLifetime } from './freshness.ts'
 import { groupName } from './names.ts'
 import { groupsIn } from './tags.ts'
@@ -17,7 +17,7 @@ export function invalidatedBy(
   const { status, fields } = response
   if (status >= 400) return []
   const named = [...fields.all('location'), ...fields.all('content-location')]
-    .map((reference) => resolveReference(reference, url))
+    .map((reference) => resolveReference(cleanTarget(reference), url))
     .filter((other): other is Locator => other?.host === url.host)
   const groups = groupsIn(fields.get('cache-group-invalidation')).map((group) => groupName(url.host, group))
   return [...[url, ...named].flatMap(namesOf), ...groups]
@@ -27,6 +27,6 @@ export function invalidatedBy(
 export function standsForGet(method: string, url: Locator, { status, fields }: ResponseHead): boolean {
   const location = fields.get('content-location')
   if (method !== 'POST' || status !== 200 || location === undefined) return false
-  const place = resolveReference(location, url)
+  const place = resolveReference(cleanTarget(location), url)
   return statesLifetime(fields) && place?.host === url.host && place.target === url.target
 }
