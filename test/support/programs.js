@@ -1,14 +1,18 @@
 import { spawnSync } from 'node:child_process'
-import { existsSync, mkdirSync } from 'node:fs'
+import { existsSync, mkdirSync, rmSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { ScriptError } from '../../scripts/lifecycle.js'
 
-const exists = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0
+// Debian puts some servers in /usr/sbin, which is only on root's PATH.
+const pathOf = (program) =>
+  spawnSync('sh', ['-c', `PATH="$PATH:/usr/sbin"; command -v ${program}`], { encoding: 'utf8' }).stdout.trim()
+const exists = (program) => pathOf(program) !== ''
 
 /** The programs that the tests start, and the package of each for each package manager. */
 const PROGRAMS = {
   'redis-server': { 'apt-get': 'redis-server', dnf: 'redis', apk: 'redis', brew: 'redis' },
   memcached: { 'apt-get': 'memcached', dnf: 'memcached', apk: 'memcached', brew: 'memcached' },
+  nutcracker: { 'apt-get': 'nutcracker', dnf: 'nutcracker', apk: 'twemproxy', brew: 'nutcracker' },
   curl: { 'apt-get': 'curl', dnf: 'curl', apk: 'curl', brew: 'curl' },
   h2load: { 'apt-get': 'nghttp2-client', dnf: 'nghttp2', apk: 'nghttp2', brew: 'nghttp2' },
   script: { 'apt-get': 'bsdutils', dnf: 'util-linux-script', apk: 'util-linux-misc', brew: 'util-linux' },
@@ -35,6 +39,18 @@ const INSTALL = {
 const UNPACKED = fileURLToPath(new URL('../../.cache/prometheus', import.meta.url))
 export const PROMTOOL = exists('promtool') ? 'promtool' : `${UNPACKED}/usr/bin/promtool`
 
+const VALKEY_FOLDER = fileURLToPath(new URL('../../.cache/valkey', import.meta.url))
+const findValkey = () =>
+  ['valkey-server', `${VALKEY_FOLDER}/bin/valkey-server`].find((path) => spawnSync(path, ['--version']).status === 0)
+
+export function valkeyServer() {
+  const path = findValkey()
+  if (!path) throw new Error('This test needs valkey-server on the PATH, or micromamba to install it from conda-forge.')
+  return path
+}
+
+export const twemproxy = () => pathOf('nutcracker')
+
 /** How Playwright starts the installed Chromium, with none of its own traffic. */
 export function chromiumOptions(...args) {
   const found = spawnSync('sh', ['-c', 'command -v chromium || command -v chromium-browser'], { encoding: 'utf8' })
@@ -47,9 +63,20 @@ const missing = () => Object.keys(PROGRAMS).filter((program) => !exists(program)
 /** Installs what is missing if this user may, and otherwise fails with the command to run. */
 export function setup() {
   installMissing()
+  if (!findValkey() && exists('micromamba')) installValkey()
   if (existsSync(PROMTOOL) || exists(PROMTOOL)) return
   if (exists('apt-get')) unpackPromtool()
   if (!existsSync(PROMTOOL)) throw new Error('The tests need promtool, which comes with Prometheus, on the PATH.')
+}
+
+/** Debian 12 has no package of it. If this fails, so do the tests that ask for `valkeyServer`. */
+function installValkey() {
+  console.log(`The tests need Valkey. Installing it from conda-forge into ${VALKEY_FOLDER}`)
+  rmSync(VALKEY_FOLDER, { recursive: true, force: true })
+  const source = ['--override-channels', '--channel', 'conda-forge']
+  spawnSync('micromamba', ['create', '--yes', '--quiet', '--prefix', VALKEY_FOLDER, ...source, 'valkey-server'], {
+    stdio: 'inherit',
+  })
 }
 
 /** Debian has it only in the server's package, which is large and would start a service. */

@@ -5,6 +5,7 @@ import { connect, createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
+import { twemproxy } from './programs.js'
 
 // Below the ephemeral range and apart for each test worker, so that a port stays free while its server is down.
 const FIRST_PORT = 12_000 + Number(process.env.VITEST_POOL_ID ?? 0) * 2000
@@ -67,7 +68,9 @@ class StoreServer {
 
   /** Runs a command on a Redis server. */
   cli(...args) {
-    const tls = this.args.includes('--tls-port') ? ['--tls', '--insecure'] : []
+    const option = (name) => this.args[this.args.indexOf(name) + 1]
+    const identity = ['--cert', option('--tls-cert-file'), '--key', option('--tls-key-file')]
+    const tls = this.args.includes('--tls-port') ? ['--tls', '--insecure', ...identity] : []
     return execFileSync('redis-cli', ['-p', this.port, ...tls, ...args.map(String)], { encoding: 'utf8' }).trim()
   }
 
@@ -77,20 +80,23 @@ class StoreServer {
   }
 }
 
-/** The options that make a Redis server listen on this port: with a certificate, by TLS only. */
+/** The options that make a Redis server listen on this port: with a certificate, by TLS only. With `mutual`, clients must show it too. */
 function listening(port, tls) {
   if (!tls) return ['--port', port]
   const files = ['--tls-cert-file', tls.cert, '--tls-key-file', tls.key, '--tls-ca-cert-file', tls.cert]
-  const uses = ['--tls-auth-clients', 'no', '--tls-cluster', 'yes', '--tls-replication', 'yes']
+  const uses = ['--tls-auth-clients', tls.mutual ? 'yes' : 'no', '--tls-cluster', 'yes', '--tls-replication', 'yes']
   return ['--port', 0, '--tls-port', port, ...files, ...uses]
 }
 
 export const startRedis = (...args) => startRedisWith(undefined, ...args)
 
-export async function startRedisWith(tls, ...args) {
+export const startRedisWith = (tls, ...args) => startServer('redis-server', tls, ...args)
+
+/** `program` is Redis or Valkey. */
+export async function startServer(program, tls, ...args) {
   const port = await sparePort()
   const options = [...listening(port, tls), '--bind', '127.0.0.1', '--save', '', ...args]
-  return new StoreServer('redis-server', port, () => options).start()
+  return new StoreServer(program, port, () => options).start()
 }
 
 export async function startMemcached(...args) {
@@ -110,14 +116,28 @@ export async function startMemcached(...args) {
   ]).start()
 }
 
+/** twemproxy in front of a memcached server. */
+export async function startTwemproxy(server) {
+  const [port, statsPort] = [await sparePort(), await sparePort()]
+  return new StoreServer(twemproxy(), port, (folder) => {
+    const pool = [`listen: 127.0.0.1:${port}`, 'servers:', ` - ${server.host}:1`]
+    writeFileSync(join(folder, 'pools.yml'), `site:\n${pool.map((line) => `  ${line}\n`).join('')}`)
+    return ['-c', join(folder, 'pools.yml'), '-a', '127.0.0.1', '-s', statsPort]
+  }).start()
+}
+
 const group = (servers, uri) => ({ servers, uri, close: () => Promise.all(servers.map((server) => server.close())) })
 
-export async function startCluster(tls) {
+/** A server that is ready to join a cluster. */
+export async function startNode(tls, program = 'redis-server') {
+  const options = ['--cluster-enabled', 'yes', '--cluster-require-full-coverage', 'no']
+  const busPort = await sparePort()
+  return Object.assign(await startServer(program, tls, ...options, '--cluster-port', busPort), { busPort })
+}
+
+export async function startCluster(tls, program = 'redis-server') {
   const nodes = []
-  for (let i = 0; i < 3; i++) {
-    const options = ['--cluster-enabled', 'yes', '--cluster-require-full-coverage', 'no']
-    nodes.push(await startRedisWith(tls, ...options, '--cluster-port', await sparePort()))
-  }
+  for (let i = 0; i < 3; i++) nodes.push(await startNode(tls, program))
   const hosts = nodes.map(({ host }) => host)
   nodes[0].cli('--cluster', 'create', ...hosts, '--cluster-yes')
   await until(
@@ -127,12 +147,12 @@ export async function startCluster(tls) {
   return group(nodes, `redis${tls ? 's' : ''}+cluster://${hosts.join(',')}`)
 }
 
-export async function startSentinel(tls) {
-  const master = await startRedisWith(tls, '--repl-diskless-sync-delay', 0)
-  const replica = await startRedisWith(tls, '--replicaof', '127.0.0.1', master.port)
+export async function startSentinel(tls, program = 'redis-server') {
+  const master = await startServer(program, tls, '--repl-diskless-sync-delay', 0)
+  const replica = await startServer(program, tls, '--replicaof', '127.0.0.1', master.port)
   await until(() => replica.cli('info', 'replication').includes('master_link_status:up'), 'the replica to sync')
   const port = await sparePort()
-  const sentinel = await new StoreServer('redis-server', port, (folder) => {
+  const sentinel = await new StoreServer(program, port, (folder) => {
     const lines = ['bind 127.0.0.1', `sentinel monitor site 127.0.0.1 ${master.port} 1`]
     writeFileSync(
       join(folder, 'sentinel.conf'),
