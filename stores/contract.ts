@@ -91,7 +91,15 @@ export interface StoreContext {
   readonly timeout: number
   /** The time in milliseconds since the epoch. */
   now(): number
+  /** Logs what the store has to do without. Each message is logged once. */
+  warn?(message: string): void
 }
+
+/**
+ * The server was reached, but will not do this until a setting changes: a password, an ACL, its role or its protocol.
+ * An outage logs each such reason once. Errors whose `cause` has the same message count as one reason.
+ */
+export class DeniedError extends Error {}
 
 /** Opens a store without waiting for it. Throws if the URI is wrong, with a message that says how. */
 export type StoreFactory = (uri: string, context: StoreContext) => EntityStore | Promise<EntityStore>

@@ -46,29 +46,35 @@ const noop: StoreKind = (uri) => {
   return () => noopStore
 }
 
-const BUILT_IN: Readonly<Record<string, StoreKind>> = {
+const redisSchemes = (name: string): Record<string, StoreKind> =>
+  Object.fromEntries(
+    ['', '+sentinel', '+cluster'].flatMap((kind) => [
+      [name + kind, redis],
+      [`${name}s${kind}`, redis],
+    ]),
+  )
+
+const RESERVED: Readonly<Record<string, StoreKind>> = {
   heap,
   mem: heap,
   disk,
   file: disk,
-  redis,
-  rediss: redis,
-  'redis+sentinel': redis,
-  'rediss+sentinel': redis,
-  'redis+cluster': redis,
-  'rediss+cluster': redis,
+  ...redisSchemes('redis'),
   memcached,
   memcache: memcached,
   noop,
 }
 
-const kinds = new Map(Object.entries(BUILT_IN))
+/** The first release left Valkey's schemes to `registerStore`, so a program may still take them. */
+const BUILT_IN: ReadonlyMap<string, StoreKind> = new Map(Object.entries({ ...RESERVED, ...redisSchemes('valkey') }))
+
+const kinds = new Map(BUILT_IN)
 
 /** Adds a kind of store, for URIs that start with `scheme:`. Registering a scheme again replaces its factory. */
 export function registerStore(scheme: string, factory: StoreFactory): void {
   const name = scheme.replace(/:$/, '').toLowerCase()
   if (!/^[a-z][a-z\d+.-]*$/.test(name)) throw new TypeError(`registerStore: "${scheme}" is not a URI scheme`)
-  if (Object.hasOwn(BUILT_IN, name)) throw new TypeError(`registerStore: "${name}" is built in`)
+  if (Object.hasOwn(RESERVED, name)) throw new TypeError(`registerStore: "${name}" is built in`)
   if (typeof factory !== 'function') throw new TypeError('registerStore: the factory must be a function')
   kinds.set(name, (uri) => (context) => factory(uri, context))
 }
@@ -82,7 +88,8 @@ export function schemeOf(uri: string): string {
 }
 
 export function isBuiltInUri(uri: string): boolean {
-  return Object.hasOwn(BUILT_IN, schemeOf(uri))
+  const scheme = schemeOf(uri)
+  return BUILT_IN.has(scheme) && kinds.get(scheme) === BUILT_IN.get(scheme)
 }
 
 export function isHeapUri(uri: string): boolean {

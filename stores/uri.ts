@@ -4,23 +4,27 @@ export interface StoreUri {
   readonly scheme: string
   /** Everything between the scheme's colon and the query. */
   readonly location: string
+  /** A + stands for itself, as it does in the rest of a URI. */
   readonly options: URLSearchParams
+  /** The same with a + as a space, which is how the first release read them. */
+  readonly formOptions: URLSearchParams
 }
 
 /** Splits a URI, and throws if its query has an option that is not among `known`. */
 export function parseStoreUri(uri: string, known: readonly string[]): StoreUri {
   const [, scheme = '', location = '', query = ''] = /^([^:]*):([^?]*)\??(.*)$/s.exec(uri) ?? []
-  const options = new URLSearchParams(query)
+  const options = new URLSearchParams(query.replaceAll('+', '%2B'))
   for (const name of options.keys()) {
     if (known.includes(name)) continue
     // The name is left out: with an unescaped "?" in a password, it would be part of the password.
-    throw new Error(`unknown option after "?"; ${scheme}: takes ${known.join(', ') || 'none'}`)
+    const hint = known.length > 0 && location.startsWith('//') ? '. In a password, write ? as %3F and & as %26' : ''
+    throw new Error(`unknown option after "?"; ${scheme}: takes ${known.join(', ') || 'none'}${hint}`)
   }
-  return { scheme: scheme.toLowerCase(), location, options }
+  return { scheme: scheme.toLowerCase(), location, options, formOptions: new URLSearchParams(query) }
 }
 
-export function maxSizeOption({ options }: StoreUri, fallback: string): number {
-  const text = options.get('maxSize') ?? fallback
+export function maxSizeOption({ formOptions }: StoreUri, fallback: string): number {
+  const text = formOptions.get('maxSize') ?? fallback
   const size = parseSize(text)
   if (!size) throw new Error(`maxSize must be a size such as '${fallback}', not '${text}'`)
   return size
@@ -30,7 +34,9 @@ export function maxSizeOption({ options }: StoreUri, fallback: string): number {
 export function redact(uri: string): string {
   // An @ behind a ? is in a password, and there is no telling which of the two the password began before.
   if (/\?.*@/s.test(uri)) return `${/^[a-z\d+.-]+:\/*/i.exec(uri)?.[0] ?? ''}***`
-  return uri.replace(/^([a-z\d+.-]+:\/*)?.*@/is, '$1***@').replace(/\?.*/s, '')
+  const bare = uri.replace(/^([a-z\d+.-]+:\/*)?.*@/is, '$1***@').replace(/\?.*/s, '')
+  // Mistaken URIs are shown too: .NET's `host,password=secret`, and `//user:secret` without its host.
+  return bare.replace(/(pass\w*=).*/is, '$1***').replace(/^([a-z\d+.-]+:\/\/[^:/[]*:)(?!\d*(?:[,/]|$)).*/is, '$1***')
 }
 
 export function nameOption(what: string, name: string): string {
@@ -43,8 +49,13 @@ export interface Endpoint {
   readonly port: number
 }
 
+export function nameOf({ host, port }: Endpoint): string {
+  return `${host}:${port}`
+}
+
 export interface NetworkLocation {
   readonly username: string | undefined
+  /** Undefined if there is no colon before the @. */
   readonly password: string | undefined
   readonly endpoints: Endpoint[]
   /** The segments after the servers. */
@@ -65,7 +76,7 @@ export function parseNetworkLocation(location: string, defaultPort: number): Net
   const [username, ...password] = credentials?.split(':') ?? []
   return {
     username: percentDecoded(username ?? '') || undefined,
-    password: percentDecoded(password.join(':')) || undefined,
+    password: password.length > 0 ? percentDecoded(password.join(':')) : undefined,
     endpoints,
     path: path.split('/').filter((segment) => segment !== ''),
   }

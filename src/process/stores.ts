@@ -40,8 +40,13 @@ export async function openStores(
 
   async function open(role: 'meta' | 'entity'): Promise<MetaStore> {
     const name = redact(stores[role])
+    const warnings = new Set<string>()
+    const warn = (warning: string): void => {
+      if (!warnings.has(warning)) logger.warn({ store: name, warning }, 'store needs attention')
+      warnings.add(warning)
+    }
     try {
-      const store = held[role] ?? (await resolveStore(stores[role])({ baseDir, timeout: stores.timeout, now }))
+      const store = held[role] ?? (await resolveStore(stores[role])({ baseDir, timeout: stores.timeout, now, warn }))
       const missing = METHODS.find((method) => typeof store?.[method] !== 'function')
       if (missing) throw new Error(`its factory returned no ${missing} method`)
       opened.push(store.inProcess ? store : guard(store as MetaStore, name, isOne ? 'both' : role))
@@ -59,6 +64,8 @@ export async function openStores(
       called: (milliseconds, failed) => role && tally?.storeCall(role, milliseconds, failed),
       down: (error, shard) =>
         logger.error({ store: name, server: shard || undefined, error: error.message }, 'store is down'),
+      stillDown: (error, shard) =>
+        logger.error({ store: name, server: shard || undefined, error: error.message }, 'store is still down'),
       up: (shard) => logger.info({ store: name, server: shard || undefined }, 'store is back'),
       refusing: (error) => logger.warn({ store: name, error: error.message }, 'store refuses writes'),
     })

@@ -1,77 +1,41 @@
-import { isIP } from 'node:net'
-import type { ConnectionOptions } from 'node:tls'
-import { Cluster, Redis, type RedisOptions } from 'ioredis'
-import { writeTimeout } from '../contract.ts'
+import type { Redis } from 'ioredis'
 import type { Endpoint } from '../uri.ts'
+import { connectCluster } from './cluster.ts'
+import { type Connection, keepConnected, type Topology } from './connection.ts'
+import { dial, type Handshake } from './handshake.ts'
 import type { RedisTarget } from './redis-uri.ts'
+import { Sentinels } from './sentinels.ts'
 
-export type RedisClient = Redis | Cluster
+type Basics = Pick<Handshake, 'tls' | 'timeout' | 'warn'>
 
-/** Short, because a purge made during an outage reaches the other instances only after the reconnection. */
-const RETRY_DELAY = 100
+export function connect(target: RedisTarget, basics: Basics): Topology {
+  const { topology, endpoints, logins, db, prefix } = target
+  if (topology.kind === 'cluster') return connectCluster(endpoints, { ...basics, logins })
+  const handshake = { ...basics, logins, db, spareKey: `${prefix}:probe` }
+  if (topology.kind === 'single') return single(endpoints[0] as Endpoint, handshake)
 
-/** A client that fails at once while it has no connection, and keeps trying to get one. */
-export function connect(target: RedisTarget, tls: ConnectionOptions | undefined, timeout: number): RedisClient {
-  const { topology, endpoints, username, password, db } = target
-  const patience = writeTimeout(timeout)
-  const common = {
-    username,
-    password,
-    tls,
-    // By default ioredis queues commands for over a minute, and sends timed-out writes after it has reconnected.
-    maxRetriesPerRequest: 0,
-    autoResendUnfulfilledCommands: false,
-    commandTimeout: patience,
-    socketTimeout: patience,
-    connectTimeout: patience,
-    disconnectTimeout: 0,
-  } satisfies RedisOptions
-
-  if (topology.kind === 'cluster') {
-    return new Cluster([...endpoints], {
-      redisOptions: common,
-      // A cluster has an offline queue of its own.
-      enableOfflineQueue: false,
-      // The shards that are up go on serving while one is down.
-      enableReadyCheck: false,
-      clusterRetryStrategy: () => RETRY_DELAY,
-      maxRedirections: 3,
-      retryDelayOnFailover: 10,
-      retryDelayOnClusterDown: 10,
-      slotsRefreshTimeout: timeout,
-      slotsRefreshInterval: 1000,
-      // A certificate names the host, not its address.
-      dnsLookup: (host, done) => done(null, host),
-    })
-  }
-
-  const standalone = {
-    ...common,
-    db,
-    enableOfflineQueue: false,
-    retryStrategy: () => RETRY_DELAY,
-    // A master that has become a replica keeps its connections.
-    reconnectOnError: (error: Error) => error.message.includes('READONLY'),
-  } satisfies RedisOptions
-  if (topology.kind === 'single') {
-    const { host, port } = endpoints[0] as Endpoint
-    return new Redis({ ...standalone, host, port, tls: tls && { ...tls, servername: isIP(host) ? undefined : host } })
-  }
-  return new Redis({
-    ...standalone,
-    sentinels: [...endpoints],
-    name: topology.name,
-    sentinelPassword: topology.password,
-    sentinelTLS: tls,
-    enableTLSForSentinelMode: tls !== undefined,
-    sentinelCommandTimeout: patience,
-    sentinelRetryStrategy: () => RETRY_DELAY,
-    sentinelReconnectStrategy: () => 1000,
-    failoverDetector: true,
+  const clients: Redis[] = []
+  const sentinels = new Sentinels(endpoints, topology.name, { ...basics, logins: topology.logins }, () => {
+    for (const client of clients) client.disconnect(true)
   })
+  const open = (): Connection => {
+    const dialer = (signal: AbortSignal) => sentinels.dialPrimary({ ...handshake, checksRole: true }, signal)
+    const connection = keepConnected(dialer, basics.timeout)
+    clients.push(connection.client)
+    return connection
+  }
+  const { client, close } = open()
+  return {
+    client,
+    openSubscriber: open,
+    close() {
+      close()
+      sentinels.close()
+    },
+  }
 }
 
-/** A cluster connects to a node for its first command, and fails others until that is done. Never rejects. */
-export async function reachMasters(client: RedisClient): Promise<void> {
-  if (client instanceof Cluster) await Promise.allSettled(client.nodes('master').map((node) => node.ping()))
+function single(endpoint: Endpoint, handshake: Handshake): Topology {
+  const open = (): Connection => keepConnected((signal) => dial(endpoint, handshake, signal), handshake.timeout)
+  return { ...open(), openSubscriber: open }
 }

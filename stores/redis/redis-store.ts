@@ -1,13 +1,21 @@
 import slotOf from 'cluster-key-slot'
 import { Cluster } from 'ioredis'
-import { FEED_KEY, type MetaStore, type StoreContext, type StoreUsage, totalUsage, writeTimeout } from '../contract.ts'
+import {
+  DeniedError,
+  FEED_KEY,
+  type MetaStore,
+  type StoreContext,
+  type StoreUsage,
+  totalUsage,
+  writeTimeout,
+} from '../contract.ts'
 import { gatherWrites } from '../gather.ts'
-import type { Endpoint } from '../uri.ts'
-import { causeOf, notConnected, reword } from './cause.ts'
-import { connect, type RedisClient, reachMasters } from './connect.ts'
+import { ADDRESS_HINT, causeOf, lostConnection, ReplicaError } from './cause.ts'
+import { connect } from './connect.ts'
+import { type Connection, type RedisClient, subscribe, type Topology } from './connection.ts'
 import type { RedisTarget } from './redis-uri.ts'
 import { EXCHANGE_FEED, KEEP, NO_LINE, SWAP, SWAP_VALUE } from './scripts.ts'
-import { tlsOptions } from './tls.ts'
+import { tlsFor } from './tls.ts'
 
 const CHANNEL = 'purges'
 
@@ -16,51 +24,53 @@ export class RedisStore implements MetaStore {
   readonly keepsOrder: boolean
   /** Not on a cluster, where the keys lie on different servers. */
   readonly readValues: MetaStore['readValues']
+  readonly #topology: Topology
   readonly #client: RedisClient
   readonly #prefix: string
+  readonly #warn: (message: string) => void
   /** Why there is no connection, which says more than the error of a command that found none. */
-  #trouble: Error | undefined
-  #subscriber: RedisClient | undefined
-  #fatal: Error | undefined
+  #trouble: Error | undefined = new Error(`not connected; ${ADDRESS_HINT}`)
+  #subscriber: Connection | undefined
+  #takesMget = false
 
   /** Gives the first connection a moment, so that a healthy start does not begin with an outage. */
-  static async open(target: RedisTarget, { timeout, baseDir }: StoreContext): Promise<RedisStore> {
-    const tls = tlsOptions(target, baseDir)
-    const client = connect(target, tls, timeout)
-    const store = new RedisStore(client, target.prefix)
+  static async open(target: RedisTarget, { timeout, baseDir, warn = () => {} }: StoreContext): Promise<RedisStore> {
+    const patience = writeTimeout(timeout)
+    const topology = connect(target, { tls: tlsFor(target, baseDir), timeout: patience, warn })
+    const store = new RedisStore(topology, target.prefix, warn)
     await new Promise((resolve) => {
-      const moment = writeTimeout(timeout) / 2
-      const timer = setTimeout(resolve, moment)
+      // A cluster or a sentinel must first be asked where to connect.
+      const timer = setTimeout(resolve, target.topology.kind === 'single' ? patience / 2 : patience)
       const settle = (): void => resolve(clearTimeout(timer))
-      client.on('ready', () => reachMasters(client).then(settle))
-      client.on('error', async (error: Error) => {
-        store.#trouble = await causeOf(error, target.endpoints[0] as Endpoint, tls, moment)
-        settle()
-      })
+      topology.client.on('ready', () => store.#prepare().then(settle))
+      topology.client.once('error', settle)
     })
     return store
   }
 
-  private constructor(client: RedisClient, prefix: string) {
+  private constructor(topology: Topology, prefix: string, warn: (message: string) => void) {
+    const { client } = topology
     const isOneServer = !(client instanceof Cluster)
     this.keepsOrder = isOneServer
     this.readValues = isOneServer ? (keys) => this.#readValues(keys) : undefined
+    this.#topology = topology
     this.#client = client
     this.#prefix = `${prefix}:`
+    this.#warn = warn
+    client.on('ready', () => {
+      this.#trouble = undefined
+    })
     client.on('error', (error: Error) => {
-      // ioredis would go on in database 0.
-      if (!error.message.includes('DB index')) return
-      this.#fatal = error
-      client.disconnect()
+      this.#trouble = causeOf(error)
     })
   }
 
   async read(key: string): Promise<Buffer | undefined> {
-    return (await this.#connected.getBuffer(this.#prefix + key).catch(missIfWrongType)) ?? undefined
+    return (await this.#connected.getBuffer(this.#prefix + key).catch(this.#missIfWrongType)) ?? undefined
   }
 
   async write(key: string, value: Buffer, ttl: number): Promise<void> {
-    await this.#connected.set(this.#prefix + key, value, 'PX', ttl).catch(reword)
+    await this.#connected.set(this.#prefix + key, value, 'PX', ttl).catch(this.#fail)
   }
 
   async keep(key: string, ttl: number): Promise<boolean> {
@@ -68,7 +78,7 @@ export class RedisStore implements MetaStore {
   }
 
   async remove(key: string): Promise<void> {
-    await this.#connected.del(this.#prefix + key).catch(reword)
+    await this.#connected.del(this.#prefix + key).catch(this.#fail)
   }
 
   readState(key: string): Promise<Buffer | undefined> {
@@ -90,17 +100,18 @@ export class RedisStore implements MetaStore {
   }
 
   announce(): void {
-    this.#client.publish(this.#prefix + CHANNEL, '').catch(() => {})
+    if (this.#client.status !== 'ready') return
+    this.#client.publish(this.#prefix + CHANNEL, '').catch((error: Error) => this.#lackMessages(causeOf(error)))
   }
 
   /** Messages published while the subscriber reconnects are lost, so it counts each reconnection as one. */
   watch(onAnnouncement: () => void): void {
-    const client = this.#client
-    const subscriber = client instanceof Cluster ? client.duplicate() : client.duplicate({ autoResubscribe: false })
-    this.#subscriber = subscriber
-    subscriber.on('error', () => {})
-    subscriber.on('message', onAnnouncement)
-    subscriber.on('ready', () => subscriber.subscribe(this.#prefix + CHANNEL).then(onAnnouncement, () => {}))
+    this.#subscriber = this.#topology.openSubscriber()
+    subscribe(this.#subscriber, this.#prefix + CHANNEL, {
+      message: onAnnouncement,
+      subscribed: onAnnouncement,
+      denied: (error) => this.#lackMessages(error),
+    })
   }
 
   shardOf(key: string): string {
@@ -110,7 +121,13 @@ export class RedisStore implements MetaStore {
   async usage(): Promise<StoreUsage> {
     const client = this.#connected
     const servers = client instanceof Cluster ? client.nodes('master') : [client]
-    const parts = (await Promise.all(servers.map((server) => server.info('memory')))).map((info) => {
+    const infos = await Promise.all(servers.map((server) => server.info('memory'))).catch((error: Error) => {
+      const cause = causeOf(error)
+      if (error.name === 'ReplyError' && cause instanceof DeniedError)
+        this.#warn(`its size is unknown: ${cause.message}`)
+      throw cause
+    })
+    const parts = infos.map((info) => {
       const figure = (name: string): number => Number(new RegExp(`^${name}:(\\d+)`, 'm').exec(info)?.[1])
       return { size: figure('used_memory'), capacity: figure('maxmemory') }
     })
@@ -118,31 +135,59 @@ export class RedisStore implements MetaStore {
   }
 
   async close(): Promise<void> {
-    this.#client.disconnect()
-    this.#subscriber?.disconnect()
+    this.#subscriber?.close()
+    this.#topology.close()
+  }
+
+  /** Never rejects. */
+  async #prepare(): Promise<void> {
+    const client = this.#client
+    // A cluster connects to a node only for its first command, which would then be late.
+    if (client instanceof Cluster)
+      return void (await Promise.allSettled(client.nodes('master').map((node) => node.ping())))
+    // A cluster of one shard, or behind one address, passes for a single server but refuses keys of different slots.
+    this.#takesMget = false
+    this.#takesMget = await client.mget(`${this.#prefix}probe`, this.#prefix + FEED_KEY).then(
+      () => true,
+      () => false,
+    )
   }
 
   async #readValues(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
-    if (keys.length === 0) return []
-    const values = await this.#connected.mgetBuffer(keys.map((key) => this.#prefix + key)).catch(reword)
+    if (!this.#takesMget || keys.length === 0) return Promise.all(keys.map((key) => this.read(key)))
+    const values = await this.#connected.mgetBuffer(keys.map((key) => this.#prefix + key)).catch(this.#fail)
     return values.map((value) => value ?? undefined)
   }
 
   /** Not EVALSHA: sent again after a NOSCRIPT, a script would take effect after the calls that were made behind it. */
   #run(script: string, key: string, ...args: (Buffer | number)[]): Promise<unknown> {
-    return this.#connected.callBuffer('eval', script, 1, this.#prefix + key, ...args).catch(reword)
+    return this.#connected.callBuffer('eval', script, 1, this.#prefix + key, ...args).catch(this.#fail)
   }
 
   get #connected(): RedisClient {
-    if (this.#fatal) throw this.#fatal
-    if (this.#client.status !== 'ready') throw this.#trouble ?? notConnected()
+    if (this.#trouble || this.#client.status !== 'ready') throw this.#trouble ?? lostConnection()
     // ioredis's own pipelining would hold a command back until those before it are answered.
     if (!(this.#client instanceof Cluster)) gatherWrites(this.#client.stream)
     return this.#client
   }
-}
 
-/** The write that follows the miss replaces the key, whatever its type. */
-function missIfWrongType(error: Error): null {
-  return error.message.startsWith('WRONGTYPE') ? null : reword(error)
+  readonly #fail = (error: Error): never => {
+    const cause = causeOf(error)
+    // A primary that has become a replica keeps its connections. By now its name may lead to the new one.
+    if (cause instanceof ReplicaError && !(this.#client instanceof Cluster)) {
+      this.#trouble = cause
+      this.#client.disconnect(true)
+    }
+    throw this.#trouble instanceof DeniedError ? this.#trouble : cause
+  }
+
+  /** The write that follows the miss replaces the key, whatever its type. */
+  readonly #missIfWrongType = (error: Error): null => (error.message.startsWith('WRONGTYPE') ? null : this.#fail(error))
+
+  #lackMessages({ message }: Error): void {
+    if (/^(NOPERM|ERR unknown command) /.test(message))
+      this.#warn(
+        `purges take up to a second to reach other instances, without PUBLISH and SUBSCRIBE on ${this.#prefix}${CHANNEL}`,
+      )
+  }
 }

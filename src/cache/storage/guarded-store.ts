@@ -1,4 +1,4 @@
-import { FEED_KEY, type MetaStore, type StoreUsage, writeTimeout } from '../../../stores/contract.ts'
+import { DeniedError, FEED_KEY, type MetaStore, type StoreUsage, writeTimeout } from '../../../stores/contract.ts'
 import { within } from '../../deadline.ts'
 
 /** `shard` is empty for a store of one piece. */
@@ -6,6 +6,8 @@ export interface StoreWatcher {
   called(milliseconds: number, failed: boolean): void
   /** These are for a change of state, not for each request. */
   down(error: Error, shard: string): void
+  /** The server can be reached by now, and has a reason of its own. */
+  stillDown(error: Error, shard: string): void
   up(shard: string): void
   refusing(error: Error): void
 }
@@ -132,7 +134,7 @@ export class GuardedStore implements MetaStore {
     } catch (error) {
       meter?.called(performance.now() - began, true)
       // A store that is full still serves what it has, so a failed write is an outage only if a read fails too.
-      if (kind !== 'write') this.#trip(key, error as Error)
+      if (kind !== 'write') this.#trip(key, error as Error, operation)
       else void this.#read(key, () => this.#store.keep(key, 0)).then(() => this.#refused(error as Error), ignore)
       throw error
     }
@@ -145,7 +147,7 @@ export class GuardedStore implements MetaStore {
     const late = new LateError(`no answer within ${timeout} ms`)
     // A store that has answered other calls meanwhile, or has our writes to digest, is busy: only this call misses.
     const isExcused = performance.now() < this.#busyUntil
-    if (this.#answers.get(shard) === answeredBefore && !isExcused) this.#trip(key, late)
+    if (this.#answers.get(shard) === answeredBefore && !isExcused) this.#trip(key, late, operation)
     throw late
   }
 
@@ -155,24 +157,31 @@ export class GuardedStore implements MetaStore {
     if (!this.#closed) this.#idle?.refresh()
   }
 
-  #trip(key: string, error: Error): void {
+  #trip(key: string, error: Error, operation: () => Promise<unknown>): void {
     const shard = this.#shardOf(key)
     if (this.#outages.has(shard) || this.#closed) return
     this.#outages.set(shard, error)
     this.#watcher.down(error, shard)
-    this.#probe(key, shard)
+    // A server may deny one kind of read and allow another, and would then seem to be back ten times a second.
+    const read = error instanceof DeniedError ? operation : () => this.#store.keep(key, 0)
+    this.#probe(shard, read, new Set([reasonOf(error)]))
   }
 
   /** One probe at a time, so that they cannot pile up inside a frozen store. */
-  #probe(key: string, shard: string): void {
+  #probe(shard: string, read: () => Promise<unknown>, reported: Set<string>): void {
     const probe = async (): Promise<void> => {
       if (this.#closed) return
       const began = performance.now()
       try {
-        await within(this.#store.keep(key, 0), 10 * writeTimeout(this.#timeout), LATE)
+        await within(read(), 10 * writeTimeout(this.#timeout), LATE)
         if (performance.now() - began > this.#timeout) throw new Error('too slow')
-      } catch {
-        return this.#probe(key, shard)
+      } catch (error) {
+        if (error instanceof DeniedError && !this.#closed) {
+          this.#outages.set(shard, error)
+          if (!reported.has(reasonOf(error))) this.#watcher.stillDown(error, shard)
+          reported.add(reasonOf(error))
+        }
+        return this.#probe(shard, read, reported)
       }
       this.#outages.delete(shard)
       this.#watcher.up(shard)
@@ -189,6 +198,10 @@ export class GuardedStore implements MetaStore {
   #shardOf(key: string): string {
     return this.#store.shardOf?.(key) ?? ''
   }
+}
+
+function reasonOf(error: Error): string {
+  return (error.cause instanceof Error ? error.cause : error).message
 }
 
 function ignore(): void {}
