@@ -2,6 +2,7 @@ import type { Socket } from 'node:net'
 import memjs, { type Client, type Response, type Server } from 'memjs'
 import { gatherWrites } from '../gather.ts'
 import type { Endpoint } from '../uri.ts'
+import { causeOf, denialIn, GREETING, GREETING_ID, HangUp } from './greeting.ts'
 
 export interface Command {
   readonly opcode: number
@@ -13,6 +14,13 @@ export interface Command {
 
 const CAS_OFFSET = 16
 
+interface Session {
+  readonly client: Client
+  readonly server: Server
+  /** Settles when the server has shown which protocol it speaks. Undefined once that is the binary one. */
+  greeting?: Promise<void> | undefined
+}
+
 /**
  * The connection to one memcached server. After any transport error the memjs client is thrown away: its receive
  * buffer would survive the reconnect, and the next reply would be read with the wrong bytes in front.
@@ -20,7 +28,7 @@ const CAS_OFFSET = 16
 export class Link {
   readonly #endpoint: Endpoint
   readonly #timeout: number
-  #current: { client: Client; server: Server } | undefined
+  #current: Session | undefined
   #socket: Socket | undefined
   #sequence = 0
 
@@ -29,18 +37,29 @@ export class Link {
     this.#timeout = timeout
   }
 
-  send({ opcode, key, extras, value, cas }: Command): Promise<Response> {
+  send(command: Command): Promise<Response> {
     this.#current ??= this.#connect()
-    const { client, server } = this.#current
-    // memjs's own counter turns negative after 2^31 requests, and then every call throws.
-    this.#sequence = (this.#sequence + 1) % 2 ** 31
-    const request = memjs.Utils.makeRequestBuffer(opcode, key, extras ?? '', value ?? '', this.#sequence)
+    const { greeting } = this.#current
+    // A server that speaks text would run the lines of a value as commands.
+    return greeting ? greeting.then(() => this.send(command)) : this.#perform(this.#current, command)
+  }
+
+  close(): void {
+    if (this.#current) this.#abandon(this.#current.server, new Error('the store is closed'))
+  }
+
+  #perform(
+    { client, server }: Session,
+    { opcode, key, extras, value, cas }: Command,
+    id = this.#nextId(),
+  ): Promise<Response> {
+    const request = memjs.Utils.makeRequestBuffer(opcode, key, extras ?? '', value ?? '', id)
     cas?.copy(request, CAS_OFFSET)
     if (this.#socket) gatherWrites(this.#socket)
     return new Promise((resolve, reject) => {
       // memjs's own timeout never fires while further requests are being written.
       const timer = setTimeout(() => this.#abandon(server, new Error('no answer in time')), this.#timeout)
-      client.perform(key, request, this.#sequence, (error, response) => {
+      client.perform(key, request, id, (error, response) => {
         clearTimeout(timer)
         if (!error) return resolve(response)
         this.#abandon(server, error)
@@ -49,22 +68,36 @@ export class Link {
     })
   }
 
-  close(): void {
-    if (this.#current) this.#abandon(this.#current.server, new Error('the store is closed'))
+  /** memjs's own counter turns negative after 2^31 requests, and then every call throws. */
+  #nextId(): number {
+    this.#sequence = (this.#sequence + 1) % 2 ** 31
+    return this.#sequence
   }
 
-  #connect(): { client: Client; server: Server } {
+  #connect(): Session {
     const { host, port } = this.#endpoint
     const server = new memjs.Server(host, port, undefined, undefined, { timeout: (2 * this.#timeout) / 1000 })
     // memjs would log in with credentials that it finds in the environment.
     server.username = undefined
     server.sock(false, (socket) => {
       this.#socket = socket.setNoDelay(true)
+      // memjs waits for 24 bytes of any answer, and fails with a mere string if the server wants a login.
+      socket.prependOnceListener('data', (bytes: Buffer) => {
+        const denial = denialIn(bytes)
+        if (denial) this.#abandon(server, denial)
+      })
       // After a clean close, memjs leaves the requests in flight waiting.
-      socket.on('end', () => this.#abandon(server, new Error('the server closed the connection')))
+      socket.on('end', () => this.#abandon(server, new HangUp('the server closed the connection')))
       socket.on('close', () => this.#abandon(server, new Error('the connection was lost')))
     })
-    return { server, client: new memjs.Client([server], { retries: 1, logger: { log: () => {} } }) }
+    const session: Session = { server, client: new memjs.Client([server], { retries: 1, logger: { log: () => {} } }) }
+    session.greeting = this.#perform(session, GREETING, GREETING_ID).then(
+      () => {
+        session.greeting = undefined
+      },
+      async (error: Error) => Promise.reject(await causeOf(error, this.#endpoint, this.#timeout)),
+    )
+    return session
   }
 
   #abandon(server: Server, error: Error): void {

@@ -8,7 +8,7 @@ import {
   totalUsage,
   writeTimeout,
 } from '../contract.ts'
-import type { Endpoint } from '../uri.ts'
+import { type Endpoint, nameOf } from '../uri.ts'
 import { type Command, Link } from './link.ts'
 import { usageAt } from './usage.ts'
 
@@ -38,9 +38,7 @@ export class MemcachedStore implements MetaStore {
   readonly #now: () => number
 
   constructor(endpoints: readonly Endpoint[], namespace: string, { timeout, now }: StoreContext) {
-    this.#links = new Map(
-      endpoints.map((endpoint) => [`${endpoint.host}:${endpoint.port}`, new Link(endpoint, writeTimeout(timeout))]),
-    )
+    this.#links = new Map(endpoints.map((endpoint) => [nameOf(endpoint), new Link(endpoint, writeTimeout(timeout))]))
     this.usage = async () => totalUsage(await Promise.all(endpoints.map((endpoint) => usageAt(endpoint, timeout))))
     this.#namespace = namespace
     this.#now = now
