@@ -2,6 +2,7 @@ import { lookup } from 'node:dns/promises'
 import { readFileSync, type Stats, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { parseRedisUri } from '../../stores/redis/redis-uri.ts'
+import { authorityFile, tlsFor } from '../../stores/redis/tls.ts'
 import { isRedisUri } from '../../stores/registry.ts'
 import { pem } from './listen.ts'
 import type { Settings } from './settings.ts'
@@ -22,7 +23,7 @@ export async function preflight(settings: Settings): Promise<string[]> {
   }
   if (log.file !== undefined) checkPlace('log.file', log.file, (found) => !found.isDirectory())
   if (pidFile !== undefined) checkPlace('pidFile', pidFile, (found) => !found.isDirectory())
-  for (const role of ['meta', 'entity'] as const) checkAuthority(role, settings)
+  for (const role of ['meta', 'entity'] as const) checkStoreTls(role, settings)
   return buffering.dir === undefined || isDirectory(buffering.dir)
     ? []
     : [`buffering.dir: there is no directory ${buffering.dir}, so no temporary files can be used`]
@@ -59,9 +60,15 @@ function inspect(path: string): Stats | 'forbidden' | undefined {
   }
 }
 
-function checkAuthority(role: 'meta' | 'entity', { stores, baseDir }: Settings): void {
-  const uri = stores[role]
-  const ca = isRedisUri(uri) && parseRedisUri(uri).tls?.ca
+function checkStoreTls(role: 'meta' | 'entity', { stores, baseDir }: Settings): void {
+  const target = isRedisUri(stores[role]) ? parseRedisUri(stores[role]) : undefined
+  if (!target?.tls) return
+  const ca = authorityFile(target.tls, baseDir)
   const issue = ca && pem(baseDir, readFileSync, 'certificate').safeParse(ca).error?.issues[0]
   if (issue) throw new SetupError(`stores.${role}: ca: ${issue.message}`)
+  try {
+    tlsFor(target, baseDir)
+  } catch (error) {
+    throw new SetupError(`stores.${role}: ${(error as Error).message}`)
+  }
 }

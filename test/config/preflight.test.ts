@@ -21,6 +21,8 @@ test.for([
   [{ log: { file: 'logs' } }, /^log.file: .*logs is a directory/],
   [{ pidFile: 'notes/larder.pid' }, /^pidFile: there is no directory .*notes$/],
   [{ stores: { entity: 'rediss://a?ca=absent.pem' } }, /^stores.entity: ca: cannot read .*absent.pem \(ENOENT\)/],
+  [{ stores: { meta: 'valkeys://a?cert=absent.pem' } }, /^stores.meta: cert: cannot read absent.pem \(ENOENT\)/],
+  [{ stores: { meta: 'rediss://a?cert=notes' } }, /^stores.meta: cert and key must be a PEM certificate/],
   [{ stores: { meta: 'rediss+cluster://a?ca=notes' } }, /^stores.meta: ca: .*notes holds no .*certificate/],
 ])('%j could not start', async ([config, message], { folder }) => {
   writeFileSync(join(folder, 'notes'), 'mine')
