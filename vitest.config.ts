@@ -21,6 +21,8 @@ const cachingOn = (store: string, hotTier: boolean, ...more: string[]) => ({
 /** These take three minutes. `npm test` leaves them to `npm run test:long`. */
 const LONG = [
   'test/stores/{cases,contract,disk,model,outage,upgrade}.test.ts',
+  'test/stores/redis-{access,cluster,uris}.test.ts',
+  'test/front/handshakes.test.ts',
   'test/fleet/{handover,leases,waiting,workers}.test.ts',
   'test/{browser/dashboard,core/redis,soak/soak}.test.ts',
 ]
