@@ -70,6 +70,11 @@ export class Repairer {
         this.isSpent = true
       } else if (this.#left > 0) at = this.#skipContent(bytes, at)
       else {
+        const next = this.#skipUsualChunkLine(bytes, at)
+        if (next > at) {
+          at = next
+          continue
+        }
         const stop = bytes.indexOf(LF, at) + 1 || bytes.length
         const received = bytes.toString('latin1', at, stop)
         const repaired = this.#collect(received)
@@ -109,6 +114,18 @@ export class Repairer {
     const head = usualHead(bytes.toString('latin1', 0, WINDOW))
     if (head) this.#beginBody(head)
     return head?.text.length ?? 0
+  }
+
+  /** Returns where it ends, if the bytes have such a line at `from`. Reading it as text takes five times as long. */
+  #skipUsualChunkLine(bytes: Buffer, from: number): number {
+    const isSize = this.#expecting === 'size'
+    if (this.#line !== '' || (!isSize && this.#expecting !== 'end of chunk')) return from
+    let [at, size] = [from, 0]
+    for (; isSize && at < from + 8 && digitAt(bytes, at) >= 0; at++) size = size * 16 + digitAt(bytes, at)
+    if (bytes[at] !== CR || bytes[at + 1] !== LF || (isSize && at === from)) return from
+    if (isSize) this.#beginChunk(size, true)
+    else this.#expectChunk()
+    return at + 2
   }
 
   /** Takes a line or a part of one, and returns the text that is due for it. */
@@ -175,7 +192,7 @@ export class Repairer {
     const { status, text, framing } = head
     if (status >= 200) this.#beginBody(head)
     else if (framing !== 'close' && framing !== 0) throw invalid(`a ${status} announces a body`)
-    else if (status === 101) this.#expectContent('body', Number.POSITIVE_INFINITY)
+    else if (status === 101) this.#expectBody(Number.POSITIVE_INFINITY)
     else {
       this.#expecting = 'status'
       // RFC 9110 §15.2 allows a 100 at any time, but undici does not. No request from here asks for one.
@@ -195,7 +212,7 @@ export class Repairer {
       // If the body that it announces came late, it would pass for the next response.
       this.isSpent = !mayHaveBody && framing !== 0 && framing !== 'close'
     } else if (framing === 'chunked') this.#expectChunk()
-    else this.#expectContent('body', framing === 'close' ? Number.POSITIVE_INFINITY : framing)
+    else this.#expectBody(framing === 'close' ? Number.POSITIVE_INFINITY : framing)
   }
 
   #expectChunk(): void {
@@ -203,8 +220,8 @@ export class Repairer {
     this.#allowance = LONGEST_CHUNK_LINE
   }
 
-  #expectContent(part: 'body' | 'chunk', length: number): void {
-    this.#expecting = part
+  #expectBody(length: number): void {
+    this.#expecting = 'body'
     this.#left = length
   }
 
@@ -217,17 +234,27 @@ export class Repairer {
     // A quote that is open might go on in the next line.
     if (ending === 1 && extensions.includes('"')) throw invalid('a chunk line with a quote ends in LF alone')
     if (before || after || !TIGHT_EXTENSIONS.test(extensions)) this.#onRepair(`a chunk line is ${quoted(line)}`)
-    if (size > 0) this.#expectContent('chunk', size)
-    else {
-      this.#expecting = 'trailers'
-      this.#allowance = MAX_HEAD_SIZE
-    }
-    this.#mayBeShort = ending > 1
+    this.#beginChunk(size, ending > 1)
     return `${digits}\r\n`
+  }
+
+  #beginChunk(size: number, usesCr: boolean): void {
+    this.#mayBeShort = usesCr
+    this.#allowance = size > 0 ? LONGEST_CHUNK_LINE : MAX_HEAD_SIZE
+    this.#expecting = size > 0 ? 'chunk' : 'trailers'
+    this.#left = size
   }
 
   #checkEndOfChunk(line: string, ending: number): void {
     if (line !== '' || ending > 2 || (ending === 1 && this.#mayBeShort))
       throw invalid('a chunk is not as long as it says')
   }
+}
+
+/** -1 unless the byte is a hexadecimal digit. */
+function digitAt(bytes: Buffer, at: number): number {
+  const code = bytes[at] ?? 0
+  if (code >= 0x30 && code <= 0x39) return code - 0x30
+  const lower = code | 0x20
+  return lower >= 0x61 && lower <= 0x66 ? lower - 0x57 : -1
 }
