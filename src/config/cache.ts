@@ -69,5 +69,6 @@ export const cache = section({
   sortQuery: is.flag.default(false),
   key: is.callback<NonNullable<CacheSettings['key']>>("(request) => request.headers['x-tenant']").optional(),
   maxObjectSize: is.size.prefault('32mb'),
-  maxVariants: is.count.default(32),
+  // Its default is applied where it is used, because a partition's name tells a value that was set from none.
+  maxVariants: is.count.optional(),
 })

@@ -62,7 +62,7 @@ export interface CacheSettings {
   readonly sortQuery: boolean
   readonly key?: ((request: RequestInfo) => string | undefined) | undefined
   readonly maxObjectSize: number
-  readonly maxVariants: number
+  readonly maxVariants?: number | undefined
 }
 
 /** A host of undefined means every interface. */

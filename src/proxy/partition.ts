@@ -31,6 +31,9 @@ function upstreamTraits({ servers, preserveHost, tls }: UpstreamSettings): unkno
 /** How format 1 spells any list of patterns. */
 const SOME_GLOBS = '(name) => split.some((pieces) => matchesPieces(name, pieces))'
 
+/** And a `maxVariants` that is not set. */
+const UNSET_MAX_VARIANTS = 32
+
 /** The keys and their order are fixed, so that a new setting does not rename the partitions that exist. */
 function cacheTraits(cache: CacheSettings): unknown {
   const { defaultTtl, heuristicTtl, ttl, staleWhileRevalidate, staleIfError, keep, privateHeaders, setCookie } = cache
@@ -38,6 +41,6 @@ function cacheTraits(cache: CacheSettings): unknown {
   return {
     ...{ defaultTtl, heuristicTtl, ttl, staleWhileRevalidate, staleIfError, keep, privateHeaders, setCookie },
     ...{ allowReload, ignoreQuery: ignoreQuery && SOME_GLOBS, ignoreCookies: ignoreCookies && SOME_GLOBS },
-    ...{ sortQuery, key, maxObjectSize, maxVariants },
+    ...{ sortQuery, key, maxObjectSize, maxVariants: maxVariants ?? UNSET_MAX_VARIANTS },
   }
 }

@@ -7,6 +7,7 @@ import { departedClients } from './cases/departed-clients.ts'
 import { failedWrites } from './cases/failed-writes.ts'
 import { heldUser, publicPage } from './cases/held-user.ts'
 import { largePurges } from './cases/large-purges.ts'
+import { manyBrowsers } from './cases/many-browsers.ts'
 import { COMBINATIONS, Deployment } from './deployment.ts'
 
 const farm = new StoreFarm()
@@ -41,5 +42,6 @@ describe.for(COMBINATIONS)('$store, workers: $workers', (combination) => {
     busyUrl(site)
   })
   departedClients(site)
+  manyBrowsers(site)
   largePurges(site)
 })

@@ -80,12 +80,13 @@ describe.for(KINDS)('%s', (kind) => {
     backend,
     tapped,
   }) => {
-    const { proxy, tap } = await tapped(kind, { cache: { key: ({ headers }) => headers['x-secret'] } })
+    const maxVariants = kind === 'heap' ? undefined : 32
+    const { proxy, tap } = await tapped(kind, { cache: { maxVariants, key: ({ headers }) => headers['x-secret'] } })
     backend.handle('/a', ({ headers }, response) =>
       backend.respond(response, { headers: { Vary: 'Cookie' }, body: `<${headers.cookie.slice(7)}>` }),
     )
-    // The bound is the cache's and not the store's, so the full 5,000 run on one of them.
-    for (let from = 0; from < (kind === 'heap' ? 5000 : 100); from += 20) {
+    // The bound is the cache's and not the store's, so it is the default on just one of them.
+    for (let from = 0; from < (kind === 'heap' ? 1000 : 100); from += 20) {
       const batches = [0, 10].map(async (offset) => {
         const values = Array.from({ length: 10 }, (_, index) => from + offset + index)
         const text = await pipeline(
@@ -97,8 +98,10 @@ describe.for(KINDS)('%s', (kind) => {
       await Promise.all(batches)
     }
     const [record] = (await tap.contents('r-')).values()
-    expect(JSON.parse(record.toString().split('\n')[1]).responses).toHaveLength(32)
-    expect((await tap.contents('b-')).size).toBe(32)
+    const { responses, apart } = JSON.parse(record.toString().split('\n')[1])
+    expect([...responses, ...apart]).toHaveLength(maxVariants ?? 256)
+    expect((await tap.contents('v-')).size).toBe(apart.length)
+    expect((await tap.contents('b-')).size).toBe(maxVariants ?? 256)
     expect([...(await tap.contents())].join()).not.toContain('secret')
   })
 

@@ -39,14 +39,22 @@ export function selectorOf(request: CacheRequest, names: readonly string[]): Sel
   return names.map((name) => [name, digestOf(name, request.forwardedField(name))])
 }
 
-/** RFC 9111 §4.1 */
-export function matches({ selector, language }: Variant, request: CacheRequest): boolean {
-  for (const [name, digest] of selector) {
-    const value = request.forwardedField(name)
-    if (digestOf(name, value) === digest) continue
-    if (name !== 'accept-language' || language === undefined || topLanguage(value) !== language) return false
-  }
-  return true
+/** RFC 9111 §4.1. The test reads each of the request's fields once, however many variants it is given. */
+export function matcherFor(request: CacheRequest): (variant: Variant) => boolean {
+  const own: Selector[number][] = []
+  let preferred: string | null | undefined
+  return ({ selector, language }) =>
+    selector.every(([name, digest], i) => {
+      if (own[i]?.[0] !== name) own[i] = [name, digestOf(name, request.forwardedField(name))]
+      if (own[i]?.[1] === digest) return true
+      if (language === undefined || name !== 'accept-language') return false
+      if (preferred === undefined) preferred = topLanguage(request.forwardedField(name)) ?? null
+      return preferred === language
+    })
+}
+
+export function matches(variant: Variant, request: CacheRequest): boolean {
+  return variant.selector.length === 0 || matcherFor(request)(variant)
 }
 
 /** The fields in which the request differs from the variant's. */

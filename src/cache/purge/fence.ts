@@ -1,31 +1,35 @@
 import type { MetaStore } from '../../../stores/contract.ts'
 import type { CacheKey } from '../policy/key.ts'
 import { namesOfLabels, namesOfUrl } from '../policy/names.ts'
-import { type Entry, entryOf, expire, type StoredResponse } from '../storage/entry.ts'
-import { openRecord, recordKey } from '../storage/records.ts'
+import { type Entry, entryOf, expire, isWhole, type Listing } from '../storage/entry.ts'
+import { openRecord, readWhole, recordKey } from '../storage/records.ts'
 import { openFormat1 } from './format-1/record.ts'
 import { type Generation, Generations, verdictOn } from './generations.ts'
 import type { Purges } from './purger.ts'
 
 /** Chooses among a record's responses that are still of use, newest first. */
-export type Picker = (response: StoredResponse, index: number) => boolean
+export type Picker = <T extends Listing>(listings: T[]) => T[]
 
 export interface Contents {
   /** Newest first. */
   readonly live: Entry[]
+  /** Those that are of use but were not picked, so that nothing is known of their purges. */
+  readonly unchecked: readonly Listing[]
   /** Purged and outdated ones too. */
-  readonly all: readonly StoredResponse[]
+  readonly all: readonly Listing[]
   /** Whether the record is of format 1. */
   readonly outdated: boolean
 }
 
 /** Stands between this process and the records: no purged response gets in or out. Every method rejects if the store fails. */
 export class Fence {
+  readonly #store: MetaStore
   readonly #purges: Purges
   readonly #generations: Generations
   readonly #now: () => number
 
   constructor(store: MetaStore, purges: Purges, now: () => number) {
+    this.#store = store
     this.#purges = purges
     this.#generations = new Generations(store, purges.marks, now)
     this.#now = now
@@ -50,11 +54,11 @@ export class Fence {
     const urlNames = namesOfUrl(key)
     const [bytes, ofUrl] = await this.#generations.readWith(recordKey(key), urlNames)
     const all = openRecord(key, bytes)
-    const isUseful = ({ usefulUntil }: StoredResponse): boolean => usefulUntil > this.#now()
-    const stored = (all ?? [])
-      .filter(isUseful)
-      .filter(pick)
-      .map((response) => entryOf(response, undefined, tick))
+    const isUseful = ({ usefulUntil }: Listing): boolean => usefulUntil > this.#now()
+    const useful = (all ?? []).filter(isUseful)
+    const picked = pick(useful)
+    const whole = picked.every(isWhole) ? picked : await readWhole(this.#store, key, picked)
+    const stored = whole.map((response) => entryOf(response, undefined, tick))
 
     // If a generation of the URL is missing, nothing here is alive.
     const entries = ofUrl.includes(undefined) ? [] : stored.concat(doubted)
@@ -70,9 +74,10 @@ export class Fence {
     })
     // A gap in the feed during the read leaves all of it in doubt.
     if (tries > 1 && stored.some((entry) => marks.doubts(entry))) return this.read(key, pick, doubted, tries - 1)
-    if (all || !bytes) return { live, all: all ?? [], outdated: false }
+    const unchecked = useful.filter((listed) => !picked.includes(listed))
+    if (all || !bytes) return { live, unchecked, all: all ?? [], outdated: false }
     const old = (await openFormat1(key, bytes, this.#purges, tick, this.#now)).filter(isUseful)
-    return { live: old, all: old, outdated: old.length > 0 }
+    return { live: old, unchecked, all: old, outdated: old.length > 0 }
   }
 
   async #byName(names: readonly string[]): Promise<Map<string, Generation | undefined>> {

@@ -1,4 +1,5 @@
 import type { EntityStore, MetaStore } from '../../../stores/contract.ts'
+import { type Cells, cellsOf } from '../../../stores/fallbacks.ts'
 import { pause } from '../../deadline.ts'
 import { deferred } from '../../deferred.ts'
 import type { Body, Span } from '../../http/body.ts'
@@ -6,14 +7,15 @@ import type { Description } from '../policy/description.ts'
 import type { CacheKey } from '../policy/key.ts'
 import type { CacheRequest } from '../policy/request.ts'
 import { suits } from '../policy/reuse.ts'
-import { sameSelector } from '../policy/vary.ts'
+import { matcherFor, sameSelector } from '../policy/vary.ts'
 import { Bodies, type Parts, SMALL_BODY } from '../storage/bodies.ts'
-import { type Entry, entryOf, type StoredResponse, shorten } from '../storage/entry.ts'
+import { type Entry, entryOf, isWhole, type Listing, shorten } from '../storage/entry.ts'
 import type { Rescue } from '../storage/large-body.ts'
 import { MemoryTier } from '../storage/memory-tier.ts'
+import { withRecordLock } from '../storage/record-lock.ts'
 import { openRecord, recordKey, writeRecord } from '../storage/records.ts'
-import { placed, without } from '../storage/variants.ts'
-import { type Change, WriteBehind } from '../storage/write-behind.ts'
+import { newestFirst, placed, without } from '../storage/variants.ts'
+import { type Change, type Write, WriteBehind } from '../storage/write-behind.ts'
 import { Fence, type Picker } from './fence.ts'
 import type { Marks } from './marks.ts'
 import type { Purges } from './purger.ts'
@@ -37,6 +39,8 @@ export interface Found {
 }
 
 const LONGEST_RETRY_PAUSE = 8000
+/** A language can match any number of variants, and each may take a read. */
+const MOST_CANDIDATES = 8
 const unchanged: Change = (live) => live
 
 /** The responses that have not been purged: the memory tier in front, records and bodies behind. A store that fails, misses. */
@@ -48,6 +52,7 @@ export class Responses {
   readonly memory: MemoryTier
   readonly bodies: Bodies
   readonly #meta: MetaStore
+  readonly #cells: Cells
   readonly #marks: Marks
   readonly #fence: Fence
   readonly #now: () => number
@@ -58,8 +63,10 @@ export class Responses {
     this.largestBody = (entity.capacity || Number.POSITIVE_INFINITY) / 2
     this.memory = new MemoryTier(hotSize)
     this.bodies = new Bodies(entity, onShared)
-    this.#behind = new WriteBehind([meta, entity as MetaStore].some(({ local }) => local))
+    const isLocal = [meta, entity as MetaStore].some(({ local }) => local)
+    this.#behind = new WriteBehind(isLocal, (key, writes) => this.#commit(key, writes))
     this.#meta = meta
+    this.#cells = cellsOf(meta, now)
     this.#marks = purges.marks
     this.#fence = new Fence(meta, purges, now)
     this.#now = now
@@ -67,7 +74,8 @@ export class Responses {
 
   /** Looks in the memory tier alone. */
   peek(key: CacheKey, request: CacheRequest, now: number): Entry | undefined {
-    for (const entry of this.memory.get(key)) {
+    const variants = this.memory.get(key)
+    for (const entry of variants.length > 1 ? variants.filter(matcherFor(request)) : variants) {
       if (this.#serves(key, entry, request, now)) return entry
     }
     return undefined
@@ -75,7 +83,10 @@ export class Responses {
 
   /** Looks in the meta store too, which may know of a newer response than the memory tier. */
   async find(key: CacheKey, request: CacheRequest): Promise<Found> {
-    const { live, all } = await this.#read(key, (one, index) => index === 0 || suits(one, request))
+    const matches = matcherFor(request)
+    const pick: Picker = (listings) =>
+      listings.filter((one, index) => index === 0 || matches(one)).slice(0, MOST_CANDIDATES)
+    const { live, all } = await this.#read(key, pick)
     const now = this.#now()
     const stored = live.find((entry) => this.#serves(key, entry, request, now))
     let entry = this.peek(key, request, now)
@@ -86,15 +97,14 @@ export class Responses {
     }
     const inMemory = this.memory.get(key)
     const sibling = entry ?? [...live, ...inMemory].find((other) => this.#lives(key, other, now))
-    return { entry, sibling: sibling ?? all[0] ?? inMemory[0], siblingLives: sibling !== undefined }
+    return { entry, sibling: sibling ?? all.find(isWhole) ?? inMemory[0], siblingLives: sibling !== undefined }
   }
 
   /** Every live variant of the key, newest first, for whichever request. */
   async variants(key: CacheKey): Promise<Entry[]> {
-    const { live } = await this.#read(key, () => true)
-    return [...this.memory.get(key), ...live]
+    const { live } = await this.#read(key, (listings) => listings)
+    return newestFirst([...this.memory.get(key), ...live])
       .filter((entry) => this.#lives(key, entry, this.#now()))
-      .sort((a, b) => b.serial - a.serial)
       .filter((entry, index, all) => all.findIndex(({ selector }) => sameSelector(selector, entry.selector)) === index)
   }
 
@@ -129,21 +139,27 @@ export class Responses {
     const bytes = kept.parts ? kept.body.size : 0
     const inMemory = this.warm(key, kept, request)
     if (!this.#behind.hasRoomFor(bytes)) return false
-    const change: Change = (live) => placed(kept, live, request)
+    const { selector } = entry
+    const placing =
+      (one: Entry): Change =>
+      (live) =>
+        placed<(typeof live)[number] | Entry>(one, live, request)
+    // A response that has been purged meanwhile still takes the stale one with it, whose tags may differ.
+    const dropStale: Change = (live) =>
+      live.filter(
+        (other) => !sameSelector(other.selector, selector) || (isWhole(other) && other.lifetime.expires > this.#now()),
+      )
     let taken = false
-    await this.#behind.add(key, change, bytes, async () => {
+    const prepare = async (): Promise<Change | undefined> => {
       const storing = this.#storeBody(key, entry, kept.parts)
       const [hasBody, admitted] = await Promise.all([storing, this.#fence.admit(key, entry)])
       inMemory.stamp = kept.stamp = entry.stamp
-      // A response that has been purged meanwhile still takes the stale one with it, whose tags may differ.
-      const dropStale: Change = (live) =>
-        live.filter(
-          ({ lifetime, selector }) => lifetime.expires > this.#now() || !sameSelector(selector, entry.selector),
-        )
-      if (hasBody) await this.#update(key, admitted ? (live) => placed(entry, live, request) : dropStale)
       taken = hasBody && admitted
-    })
-    return taken
+      return hasBody ? (admitted ? placing(entry) : dropStale) : undefined
+    }
+    const write: Write = { selector, change: placing(kept), bytes, prepare }
+    await this.#behind.add(key, write)
+    return taken && write.isDone === true
   }
 
   /** For a body that is too large for memory. The entry counts only once the store has all of it. */
@@ -175,9 +191,8 @@ export class Responses {
 
   /** Removes one variant, unless a newer response has taken its place. */
   drop(key: CacheKey, entry: Entry): Promise<void> {
-    const change: Change = (live) => without(entry, live)
     this.memory.set(key, without(entry, this.memory.get(key)))
-    return this.#behind.add(key, change, 0, () => this.#update(key, change))
+    return this.#behind.add(key, { selector: entry.selector, change: (live) => without(entry, live), bytes: 0 })
   }
 
   /** Resolves once the writes that have begun are over. */
@@ -186,15 +201,15 @@ export class Responses {
   }
 
   /** The record as it will be once the writes behind are done. */
-  async #read(key: CacheKey, pick: Picker): Promise<{ live: Entry[]; all: readonly StoredResponse[] }> {
+  async #read(key: CacheKey, pick: Picker): Promise<{ live: Entry[]; all: readonly Listing[] }> {
     const earlier = this.#behind.pending(key)
     const doubted = this.memory.get(key).filter((entry) => this.#marks.doubts(entry))
     const contents = await this.#fence.read(key, pick, doubted).catch(() => undefined)
     let live = contents?.live ?? []
-    const changes = new Set([...earlier, ...this.#behind.pending(key)])
-    for (const change of changes) live = change(live).filter((entry) => this.#marks.confirm(key, entry))
-    if (contents?.outdated && changes.size === 0 && this.#behind.hasRoomFor(0))
-      void this.#behind.add(key, unchanged, 0, () => this.#update(key, unchanged))
+    const writes = new Set([...earlier, ...this.#behind.pending(key)])
+    for (const { change } of writes) live = pick(change(live).filter((entry) => this.#marks.confirm(key, entry)))
+    if (contents?.outdated && writes.size === 0 && this.#behind.hasRoomFor(0))
+      void this.#behind.add(key, { selector: live[0]?.selector ?? [], change: unchanged, bytes: 0 })
     return { live, all: contents?.all ?? [] }
   }
 
@@ -230,24 +245,39 @@ export class Responses {
     return true
   }
 
-  /** Replaces the live variants by what `change` makes of them, and lets go of the bodies that are no longer named. */
-  async #update(key: CacheKey, change: Change): Promise<void> {
-    const { live, all } = await this.#fence.read(key, () => true)
-    const next = change(live)
-    // Removing what is not there could only take away what another process has just written.
-    if (next.length + all.length === 0) return
-    // Only a response of format 1 has no stamp by now.
-    for (const entry of next) if (!entry.stamp) await this.#fence.admit(key, entry)
-    const written = await writeRecord(
-      this.#meta,
-      key,
-      next.filter(({ stamp }) => stamp),
-      this.#now(),
+  async #commit(key: CacheKey, writes: readonly Write[]): Promise<void> {
+    const prepared = await Promise.all(
+      writes.map(({ prepare, change }) => (prepare ? prepare().catch(() => undefined) : change)),
     )
-    for (const { body, usefulUntil } of all) {
+    const changes = prepared.filter((change) => change !== undefined)
+    if (changes.length === 0) return
+    const update = (): Promise<void> => this.#update(key, writes, changes)
+    // Without variants, another process's write can only take the place of the same response.
+    const mayClash = !this.#meta.inProcess && writes.some(({ selector }) => selector.length > 0)
+    return mayClash ? withRecordLock(this.#cells, key, update) : update()
+  }
+
+  /** Replaces the live variants by what the changes make of them, and lets go of the bodies that are no longer named. */
+  async #update(key: CacheKey, writes: readonly Write[], changes: readonly Change[]): Promise<void> {
+    const isConcerned = (listed: Listing): boolean =>
+      isWhole(listed) || writes.some(({ selector }) => sameSelector(selector, listed.selector))
+    const { live, unchecked, all } = await this.#fence.read(key, (listings) => listings.filter(isConcerned))
+    let next: (Entry | Listing)[] = newestFirst([...live, ...unchecked])
+    const named = new Set(all)
+    for (const change of changes) {
+      next = change(next)
+      for (const listed of next) named.add(listed)
+    }
+    // Removing what is not there could only take away what another process has just written.
+    if (named.size === 0) return
+    // Only a response of format 1 has no stamp by now.
+    for (const entry of live) if (!entry.stamp && next.includes(entry)) await this.#fence.admit(key, entry)
+    const stamped = next.filter((listed) => !isWhole(listed) || listed.stamp)
+    const written = await writeRecord(this.#meta, key, stamped, all, this.#now())
+    const kept = new Set(written.map(({ body }) => body.digest))
+    for (const { body, usefulUntil } of named) {
       // Past its use, a response has no claim left on the body: if that is still there, it is another's.
-      if (usefulUntil > this.#now() && !written.some((kept) => kept.body.digest === body.digest))
-        await this.bodies.release(body)
+      if (usefulUntil > this.#now() && !kept.has(body.digest)) await this.bodies.release(body)
     }
   }
 }

@@ -22,6 +22,13 @@ export interface StoredResponse extends Description {
   readonly extras?: unknown
 }
 
+/** All that a record says of a response that is stored apart from it. */
+export type Listing = Pick<StoredResponse, 'selector' | 'language' | 'serial' | 'usefulUntil' | 'body'>
+
+export function isWhole<T extends Listing>(listed: T): listed is T & StoredResponse {
+  return 'fieldText' in listed
+}
+
 /** A stored response in this process. */
 export interface Entry extends StoredResponse {
   /** A soft purge or `maxTtl` shortens it. */

@@ -32,9 +32,11 @@ export class MemoryTier {
 
   set(key: CacheKey, entries: readonly Entry[]): void {
     let size = key.id.length
-    const fitting = entries.filter((entry) => {
-      if (size + weigh(entry) > this.#maxSize) return false
-      size += weigh(entry)
+    const fitting = entries.filter((entry, index) => {
+      const grown = size + weigh(entry)
+      // The variants of one key must not push out all other keys.
+      if (grown > this.#maxSize / (index === 0 ? 1 : 2)) return false
+      size = grown
       return true
     })
     if (fitting.length === 0) this.#lists.delete(key.id)

@@ -4,11 +4,18 @@ import type { MetaStore } from '../../../stores/contract.ts'
 import { FIELD_LINE } from '../../http/grammar.ts'
 import { HOP_BY_HOP } from '../../http/hop-by-hop.ts'
 import type { CacheKey } from '../policy/key.ts'
-import { type Entry, type StoredResponse, storedOf } from './entry.ts'
+import { type Selector, sameSelector } from '../policy/vary.ts'
+import { type Entry, isWhole, type Listing, type StoredResponse, storedOf } from './entry.ts'
 import { seal, unseal } from './envelope.ts'
 import { PART_SIZE } from './fingerprint.ts'
+import { newestFirst } from './variants.ts'
 
-// The meta store holds one record for each key, which lists its variants, newest first.
+// The meta store holds one record for each key, which lists its variants. It has the newest whole. The others are
+// stored apart, each in a record of its own, so that no lookup and no fill has to move all their heads.
+
+const ROOM_FOR_HEADS = 32 * 1024
+/** So that many tiny heads fill the room too. */
+const HEAD_OVERHEAD = 2048
 
 // A good checksum shows only that the bytes are as they were written, perhaps by a faulty or foreign writer.
 // So the shape also rules out whatever would break a head, a store's call or this process.
@@ -57,30 +64,76 @@ export const responseShape = z.object({
   needs: z.tuple([]).optional(),
 })
 
+const listingShape = responseShape.pick({ selector: true, language: true, serial: true, usefulUntil: true, body: true })
+
 /** Each response stands alone, so that one which cannot be read costs no other. */
-const recordShape = z.object({ key: z.string(), responses: z.array(responseShape.optional().catch(undefined)) })
+const recordShape = z.object({
+  key: z.string(),
+  responses: z.array(responseShape.optional().catch(undefined)),
+  apart: z.array(listingShape.optional().catch(undefined)).optional(),
+})
 
 export function recordKey({ id }: CacheKey): string {
   return `r-${hash('sha256', Buffer.from(id, 'latin1'), 'hex')}`
 }
 
-/** Undefined if the bytes are not this key's record in this format. */
-export function openRecord(key: CacheKey, bytes: Buffer | undefined): StoredResponse[] | undefined {
-  const record = unseal(bytes, recordShape)
-  return record?.key === key.id ? record.responses.filter((response) => response !== undefined) : undefined
+function apartKey({ id }: CacheKey, selector: Selector): string {
+  return `v-${hash('sha256', JSON.stringify([id, selector]), 'hex')}`
 }
 
-/** Resolves with the responses that have fitted. */
+/** Newest first. Undefined if the bytes are not this key's record in this format. */
+export function openRecord(key: CacheKey, bytes: Buffer | undefined): Listing[] | undefined {
+  const record = unseal(bytes, recordShape)
+  if (record?.key !== key.id) return undefined
+  return newestFirst([...record.responses, ...(record.apart ?? [])].filter((listed) => listed !== undefined))
+}
+
+/** The responses that these stand for, less those that the store has lost. */
+export async function readWhole(store: MetaStore, key: CacheKey, listings: Listing[]): Promise<StoredResponse[]> {
+  const reading = listings.map(async (listed) => {
+    const { selector, serial } = listed
+    const found = isWhole(listed) ? [listed] : openRecord(key, await store.read(apartKey(key, selector)))
+    return found?.filter(isWhole).find((one) => one.serial === serial && sameSelector(one.selector, selector))
+  })
+  return (await Promise.all(reading)).filter((response) => response !== undefined)
+}
+
+/** Replaces the record that had `old`. Resolves with the variants that have fitted. */
 export async function writeRecord(
   store: MetaStore,
   key: CacheKey,
-  entries: readonly Entry[],
+  variants: readonly (Entry | Listing)[],
+  old: readonly Listing[],
   now: number,
-): Promise<StoredResponse[]> {
-  const responses = entries.map(storedOf)
-  let sealed = seal({ key: key.id, responses })
-  while (sealed.length > PART_SIZE && responses.pop()) sealed = seal({ key: key.id, responses })
-  const ttl = Math.ceil(Math.max(...responses.map(({ usefulUntil }) => usefulUntil)) - now)
+): Promise<Listing[]> {
+  const responses: StoredResponse[] = []
+  const apart: Listing[] = []
+  const moving: Promise<void>[] = []
+  let room = ROOM_FOR_HEADS
+  for (const variant of variants) {
+    if (!('tick' in variant)) apart.push(variant)
+    else if (room > 0) {
+      room -= variant.fieldText.length + HEAD_OVERHEAD
+      responses.push(storedOf(variant))
+    } else {
+      const { selector, language, serial, usefulUntil, body } = variant
+      const own = seal({ key: key.id, responses: [storedOf(variant)] })
+      apart.push({ selector, language, serial, usefulUntil, body })
+      moving.push(store.write(apartKey(key, selector), own, Math.max(Math.ceil(usefulUntil - now), 1)))
+    }
+  }
+  await Promise.all(moving)
+  const record = (): Buffer => seal({ key: key.id, responses, apart: apart.length > 0 ? apart : undefined })
+  let sealed = record()
+  while (sealed.length > PART_SIZE && (apart.pop() ?? responses.pop())) sealed = record()
+  const written = [...responses, ...apart]
+  const ttl = Math.ceil(Math.max(...written.map(({ usefulUntil }) => usefulUntil)) - now)
   await (ttl > 0 ? store.write(recordKey(key), sealed, ttl) : store.remove(recordKey(key)))
-  return responses
+  const kept = new Set(apart)
+  for (const listed of old) {
+    if (isWhole(listed) || kept.has(listed) || apart.some((one) => sameSelector(one.selector, listed.selector)))
+      continue
+    await store.remove(apartKey(key, listed.selector))
+  }
+  return written
 }

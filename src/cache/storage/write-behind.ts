@@ -1,25 +1,44 @@
 import pLimit, { type LimitFunction } from 'p-limit'
 import type { CacheKey } from '../policy/key.ts'
-import type { Entry } from './entry.ts'
+import type { Selector } from '../policy/vary.ts'
+import type { Entry, Listing } from './entry.ts'
 import { KeyedQueue } from './keyed-queue.ts'
 
 /** Makes a key's new list of variants from its old one. Applying it twice is the same as once. */
-export type Change = (variants: Entry[]) => Entry[]
+export type Change = <T extends Listing>(variants: T[]) => (T | Entry)[]
+
+export interface Write {
+  /** The variant that it is about. */
+  readonly selector: Selector
+  readonly change: Change
+  /** What it holds in memory until it is over. */
+  readonly bytes: number
+  /** Does what must come before the record. Resolves with what then takes the place of `change` there, if anything. */
+  prepare?(): Promise<Change | undefined>
+  /** Set once the stores have it. */
+  isDone?: boolean
+}
+
+type Commit = (key: CacheKey, writes: readonly Write[]) => Promise<void>
 
 /** If the stores cannot keep up, they go without what does not fit in here. */
 const MOST_BYTES_BEHIND = 32 * 1024 * 1024
 const WRITE_OVERHEAD = 8 * 1024
-const NONE: readonly Change[] = []
+const MOST_AT_ONCE = 32
+const NONE: readonly Write[] = []
 
 /** The writes that run behind the responses: in order for each key, bounded, and visible to reads before they are done. */
 export class WriteBehind {
   readonly #queue = new KeyedQueue()
   readonly #limit: LimitFunction
-  readonly #changes = new Map<string, readonly Change[]>()
+  readonly #commit: Commit
+  readonly #pending = new Map<string, readonly Write[]>()
   readonly #writes = new Set<Promise<void>>()
   #bytes = 0
 
-  constructor(isLocal: boolean) {
+  /** `commit` gets the writes that have queued up for a key together, so that its record is written once for them all. */
+  constructor(isLocal: boolean, commit: Commit) {
+    this.#commit = commit
     // On a disk, more at once would only queue in front of the reads. Across a network, a write mostly waits.
     this.#limit = pLimit(isLocal ? 16 : 64)
   }
@@ -28,24 +47,20 @@ export class WriteBehind {
     return this.#bytes + bytes + WRITE_OVERHEAD <= MOST_BYTES_BEHIND
   }
 
-  /** The changes that the store may not show yet, oldest first. */
-  pending(key: CacheKey): readonly Change[] {
-    return this.#changes.get(key.id) ?? NONE
+  /** Those that the store may not show yet, oldest first. */
+  pending(key: CacheKey): readonly Write[] {
+    return this.#pending.get(key.id) ?? NONE
   }
 
-  /** Runs `write`, which puts the change in the stores and holds this many bytes until it has. Never rejects. */
-  add(key: CacheKey, change: Change, bytes: number, write: () => Promise<void>): Promise<void> {
-    this.#bytes += bytes + WRITE_OVERHEAD
-    this.#changes.set(key.id, [...this.pending(key), change])
-    const writing = this.#queue
-      .run(key.id, () => this.#limit(write))
-      .finally(() => {
-        this.#bytes -= bytes + WRITE_OVERHEAD
-        const left = this.pending(key).filter((other) => other !== change)
-        if (left.length > 0) this.#changes.set(key.id, left)
-        else this.#changes.delete(key.id)
-      })
-    return this.track(writing)
+  /** Resolves once the write is over. Never rejects. */
+  add(key: CacheKey, write: Write): Promise<void> {
+    this.#bytes += write.bytes + WRITE_OVERHEAD
+    this.#pending.set(key.id, [...this.pending(key), write])
+    const turn = async (): Promise<void> => {
+      // An earlier turn may have taken it along.
+      if (this.pending(key)[0] === write) await this.#limit(() => this.#commitOldest(key))
+    }
+    return this.track(this.#queue.run(key.id, turn))
   }
 
   /** Has `flush` wait for this too. Never rejects: the store's guard reports a failure, and what was not written is a miss. */
@@ -59,5 +74,18 @@ export class WriteBehind {
   /** Resolves once the writes that have begun are over. */
   async flush(): Promise<void> {
     await Promise.all(this.#writes)
+  }
+
+  async #commitOldest(key: CacheKey): Promise<void> {
+    const writes = this.pending(key).slice(0, MOST_AT_ONCE)
+    try {
+      await this.#commit(key, writes)
+      for (const write of writes) write.isDone = true
+    } finally {
+      for (const { bytes } of writes) this.#bytes -= bytes + WRITE_OVERHEAD
+      const left = this.pending(key).slice(writes.length)
+      if (left.length > 0) this.#pending.set(key.id, left)
+      else this.#pending.delete(key.id)
+    }
   }
 }
