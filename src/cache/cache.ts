@@ -123,8 +123,10 @@ export class Cache {
     if (entry && state === 'stale-while-revalidate') return { kind: 'stale', entry }
 
     const { sibling = attempt.sibling } = found
-    const varied =
-      !found.entry && found.siblingLives && sibling?.selector.length ? mismatches(sibling, request) : undefined
+    // The variant whose fetch this request has waited for may not be stored yet.
+    const other = found.siblingLives ? sibling : attempt.sibling
+    const differing = other && !found.entry ? mismatches(other, request) : []
+    const varied = differing.length > 0 ? differing : undefined
     const forward = entry ? (state === 'stale' ? 'stale' : 'request') : varied ? 'vary-miss' : 'uri-miss'
     const sharesWith = unshared || demandsReload(request) ? 'nobody' : attempt.sharesWith
     const miss = { forward, attempt: { ...attempt, sibling, sharesWith }, stale: entry, varied } as const

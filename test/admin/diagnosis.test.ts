@@ -132,6 +132,32 @@ test('what splits or blocks entries is named, in all and by path, and no value i
   expect([(await proxy.stats()).hints, (await proxy.explain('http://site.test/form')).hints]).toEqual([[], []])
 })
 
+test('the header that splits a URL is named if all its values come before the first is stored', async ({
+  backend,
+  watched,
+}) => {
+  const page = { headers: { Vary: 'Accept-Encoding, User-Agent' } }
+  const proxy = await watched()
+  const first = backend.hold('/a')
+  const asking = [proxy.get('/a', SITE)]
+  const response = await first.response
+  // No body ends before all have been asked for.
+  const open = [response]
+  const begin = (one) => one.writeHead(200, { 'Cache-Control': 'max-age=60', ...page.headers }).flushHeaders()
+  backend.handle('/a', (_, other) => {
+    begin(other)
+    if (open.push(other) === 11) for (const one of open) one.end()
+  })
+  asking.push(proxy.crowd(10, '/a', (index) => ({ ...SITE, 'User-Agent': `browser/${index}` })))
+  await proxy.arrived()
+  begin(response)
+  await Promise.all(asking)
+  for (const { hints } of [await proxy.stats(), await proxy.explain('http://site.test/a')]) {
+    expect(brief({ hints })).toEqual(['vary user-agent 10'])
+    expect(hints[0].remedy).toMatch(/^If the response is the same for every value.*Otherwise keep it/)
+  }
+})
+
 test('a header that sounds like a credential is reported if its responses are shared', async ({ backend, watched }) => {
   backend.serve('/me', PAGE)
   backend.serve('/open', { headers: { 'Cache-Control': 'public, max-age=60' } })

@@ -53,6 +53,19 @@ test('the dashboard opens on the traffic so far, and names what splits it', asyn
   ])
 })
 
+test('the dashboard names the header that splits a URL into many variants', async ({ backend, launch, page }) => {
+  const proxy = await launch()
+  backend.serve('/a', { headers: { Vary: 'Accept-Encoding, User-Agent' } })
+  await proxy.get('/a')
+  for (let index = 0; index < 20; index++) await proxy.get('/a', { 'User-Agent': `browser/${index}` })
+  await page.goto(proxy.admin)
+  await page.getByLabel('URL to explain').fill(`${proxy.host}/a`)
+  await panel(page, 'Explain').getByRole('button').click()
+  for (const name of ['What recent requests show', 'Explain'])
+    await textOf(panel(page, name)).toMatch(/Vary .* user-agent 20 requests/)
+  await textOf(panel(page, 'Explain')).toMatch(/Variant 21 of 21 · suits this request .* not shown: 15\./)
+})
+
 test('the dashboard sees traffic, explains and purges, and shows markup as text', async ({
   backend,
   launch,

@@ -11,6 +11,9 @@ const STATES: Record<Explanation['state'], readonly [Tone, string]> = {
   absent: ['idle', 'Not stored yet'],
 }
 
+/** More would bury the hints, which name the header that splits the URL. */
+const MOST_LISTED = 5
+
 /** The answer in short, which a screen reader speaks. */
 export function verdict(explanation: Explanation): HTMLElement[] {
   return [
@@ -27,7 +30,11 @@ export function evidence({ summary, route, key, variants, last, hints }: Explana
     route && term('Target', literal(route.target)),
     key !== null && term('Key', literal(key)),
   )
-  const stored = variants.map(variant)
+  const listed = variants.flatMap((one, index) =>
+    index < MOST_LISTED || one.selected ? [variant(one, index, variants)] : [],
+  )
+  const more = variants.length - listed.length
+  const stored = more > 0 ? [...listed, html('p', { class: 'quiet' }, `Other variants, not shown: ${more}.`)] : listed
   // What the summary has just said is not said again.
   const why = last ? [incident(summary.includes(last.sentence) ? { ...last, sentence: '' } : last)] : []
   const served = variants.some(({ selected }) => selected)

@@ -52,7 +52,7 @@ const WORDS: Record<Hint['kind'], (name: string) => Words> = {
           ? 'None is needed. Browsers send only a few different values.'
           : soundsPersonal(name)
             ? "None is needed. It keeps one user's responses from another."
-            : 'If the response is the same for every value, have the backend leave the header out of `Vary`.',
+            : 'If the response is the same for every value, have the backend leave the header out of `Vary`. Otherwise keep it, and raise `cache.maxVariants` if a URL needs more variants than that.',
   }),
   cookie: (name) => ({
     name,

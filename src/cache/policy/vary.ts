@@ -41,16 +41,21 @@ export function selectorOf(request: CacheRequest, names: readonly string[]): Sel
 
 /** RFC 9111 §4.1. The test reads each of the request's fields once, however many variants it is given. */
 export function matcherFor(request: CacheRequest): (variant: Variant) => boolean {
-  const own: Selector[number][] = []
+  const names: string[] = []
+  const digests: (string | null)[] = []
   let preferred: string | null | undefined
-  return ({ selector, language }) =>
-    selector.every(([name, digest], i) => {
-      if (own[i]?.[0] !== name) own[i] = [name, digestOf(name, request.forwardedField(name))]
-      if (own[i]?.[1] === digest) return true
+  return ({ selector, language }) => {
+    // Backwards, because the names are sorted, and Accept-Encoding rules out the fewest.
+    for (let i = selector.length - 1; i >= 0; i--) {
+      const [name, digest] = selector[i] as Selector[number]
+      if (names[i] !== name) [names[i], digests[i]] = [name, digestOf(name, request.forwardedField(name))]
+      if (digests[i] === digest) continue
       if (language === undefined || name !== 'accept-language') return false
       if (preferred === undefined) preferred = topLanguage(request.forwardedField(name)) ?? null
-      return preferred === language
-    })
+      if (preferred !== language) return false
+    }
+    return true
+  }
 }
 
 export function matches(variant: Variant, request: CacheRequest): boolean {

@@ -75,8 +75,9 @@ export class Responses {
   /** Looks in the memory tier alone. */
   peek(key: CacheKey, request: CacheRequest, now: number): Entry | undefined {
     const variants = this.memory.get(key)
-    for (const entry of variants.length > 1 ? variants.filter(matcherFor(request)) : variants) {
-      if (this.#serves(key, entry, request, now)) return entry
+    const matches = variants.length > 1 ? matcherFor(request) : undefined
+    for (const entry of variants) {
+      if (matches?.(entry) !== false && this.#serves(key, entry, request, now)) return entry
     }
     return undefined
   }

@@ -1,8 +1,11 @@
 import { hash } from 'node:crypto'
+import { LRUCache } from 'lru-cache'
 import { z } from 'zod'
 import type { MetaStore } from '../../../stores/contract.ts'
+import { owned } from '../../../stores/owned.ts'
 import { FIELD_LINE } from '../../http/grammar.ts'
 import { HOP_BY_HOP } from '../../http/hop-by-hop.ts'
+import { detached } from '../../http/text.ts'
 import type { CacheKey } from '../policy/key.ts'
 import { type Selector, sameSelector } from '../policy/vary.ts'
 import { type Entry, isWhole, type Listing, type StoredResponse, storedOf } from './entry.ts'
@@ -81,11 +84,22 @@ function apartKey({ id }: CacheKey, selector: Selector): string {
   return `v-${hash('sha256', JSON.stringify([id, selector]), 'hex')}`
 }
 
+/** To parse a record of 200 variants costs several times the rest of a hit, so the last few long ones stay open. */
+const opened = new LRUCache<string, { bytes: Buffer; listings: readonly Listing[] }>({
+  maxSize: 2 * PART_SIZE,
+  sizeCalculation: ({ bytes }) => bytes.length,
+})
+
 /** Newest first. Undefined if the bytes are not this key's record in this format. */
-export function openRecord(key: CacheKey, bytes: Buffer | undefined): Listing[] | undefined {
+export function openRecord(key: CacheKey, bytes: Buffer | undefined): readonly Listing[] | undefined {
+  if (!bytes) return undefined
+  const known = opened.get(key.id)
+  if (known?.bytes.equals(bytes)) return known.listings
   const record = unseal(bytes, recordShape)
   if (record?.key !== key.id) return undefined
-  return newestFirst([...record.responses, ...(record.apart ?? [])].filter((listed) => listed !== undefined))
+  const listings = newestFirst([...record.responses, ...(record.apart ?? [])].filter((listed) => listed !== undefined))
+  if (record.apart) opened.set(detached(key.id), { bytes: owned(bytes), listings })
+  return listings
 }
 
 /** The responses that these stand for, less those that the store has lost. */

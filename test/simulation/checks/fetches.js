@@ -61,8 +61,7 @@ function mayBeGone(history, stored) {
   if (history.wasDisturbedSince(began)) return true
   if (hasLostKey(history, stored)) return history.allow('a miss after the loss of a key that the response depends on')
   if (seemedRewound(history, stored)) return history.allow('a miss after damage that made the feed look rewound')
-  if (replaced?.by.some(({ variant }) => variant === stored.variant)) return true
-  return lostRaceForRecord(history, stored)
+  return replaced?.by.some(({ variant }) => variant === stored.variant)
 }
 
 /** Whether `fetch` would have been needless, had no purge come. */
@@ -89,7 +88,7 @@ function couldHaveShared(history, last, fetch) {
     'a lost key': hasLostKey(history, last) || lost('l-').some(({ time }) => lately(time)),
   }
   const excuse = Object.keys(excuses).find((what) => excuses[what])
-  return !(excuse ? history.allow(`a repeated fetch after ${excuse}`) : lostRaceForRecord(history, last))
+  return !(excuse && history.allow(`a repeated fetch after ${excuse}`))
 }
 
 function hasWaitedOut(history, last, { page, request }) {
@@ -113,9 +112,4 @@ function hasLostKey(history, { request, tags, body, recordKey }) {
 function seemedRewound({ losses, removed }, { began }) {
   const purged = removed.get(KEY_OF_EVERYTHING)
   return purged > began && losses.some(({ key, how, time }) => key === FEED_KEY && how === 'damaged' && time < purged)
-}
-
-/** Records are not swapped atomically, so of two variants that are stored at once, one may be overwritten. */
-function lostRaceForRecord(history, { replaced, stored }) {
-  return replaced?.time < stored + SETTLING && history.allow('a variant that another process has overwritten')
 }
