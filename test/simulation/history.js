@@ -144,10 +144,12 @@ export class History {
 
   /** A value has reached the store. A record gives away which responses it holds. */
   written(key, value) {
+    if (key.startsWith('v-')) this.count('variants stored apart')
     const text = value.toString('latin1')
     const held = Array.from(text.matchAll(/X-Fetch: (\d+)/g), ([, id]) => this.fetches[id])
     for (const fetch of this.fetches) {
-      if (held.includes(fetch)) {
+      if (held.includes(fetch) && key.startsWith('v-')) fetch.apartKey = key
+      else if (held.includes(fetch)) {
         fetch.stored ??= this.now
         fetch.recordKey = key
       } else if (fetch.recordKey === key) fetch.replaced ??= { time: this.now, by: held }

@@ -85,6 +85,8 @@ function fieldsOf({ page, owner, tags, body }) {
     ...['Cache-Control', owner ? page.personal : page.control],
     ...(page.validates ? ['ETag', `"${body}"`] : []),
     ...(page.vary ? ['Vary', page.vary] : []),
+    // With so long a head, a record has room for one variant, and the others are stored apart.
+    ...(page.vary && page.path === '/b/1' ? ['X-Padding', 'x'.repeat(31_000)] : []),
     ...(tags.length > 0 ? ['Cache-Tag', tags.join(',')] : []),
   ]
 }

@@ -102,9 +102,9 @@ function overlaps(history, { delivered }, fetch) {
   return !(delivered + SETTLING < turn)
 }
 
-function hasLostKey(history, { request, tags, body, recordKey }) {
+function hasLostKey(history, { request, tags, body, recordKey, apartKey }) {
   if (history.losses.length === 0) return false
-  const keys = [recordKey, history.bodyKeys.get(body), ...generationKeys(request.url, tags)]
+  const keys = [recordKey, apartKey, history.bodyKeys.get(body), ...generationKeys(request.url, tags)]
   return history.losses.some(({ key }) => keys.includes(key))
 }
 
