@@ -24,7 +24,7 @@ const LONG = [
   'test/stores/redis-{access,cluster,uris}.test.ts',
   'test/front/handshakes.test.ts',
   'test/fleet/{handover,leases,waiting,workers}.test.ts',
-  'test/{browser/dashboard,core/redis,soak/soak}.test.ts',
+  'test/{browser/dashboard,core/{redis,variants},soak/soak}.test.ts',
 ]
 const onHeap = { ...common, provide: { store: 'heap', hotTier: true } }
 

@@ -10,4 +10,7 @@ test('stats and explain name the header that splits a URL, and no other', async 
     expect(stdout).toMatch(/Vary: .*maxVariants.* 20 requests +user-agent\n/s)
     expect(stdout).not.toMatch(/requests +accept-encoding/)
   }
+  const { stdout } = await proxy.run('explain', '/a', '-H', 'User-Agent: browser/0').exited
+  expect(stdout.match(/^Variant \d+/gm)).toHaveLength(6)
+  expect(stdout).toMatch(/which this request gets.*not shown: 15/s)
 })

@@ -4,6 +4,9 @@ import { hintBlocks } from '../hints.ts'
 import { type Fact, facts, pageWidth, paragraphs, wrapped } from '../terminal/layout.ts'
 import { duration, size } from '../terminal/units.ts'
 
+/** More would bury the hints, which name the header that splits the URL. */
+const MOST_LISTED = 5
+
 /** `twin` is what is known of the same URL under the other scheme. */
 export function explanationReport(explanation: Explanation, twin?: Explanation, width = pageWidth()): string[] {
   const { url, summary, route, key, variants, last } = explanation
@@ -18,13 +21,18 @@ export function explanationReport(explanation: Explanation, twin?: Explanation, 
     ['Hint', vary.length > 0 && `To ask about a stored variant, give its ${vary.join(', ')} with -H.`],
     ['See also', twin && `${twin.url}, which has a key of its own. ${twin.summary}`],
   ]
+  const listed = variants.flatMap((variant, index) =>
+    index < MOST_LISTED || variant.selected
+      ? [variantLines(variant, variants.length > 1 ? `Variant ${index + 1}` : 'Stored response', width)]
+      : [],
+  )
+  const more = variants.length - listed.length
   return paragraphs(
     wrapped(summary, width),
     cause ? facts(incidentFacts(cause), width) : [],
     facts(where, width),
-    ...variants.map((variant, index) =>
-      variantLines(variant, variants.length > 1 ? `Variant ${index + 1}` : 'Stored response', width),
-    ),
+    ...listed,
+    more > 0 ? [`Other variants, not shown: ${more}. --json has them all.`] : [],
     aside
       ? ['A recent request went uncached:', ...facts([['Why', aside.sentence], ...incidentFacts(aside)], width, '  ')]
       : [],

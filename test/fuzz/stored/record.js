@@ -73,7 +73,13 @@ export const format1 = inFormat(1, {
   position: number(0),
   responses: list(fc.record(FIELDS), 2, 1),
 })
-export const format2 = inFormat(2, { key, responses: list(response, 2, 1) })
+const { selector, language, usefulUntil, body } = FIELDS
+const listing = fc.record({ selector, language, serial: number(NOW - 2000), usefulUntil, body })
+export const format2 = inFormat(2, {
+  key,
+  responses: list(response, 2, 1),
+  apart: mostly(pick(undefined), list(listing, 2, 1), 3),
+})
 
 function inFormat(format, content) {
   const withPlanted = (input, use) =>
