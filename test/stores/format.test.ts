@@ -31,6 +31,19 @@ test.for([1, 2].flatMap((format) => FIXTURE_KINDS.map((kind) => [format, kind]))
   },
 )
 
+test.for(FIXTURE_KINDS)(
+  'variants that format 2 has stored apart on %s open',
+  async (kind, { start, farm, folder, clock }) => {
+    const uri = await restore('2-apart', kind, { farm, folder })
+    clock.time = SOON_AFTER
+    const proxy = await start({ stores: { meta: uri, entity: uri } })
+    for (let index = 0; index < 20; index++) {
+      const answer = await proxy.get('http://example.com/many', { 'Accept-Language': `l${index}` })
+      expect(answer).toMatchObject({ cache: 'larder; hit; ttl=3000', body: 'hello', headers: { etag: `"l${index}"` } })
+    }
+  },
+)
+
 describe('there is room for later releases:', () => {
   const MISS = 'larder; fwd=vary-miss; stored'
   const variant = (proxy, name) => proxy.get('http://site.test/a', { 'X-A': name })
