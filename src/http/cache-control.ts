@@ -25,6 +25,9 @@ const TAKES_SECONDS = new Set(['max-age', 's-maxage', 'stale-while-revalidate', 
 
 const RESTRICTIONS = ['private', 'no-store', 'no-cache']
 
+/** These can allow sharing, and do so only without an argument: `public=false` does not. */
+export const PERMISSIONS = ['public', 'must-revalidate', 'must-understand']
+
 const DIRECTIVE = `${TOKEN}(?:=(?:${TOKEN}|${QUOTED_STRING}))?`
 const WELL_FORMED = new RegExp(`^[ \\t,]*(?:${DIRECTIVE}[ \\t]*(?:,[ \\t,]*|$))*$`)
 const WORD = new RegExp(TOKEN, 'g')
@@ -55,7 +58,7 @@ const directivesIn = memoised((value): Directives => {
   return directives
 })
 
-/** A targeted field such as CDN-Cache-Control. Undefined if it is absent, empty or invalid (RFC 9213 §2.2). */
+/** A targeted field such as CDN-Cache-Control. Undefined if it is absent, empty, invalid or has a value of the wrong type (RFC 9213 §2.2). */
 export function parseTargetedControl(value: string | undefined): Directives | undefined {
   if (value === undefined) return undefined
   let dictionary: Dictionary
@@ -65,15 +68,14 @@ export function parseTargetedControl(value: string | undefined): Directives | un
     return undefined
   }
   const directives = new Map<string, string | true>()
-  let mistyped = false
   for (const [name, [item]] of dictionary) {
+    if (item === false && !TAKES_SECONDS.has(name)) continue
     if (TAKES_SECONDS.has(name)) {
-      if (Number.isInteger(item)) directives.set(name, String(item))
-      else mistyped = true
-    } else if (item !== false) directives.set(name, typeof item === 'string' ? item : true)
+      if (!Number.isInteger(item) || (item as number) < 0) return undefined
+      directives.set(name, String(item))
+    } else if (PERMISSIONS.includes(name) && item !== true) return undefined
+    else directives.set(name, typeof item === 'string' ? item : true)
   }
-  // A lifetime of the wrong type voids the field, unless a restriction would be lost with it.
-  if (mistyped && !RESTRICTIONS.some((name) => directives.has(name))) return undefined
   return dictionary.size > 0 ? directives : undefined
 }
 

@@ -44,7 +44,8 @@ export const doubtsIn = memoised((value): Mentions => {
   if (!isWellFormed(value)) return mentionsIn(value)
   const misspelt = members(value.toLowerCase()).filter((member) => {
     const [name = ''] = member.split('=', 1)
-    return !NAMES.includes(name) && BY_LETTERS.has(lettersOf(name))
+    // To the grammar, `public|private` is one unknown name.
+    return !NAMES.includes(name) && (BY_LETTERS.has(lettersOf(name)) || /[^\w-]/.test(name))
   })
   return mentionsIn(misspelt.join())
 })

@@ -4,7 +4,7 @@ import type { Fields } from './fields.ts'
 export type SignedParts = 'nothing' | 'method and URL' | 'fields too'
 
 /** These are a password or a token, and hold for any request. Every other scheme is taken for a signature. */
-const PLAIN_SCHEMES = /^(?:basic|bearer|token)[ \t]/i
+const PLAIN_SCHEMES = /^(?:basic|bearer|token|api-?key)[ \t]/i
 /** As in the signed URLs of S3, Google Cloud Storage, Azure, Swift and OAuth 1. */
 const SIGNATURE_PARAMETER = /[?&](?:[\w-]{0,20}[-_])?sig(?:nature)?=/i
 /** Such a URL covers only the fields that it lists, which is usually Host alone. */

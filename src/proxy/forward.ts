@@ -19,8 +19,8 @@ export interface Forwarding {
 
 /** Its response is as it came. Whoever takes it has it `revised`. */
 export function forward(request: ProxyRequest, { method, fields, payload, upgrade, reply }: Forwarding): Fetch {
-  const { scheme, host, route, upstream, pin } = request
-  const target = route.upstreamTarget(request)
+  const { scheme, host, route, upstream, pin, signedTarget } = request
+  const target = route.upstreamTarget(signedTarget ? { scheme, host, target: signedTarget } : request)
   return upstream.fetch({
     method,
     scheme,

@@ -61,9 +61,10 @@ export async function fetchAsAsked(
   context: Context,
   transaction: Transaction,
   key: CacheKey,
-  { forward: why, attempt }: Pick<Miss, 'forward' | 'attempt'>,
+  miss: Omit<Miss, 'kind'>,
   reason: Reason,
 ): Promise<undefined> {
+  const { forward: why, attempt } = miss
   const { cache, delivery } = context
   const { request, reply } = transaction
   if (reply.closed) return undefined
@@ -74,6 +75,8 @@ export async function fetchAsAsked(
   transaction.attend(fill)
   const result = await fill.result
   if (result.kind === 'none') return undefined
+  if (reason === 'signed' && hasFailed(result) && (await coverFailure(context, transaction, key, miss, result)))
+    return void discard(result)
   if (result.kind === 'failed')
     return void transaction.fail(result.failure, result.failure.isUpstream ? why : undefined)
 
@@ -134,7 +137,7 @@ async function coverFailure(
   { cache, delivery }: Context,
   transaction: Transaction,
   key: CacheKey,
-  { stale, forward }: Miss,
+  { stale, forward }: Pick<Miss, 'stale' | 'forward'>,
   result: FillResult,
 ): Promise<boolean> {
   const upstreamStatus = 'upstreamStatus' in result ? result.upstreamStatus : undefined

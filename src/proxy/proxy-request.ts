@@ -35,6 +35,8 @@ export class ProxyRequest implements CacheRequest {
   readonly scheme: Scheme
   readonly host: string
   target: string
+  /** The target before `sortQuery`, if the upstream must get it so. */
+  signedTarget: string | undefined
   fields: Fields
   partition: string
   /** Set by `follow`, before anything is looked up or forwarded. */
@@ -111,7 +113,13 @@ export class ProxyRequest implements CacheRequest {
     const fields = cookies ? cookies.apply(this.fields) : this.fields
     if (!fields) return 'bypass-cookie'
     const target = cacheableTarget(this.target, settings)
-    if ((target !== this.target || fields !== this.fields) && this.#breaksSignature(target, fields)) return 'signed'
+    // A signature that is itself among the ignored parameters is not meant to reach the upstream.
+    const signed = target === this.target && fields === this.fields ? 'nothing' : signedParts(target, fields)
+    if (signed !== 'nothing') {
+      const losesCookies = signed === 'fields too' && fields.get('cookie') !== this.fields.get('cookie')
+      if (losesCookies || target.length !== this.target.length) return 'signed'
+      this.signedTarget = this.target
+    }
     this.settings = settings
     this.target = target
     this.fields = fields
@@ -166,13 +174,6 @@ export class ProxyRequest implements CacheRequest {
       headers,
       client,
     }
-  }
-
-  /** A signature that is itself among the ignored parameters is not meant to reach the upstream. */
-  #breaksSignature(target: string, fields: Fields): boolean {
-    const signed = signedParts(target, fields)
-    if (signed === 'nothing') return false
-    return target !== this.target || (signed === 'fields too' && fields.get('cookie') !== this.fields.get('cookie'))
   }
 
   #forward(): Fields {

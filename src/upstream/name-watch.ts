@@ -30,7 +30,10 @@ export class NameWatch {
     if (this.#answer.size === 0 || this.#now() - this.#checked < RECHECK_AFTER) return
     // No further check until this one has been answered.
     this.#checked = Number.POSITIVE_INFINITY
-    this.#resolve((error) => error ?? this.#judge())
+    this.#resolve((error) => {
+      this.#checked = this.#now()
+      if (!error) this.#judge()
+    })
   }
 
   /** For `net.connect`. Connections take turns among the addresses of the preferred family. */
@@ -46,8 +49,7 @@ export class NameWatch {
 
   #resolve(done: (error: Error | null, found: LookupAddress[]) => void): void {
     dns.lookup(this.#name, { all: true }, (error, found) => {
-      this.#checked = this.#now()
-      if (!error) this.#note(new Set(found.map(({ address }) => address)), this.#checked)
+      if (!error) this.#note(new Set(found.map(({ address }) => address)), this.#now())
       done(error, found)
     })
   }

@@ -72,9 +72,15 @@ function publicReference(reference: string, base: Base, url: Locator): string {
     return target === undefined || /^\/[/\\]/.test(target) ? reference : target
   }
   const named = parseAbsolute(reference.startsWith('//') ? `http:${reference}` : reference)
-  if (!named || (named.host !== url.host && !namesServer(named, base))) return reference
+  if (!named) return reference
   const fragment = reference.includes('#') ? reference.slice(reference.indexOf('#')) : ''
   const target = unprefixed(named.target, base.prefix)
+  if (
+    named.host !== url.host &&
+    named.host !== base.host &&
+    !upgradesRequest({ ...named, target: target ?? '' }, base, url)
+  )
+    return reference
   // A redirect from http to https on the public host must keep its scheme, or it would never end.
   if (named.host === url.host)
     return base.prefix && target ? `${named.scheme}://${url.host}${target}${fragment}` : reference
@@ -84,10 +90,10 @@ function publicReference(reference: string, base: Base, url: Locator): string {
   return `${demandsTls ? 'https' : url.scheme}://${url.host}${to}${fragment}`
 }
 
-/** A server that sends its clients to https may drop its port, or spell out the default one. */
-function namesServer({ scheme, host }: Locator, base: Base): boolean {
-  if (host === base.host) return true
-  return scheme === 'https' && base.scheme === 'http' && (host === hostnameOf(base.host) || host === `${base.host}:80`)
+/** A server that sends a request to https may drop its port, or spell out the default one. Other URLs there are not its own. */
+function upgradesRequest({ scheme, host, target }: Locator, base: Base, url: Locator): boolean {
+  if (scheme !== 'https' || base.scheme !== 'http' || url.scheme !== 'http' || target !== url.target) return false
+  return host === hostnameOf(base.host) || host === `${base.host}:80`
 }
 
 function unprefixed(target: string, prefix: string): string | undefined {

@@ -63,7 +63,6 @@ test('only a plain GET sets off a refresh', async ({ backend, proxy, clock }) =>
 
 test.for([
   ['/a?utm_source=x', {}],
-  ['/a?b=1&a=2', {}],
   ['/a', { cookie: '_ga=1' }],
 ])('nothing is removed from %s %j', async ([url, headers], { backend, start }) => {
   objectStore(backend)
@@ -87,6 +86,21 @@ test.for([
     expect(backend.requests.map(({ method, headers }) => [method, headers.range])).toEqual([[sent, range]])
   },
 )
+
+test('sortQuery orders the key, and leaves the request alone', async ({ backend, start }) => {
+  objectStore(backend)
+  const proxy = await start({ cache: { sortQuery: true } })
+  expect((await signed(proxy, 'GET', '/a?b=1&a=2')).status).toBe(200)
+  expect((await signed(proxy, 'GET', '/a?a=2&b=1')).cache).toMatch(/hit/)
+})
+
+test('a stale response covers for a failure', async ({ backend, proxy, clock }) => {
+  objectStore(backend)
+  await signed(proxy, 'GET', '/a')
+  clock.advance(61)
+  backend.serve('/a', { status: 503, maxAge: null })
+  expect(await signed(proxy, 'GET', '/a', { range: 'bytes=1-2' })).toMatchObject({ status: 206, body: 'el' })
+})
 
 test('a signature that ignoreQuery removes covers nothing', async ({ backend, start }) => {
   const proxy = await start({ cache: { ignoreQuery: 'X-Amz-*' } })

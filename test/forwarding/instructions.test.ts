@@ -29,6 +29,9 @@ describe('what cannot be read never makes a response more cacheable', () => {
     [cc('max-age=600, no_cache'), 0],
     [cc('max-age=600, no store'), 0],
     [cc("max-age=600, 'private'"), 0],
+    [cc('public&max-age=0'), 0],
+    [cc('public|private'), 0],
+    [cc('no-store, must-understand=0, max-age=60'), 0],
     // The stricter of what it seems to say, and of what would hold without it.
     [cc('max-age = 30'), 30],
     [cc('public; max-age=600'), 120],
@@ -45,6 +48,9 @@ describe('what cannot be read never makes a response more cacheable', () => {
     [cdn('max-age=600, nostore'), 0],
     [cc('private', { 'CDN-Cache-Control': 'maxage=600' }), 0],
     [cc('no-store', { 'CDN-Cache-Control': 'unheard-of' }), 0],
+    [cc('private', { 'CDN-Cache-Control': 'stale-if-error=-1' }), 0],
+    [cc('private', { 'CDN-Cache-Control': 'public=0' }), 0],
+    [cdn('no-store, max-age=soon'), 0],
     [cdn('max-age=30;a=1, no-store=?0'), 30],
 
     [{ Expires: 'tomorrow' }, 0],
@@ -70,6 +76,9 @@ describe('what cannot be read never makes a response more cacheable', () => {
   test.for([
     ['Authorization', 'max-age=600, must_revalidate'],
     ['Authorization', 's-maxage=soon'],
+    ['Authorization', 'max-age=600, must-revalidate=false'],
+    ['Cookie', 'max-age=600, public=false'],
+    ['Cookie', 'public, max-age=0, stale-while-revalidate=x'],
     ['Cookie', 'public, max-age = 0'],
     ['Cookie', 'public, max-age=none'],
   ])('a request with %s does not leave %s for others', async ([name, control], { backend, start }) => {

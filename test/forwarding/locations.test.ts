@@ -10,6 +10,7 @@ test.for([
   ['Location', 'https://BACKEND/a', 'https://site.test/a'],
   ['Location', 'HTTPS://BACKEND/b?c#d', 'https://site.test/b?c#d'],
   ['Location', 'https://127.0.0.1/a', 'https://site.test/a'],
+  ['Location', 'https://127.0.0.1/login', 'https://127.0.0.1/login'],
   ['Location', 'https://127.0.0.1:8443/a', 'https://127.0.0.1:8443/a'],
   ['Location', '//BACKEND/b', 'http://site.test/b'],
   ['Content-Location', 'https://BACKEND/b', 'https://site.test/b'],

@@ -27,6 +27,7 @@ async function behindOneName(count, clock, start) {
     let answers
     for (let i = 0; i < seconds; i++) {
       clock.advance(1)
+      await world.eachSecond?.(proxy)
       answers = await proxy.crowd(5, '/a')
     }
     return [...new Set(answers.map(({ body }) => Number(body)))]
@@ -58,4 +59,12 @@ test('any other name is followed at once, also back again', async ({ clock, star
     world.answer = () => [index]
     expect(await world.run(4)).toEqual([index])
   }
+})
+
+test('also while new connections keep looking it up', async ({ clock, start }) => {
+  const world = await behindOneName(2, clock, start)
+  world.eachSecond = (proxy) => proxy.get('/a', { Authorization: 'Negotiate ticket' })
+  await world.run(3)
+  world.answer = () => [1]
+  expect(await world.run(4)).toEqual([1])
 })

@@ -36,6 +36,7 @@ describe('what has one meaning is repaired', () => {
     ["'3 '", chunked('3 \r\nabc\r\n0\r\n\r\n')],
     ["'3; a=b'", chunked('3; a=b\r\nabc\r\n0\r\n\r\n')],
     ["'0\t;a'", chunked('1\r\na\r\n2\r\nbc\r\n0\t;a\r\n\r\n')],
+    ['more bytes follow', `${USUAL}\r\n`],
     ['LF alone', chunked('3\nabc\n0\n\n')],
     ['in the trailers', chunked('3\r\nabc\r\n0\r\nnonsense\r\n\r\n')],
   ])('%s: %j', async ([fault, text], { backend, proxy }) => {
@@ -83,7 +84,9 @@ describe('what has one meaning is repaired', () => {
 
   test('the head of a WebSocket, and nothing behind it', async ({ backend, proxy }) => {
     backend.server.on('upgrade', (_, socket) =>
-      socket.end('HTTP/1.1 101 Switching\nConnection : Upgrade\nUpgrade: websocket\n\nX-A : 1\n'),
+      socket.end(
+        'HTTP/1.1 101 Switching\nConnection : Upgrade\nUpgrade: websocket\nTransfer-Encoding: chunked\n\nX-A : 1\n',
+      ),
     )
     const wire = await Wire.to(proxy.port)
     await wire.send(request('/a', 'Connection: Upgrade', 'Upgrade: websocket'))

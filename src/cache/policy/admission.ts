@@ -49,7 +49,7 @@ function prohibitionOf(
   if (ABOUT_THE_REQUEST.has(status)) return 'partial'
   if (leadsBack(request, response)) return 'redirect-loop'
   // RFC 9111 §5.2.2.3: must-understand replaces no-store for a cache that knows the status.
-  if (directives.has('must-understand')) {
+  if (directives.get('must-understand') === true) {
     if (!(status in STATUS_CODES)) return 'status'
   } else if (directives.has('no-store')) return 'no-store'
   // RFC 9111 §5.2.2.7 allows treating `private="field"` as plain `private`.
@@ -87,7 +87,7 @@ function privacyOf(
   // RFC 9111 §3.5: only the upstream can declare an authorised response shareable.
   const despiteAuthorization =
     (trusted && (isPublic(instructions) || statesSharedLifetime(directives))) ||
-    (!guessed && directives.has('must-revalidate'))
+    (!guessed && directives.get('must-revalidate') === true)
   if (request.carries('authorization') && !despiteAuthorization) return 'authorization'
   if (trusted && isForEveryone(instructions)) return undefined
   // A guessed lifetime is never served to a private request, so varying on its field would store it for nobody.
@@ -121,9 +121,9 @@ function isPublic({ directives, limits }: Instructions): boolean {
   // Express sends `public, max-age=0` with every file unasked, also with one user's. Nothing is lost by distrusting it.
   const isBoilerplate =
     ((directives.has('max-age') && !parseSeconds(directives.get('max-age'))) || limits.lifetime === 0) &&
-    !directives.has('stale-while-revalidate') &&
+    parseSeconds(directives.get('stale-while-revalidate')) === undefined &&
     !statesSharedLifetime(directives)
-  return directives.has('public') && !isBoilerplate
+  return directives.get('public') === true && !isBoilerplate
 }
 
 /** RFC 5861 §4 */

@@ -31,7 +31,7 @@ export function statusLifetime(status: number, { statusTtl }: CacheSettings): nu
 }
 
 export function mayGuessLifetime(status: number, { directives }: Instructions): boolean {
-  return HEURISTICALLY_CACHEABLE.has(status) || directives.has('public')
+  return HEURISTICALLY_CACHEABLE.has(status) || directives.get('public') === true
 }
 
 /** RFC 9111 §4.2. Undefined if neither the response nor the settings give it a lifetime. */

@@ -3,6 +3,7 @@ import {
   type Directives,
   INSTRUCTING_FIELDS,
   isWellFormed,
+  PERMISSIONS,
   parseCacheControl,
   parseSeconds,
   parseTargetedControl,
@@ -109,7 +110,8 @@ export function withoutIgnored(instructions: Instructions, { ignoreDirectives }:
 function isReadableControl(value: string): boolean {
   const directives = parseCacheControl(value)
   const isTimed = (name: string): boolean => !directives.has(name) || parseSeconds(directives.get(name)) !== undefined
-  return isWellFormed(value) && doubtsIn(value).size === 0 && TIMED.every(isTimed)
+  const isBare = (name: string): boolean => typeof directives.get(name) !== 'string'
+  return isWellFormed(value) && doubtsIn(value).size === 0 && TIMED.every(isTimed) && PERMISSIONS.every(isBare)
 }
 
 const IS_READABLE: Record<(typeof INSTRUCTING_FIELDS)[number], (value: string) => boolean> = {

@@ -52,7 +52,8 @@ export function statusLineOf(line: string, onRepair: OnRepair): StatusLine {
 /** `lines` are those of the fields, without their ends. */
 export function headOf({ text, status }: StatusLine, lines: readonly string[], onRepair: OnRepair): Head {
   const fields = fieldsOf(lines, onRepair)
-  const { framing, line } = framingOf(fields, onRepair)
+  // Whatever a 101 says of a body, the tunnel begins right after it.
+  const { framing, line } = framingOf(status === 101 ? [] : fields, onRepair)
   if (status >= 200 || status === 101) return { text: `${text}${textOf(fields, onRepair)}${line}\r\n`, status, framing }
   // llhttp reads no final response after an interim one that is HTTP/1.0, or that says `Connection: close`.
   const start = text.replace('HTTP/1.0', 'HTTP/1.1')
@@ -76,7 +77,7 @@ function isEndToEnd([name]: Field): boolean {
 
 const IS_TOKEN = new RegExp(`^${TOKEN}$`)
 /** A name like these may be what keeps a response private, or what says how to read its body. */
-const WEIGHTY = /control|expires|vary|cookie|content|encoding/i
+const WEIGHTY = /control|expires|vary|cookie|content|encoding|\bage\b/i
 const INDENTED_NAME = new RegExp(`^[ \\t]+(${TOKEN})[ \\t]*:`)
 
 function fieldsOf(lines: readonly string[], onRepair: OnRepair): Field[] {

@@ -67,8 +67,11 @@ export class Repairer {
     while (at < bytes.length && !this.isSpent) {
       if (this.#expecting === 'nothing') {
         this.#onRepair('more bytes follow the end of the response')
-        this.isSpent = true
-      } else if (this.#left > 0) at = this.#skipContent(bytes, at)
+        // A stray line end is common, and cannot pass for a response.
+        this.isSpent = bytes.subarray(at).some((byte) => byte !== CR && byte !== LF)
+        break
+      }
+      if (this.#left > 0) at = this.#skipContent(bytes, at)
       else {
         const next = this.#skipUsualChunkLine(bytes, at)
         if (next > at) {

@@ -5,6 +5,7 @@ import { bytesFrom, inAnyCase, joined, listOf, mostly, pick } from '../arbitrari
 import { readCacheControl, readDictionary, wordsIn } from '../references/cache-control.js'
 
 const RESTRICTIONS = ['private', 'no-store', 'no-cache']
+const PERMISSIONS = ['public', 'must-revalidate', 'must-understand']
 const TIMED = ['max-age', 's-maxage', 'stale-while-revalidate', 'stale-if-error']
 
 const seconds = mostly(
@@ -67,11 +68,11 @@ function checkTargeted(text, found) {
   const expected = new Map()
   let mistyped = false
   for (const [name, written] of dictionary) {
-    if (!TIMED.includes(name)) {
+    if (PERMISSIONS.includes(name) && !/^\?[01]$/.test(written)) mistyped = true
+    else if (!TIMED.includes(name)) {
       if (written !== '?0') expected.set(name, written.startsWith('"') ? JSON.parse(written) : true)
-    } else if (/^-?\d+(?:\.0+)?$/.test(written)) expected.set(name, String(Number(written)))
+    } else if (/^(?:\d+|-0+)(?:\.0+)?$/.test(written)) expected.set(name, String(Number(written)))
     else mistyped = true
   }
-  const ignored = mistyped && !RESTRICTIONS.some((name) => expected.has(name))
-  agree('a targeted field reads as in the reference', found, ignored ? undefined : expected)
+  agree('a targeted field reads as in the reference', found, mistyped ? undefined : expected)
 }
