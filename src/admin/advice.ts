@@ -62,7 +62,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
   status: [
     'A response with this status is stored only if it states a lifetime, and with `must-understand` only if the status is known.',
-    'If it is the same for all anonymous visitors, give that status a lifetime in `cache.statusTtl`, on its route.',
+    'Never cache a 401 or 403; if signed requests get one, pass `--preserve-host`. If another is the same for all anonymous visitors, give that status a lifetime in `cache.statusTtl`, on its route.',
   ],
   partial: [
     'The backend sent a 206, 304, 412 or 416, which is not the whole response.',
@@ -172,7 +172,7 @@ const ADVICE: Record<Cause, readonly [sentence: string, remedy: string]> = {
   ],
   'upstream-invalid': [
     'The backend sent something that is not a valid HTTP response.',
-    "Check the scheme and port in `upstream`. Larder's log says what was wrong.",
+    "Larder's log says what was wrong, in `error`. If it was not HTTP at all, check the scheme and port in `upstream`.",
   ],
   'upstream-busy': [
     'Too many requests were waiting for the backend.',

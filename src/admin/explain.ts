@@ -28,14 +28,26 @@ export function explanationOf(all: readonly Findings[], settings: Settings, now:
     last = incidentOf(unreadable, now)
   const clues = Object.fromEntries(CLUE_KINDS.map((kind) => [kind, all.flatMap((one) => one.clues?.[kind] ?? [])]))
   const { state, summary } = verdictOn(findings, last)
-  const malformed = quotes(findings.malformed ?? noted?.malformed)
-  return { url, state, summary: summary + malformed, route, key, variants, last, hints: hintsOf(clues, settings) }
+  const remarks = [
+    onMalformed(findings.malformed ?? noted?.malformed),
+    onForeign(variants.find(isSelected)?.headers ?? last?.headers ?? []),
+  ]
+  const told = [summary, ...remarks].filter(Boolean).join(' ')
+  return { url, state, summary: told, route, key, variants, last, hints: hintsOf(clues, settings) }
 }
 
-function quotes(malformed: string | undefined): string {
-  if (!malformed) return ''
-  const lines = readable(malformed).split('\n')
-  return ` The backend sent a malformed ${lines.map((line) => `\`${line}\``).join(' and ')}, which counts only where it limits caching.`
+function onMalformed(lines: string | undefined): string {
+  if (!lines) return ''
+  const quoted = readable(lines).replaceAll('\n', '` and `')
+  return `The backend sent a malformed \`${quoted}\`, which Larder takes in its strictest sense. Correct it there.`
+}
+
+function onForeign(headers: readonly string[]): string {
+  const line = headers.find((one) =>
+    /^(?:surrogate-control:.*(?:no-store|max-age)|x-accel-expires: (?!off))/i.test(one),
+  )
+  if (!line) return ''
+  return `\`${line}\` is meant for another proxy, and here can only forbid storing or shorten a lifetime. If it is a leftover, delete it in the backend or in \`onUpstreamResponse\`.`
 }
 
 /** A variant that suits the request counts most, and more so with its body. */

@@ -41,5 +41,13 @@ export function rangeApplies(request: Fields, response: Fields, now: number): bo
 export function validatorsOf(response: Fields): string[] {
   const [etag] = response.all('etag')
   const [modified] = response.all('last-modified')
-  return [...(etag ? ['If-None-Match', etag] : []), ...(modified ? ['If-Modified-Since', modified] : [])]
+  const plain = etag && withoutCoding(etag)
+  // Apache does not recognise its own marked tags. Other servers may not read a list.
+  const tags = plain !== etag && response.get('server')?.startsWith('Apache') ? `${etag}, ${plain}` : etag
+  return [...(tags ? ['If-None-Match', tags] : []), ...(modified ? ['If-Modified-Since', modified] : [])]
+}
+
+/** Apache, Jetty and others mark the tag of a compressed body, as in `"abc-gzip"`, and leave the mark out of a 304. */
+export function withoutCoding(etag: string): string {
+  return etag.replace(/(?:--|[-+;:._])(?:gzip|gz|deflate|df|br|zstd)(?="?$)/i, '')
 }

@@ -1,3 +1,4 @@
+import { distance } from 'fastest-levenshtein'
 import { isWellFormed, MOST_SECONDS } from './cache-control.ts'
 import { members } from './fields.ts'
 import { memoised } from './memo.ts'
@@ -41,11 +42,23 @@ export const mentionsIn = memoised((text): Mentions => {
 
 /** Those that reading a Cache-Control by its grammar may miss: all if it is malformed, and otherwise the misspelt ones. */
 export const doubtsIn = memoised((value): Mentions => {
-  if (!isWellFormed(value)) return mentionsIn(value)
-  const misspelt = members(value.toLowerCase()).filter((member) => {
+  const misspelt = members(value.toLowerCase()).flatMap((member) => {
     const [name = ''] = member.split('=', 1)
     // To the grammar, `public|private` is one unknown name.
-    return !NAMES.includes(name) && (BY_LETTERS.has(lettersOf(name)) || /[^\w-]/.test(name))
+    if (/[^\w-]/.test(name)) return member
+    const meant = NAMES.includes(name) ? undefined : meantBy(name)
+    return meant ? meant + member.slice(name.length) : []
   })
-  return mentionsIn(misspelt.join())
+  return mentionsIn([isWellFormed(value) ? '' : value, ...misspelt].join())
 })
+
+/** The directive that an unknown name misses only by its hyphens, by one letter, or by two that have changed places. */
+function meantBy(name: string): string | undefined {
+  const letters = lettersOf(name)
+  const sorted = (text: string): string => [...text].sort().join('')
+  const isSlip = (proper: string): boolean =>
+    Math.abs(proper.length - letters.length) < 2 &&
+    distance(proper, letters) <= (sorted(proper) === sorted(letters) ? 2 : 1)
+  if (name.startsWith('x-')) return undefined
+  return BY_LETTERS.get(letters) ?? [...BY_LETTERS].find(([proper]) => isSlip(proper))?.[1]
+}

@@ -1,6 +1,6 @@
 import { DeniedError } from '../contract.ts'
 
-export const ADDRESS_HINT = 'check the address, and redis: against rediss:'
+export const ADDRESS_HINT = 'check the address, and whether it needs redis: or, with TLS, rediss:'
 
 export const lostConnection = (): Error => new Error('the connection was lost or could not be made')
 

@@ -27,6 +27,11 @@ export interface Handshake {
 /** Resolves with the reply as it was sent, so that an error starts with a dash. */
 type Ask = (...command: string[]) => Promise<string>
 
+const CERTIFICATE_HINTS: Record<string, string> = {
+  ERR_TLS_CERT_ALTNAME_INVALID: 'check the host name, or set ?sni=',
+  CERT_HAS_EXPIRED: "renew the server's certificate",
+}
+
 const LONGEST_REPLY = 64 * 1024
 const NEEDS_NO_PASSWORD = /no password is set|without any password configured/
 /** After any other error, such as that of a full disk or of an ACL, some commands may still work. */
@@ -110,7 +115,7 @@ function explained(error: NodeJS.ErrnoException & { readonly reason?: string }, 
   if (error instanceof AggregateError) return error.errors[0]
   if (!isSecure || syscall || typeof code !== 'string') return error
   // OpenSSL's own message has the path of its source file, and a line break.
-  if (!code.startsWith('ERR_SSL_')) return new DeniedError(message)
+  if (!code.startsWith('ERR_SSL_')) return new DeniedError(`${message}; ${CERTIFICATE_HINTS[code] ?? 'check ?ca='}`)
   const hint = /CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE/.test(code) ? 'check ?cert= and ?key=' : ADDRESS_HINT
   return new DeniedError(`TLS failed: ${reason ?? code}; ${hint}`)
 }

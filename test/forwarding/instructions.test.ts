@@ -29,6 +29,9 @@ describe('what cannot be read never makes a response more cacheable', () => {
     [cc('max-age=600, no_cache'), 0],
     [cc('max-age=600, no store'), 0],
     [cc("max-age=600, 'private'"), 0],
+    [cc('max-age=600, privat'), 0],
+    [cc('max-age=600, no-cahce'), 0],
+    [cc('max-gae=0'), 0],
     [cc('public&max-age=0'), 0],
     [cc('public|private'), 0],
     [cc('no-store, must-understand=0, max-age=60'), 0],
@@ -37,7 +40,7 @@ describe('what cannot be read never makes a response more cacheable', () => {
     [cc('public; max-age=600'), 120],
     [cc('max-age=600, s-max-age=3600'), 600],
     [cc('s-maxage=600, max-age = 0'), 600],
-    [cc('max-age=600, x-private, note="max-age=0"'), 600],
+    [cc('max-age=600, x-private, immutable, no-transform, max-stale=1, note="max-age=0"'), 600],
     [cc('max-age=600, what ever'), 600],
 
     [cdn('No-Store'), 0],
@@ -174,4 +177,26 @@ test.for([
   clock.advance(61)
   for (let i = 0; i < 2; i++) expect(await proxy.get('/a')).toMatchObject({ body: 'hello', headers: { etag: stored } })
   expect(backend.count('/a')).toBe(count)
+})
+
+test.for([
+  ['Apache/2.4', '"abc-gzip", "abc"'],
+  ['Jetty', '"abc-gzip"'],
+])('%s is asked about %s', async ([Server, tags], { backend, proxy, clock }) => {
+  backend.serve('/a', { headers: { Server, ETag: '"abc-gzip"' } })
+  await proxy.get('/a')
+  clock.advance(61)
+  await proxy.get('/a')
+  expect(backend.last('/a').headers['if-none-match']).toBe(tags)
+})
+
+test.for([
+  [beside('X-Accel-Expires', '0'), 'X-Accel-Expires: 0'],
+  [beside('Surrogate-Control', 'max-age=0'), 'Surrogate-Control: max-age=0'],
+  [{ 'Surrogate-Control': 'max-age=300' }, 'Surrogate-Control: max-age=300'],
+])('explain says what %j does here', async ([headers, line], { backend, watched }) => {
+  const proxy = await watched()
+  backend.serve('/a', { maxAge: null, headers })
+  await proxy.get('/a', SITE)
+  expect((await proxy.explain('http://site.test/a')).summary).toContain(`\`${line}\` is meant for another proxy`)
 })

@@ -1,6 +1,6 @@
 import type { CacheSettings } from '../../config/settings.ts'
 import { INSTRUCTING_FIELDS } from '../../http/cache-control.ts'
-import { etagsMatch, validatorsOf } from '../../http/conditional.ts'
+import { etagsMatch, validatorsOf, withoutCoding } from '../../http/conditional.ts'
 import { Fields, tokens } from '../../http/fields.ts'
 import type { ResponseHead } from '../../http/message.ts'
 import { detached } from '../../http/text.ts'
@@ -83,9 +83,4 @@ export function freshened(stored: Description, size: number, notModified: Fields
   const kept = old.map((name, value) => (update.has(name) ? undefined : value))
   const { status, statusText } = stored
   return { status, statusText, fields: kept.with(...update.list), length: size }
-}
-
-/** Apache, Jetty and others mark the tag of a compressed body, as in `"abc-gzip"`, and leave the mark out of a 304. */
-function withoutCoding(etag: string): string {
-  return etag.replace(/(?:--|[-+;:._])(?:gzip|gz|deflate|df|br|zstd)(?="?$)/i, '')
 }

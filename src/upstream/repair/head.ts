@@ -83,10 +83,14 @@ const INDENTED_NAME = new RegExp(`^[ \\t]+(${TOKEN})[ \\t]*:`)
 function fieldsOf(lines: readonly string[], onRepair: OnRepair): Field[] {
   const fields: Field[] = []
   for (const line of lines) {
-    // Some readers end a line or a value there, and others do not (RFC 9110 §5.5).
-    if (/[\r\0]/.test(line)) throw invalid('a field holds a CR or a NUL')
     const last = fields.at(-1)
-    if (!/^[ \t]/.test(line)) fields.push(fieldOf(line, onRepair))
+    // The line itself is not quoted, because it may be a cookie or the start of the body.
+    const place = (): string => (last ? `the line after ${quoted(last[0])}` : 'the first field')
+    // Some readers end a line or a value there, and others do not (RFC 9110 §5.5).
+    if (/[\r\0]/.test(line)) throw invalid(`${place()} holds a CR or a NUL`)
+    const isIndented = /^[ \t]/.test(line)
+    if (!isIndented && !line.includes(':')) throw invalid(`${place()} has no colon`)
+    if (!isIndented) fields.push(fieldOf(line, onRepair))
     else if (!last) throw invalid('the first field starts with a space')
     else {
       const name = INDENTED_NAME.exec(line)?.[1] ?? ''
@@ -100,11 +104,10 @@ function fieldsOf(lines: readonly string[], onRepair: OnRepair): Field[] {
 
 function fieldOf(line: string, onRepair: OnRepair): Field {
   const colon = line.indexOf(':')
-  // The line itself is not quoted, because it may be a cookie or the start of the body.
-  if (colon < 0) throw invalid('a line of the head has no colon')
   const name = trimmed(line, 0, colon)
   if (!IS_TOKEN.test(name)) {
-    const fault = `${quoted(name)} is not a valid field name`
+    // In `Set-Cookie a=1; expires=… 07:28`, what comes before the colon is no name.
+    const fault = `${quoted(name.replace(/=.*/s, '=…'))} is not a valid field name`
     if (!/^[!-~\x80-\xff]+$/.test(name) || WEIGHTY.test(name)) throw invalid(fault)
     onRepair(fault)
   } else if (name.length < colon) onRepair(`the field ${quoted(name)} has a space before its colon`)
