@@ -1,0 +1,25 @@
+import { createServer } from 'node:net'
+import { own } from '../../scripts/lifecycle.js'
+import { listen } from '../../scripts/ports.js'
+import { render } from './response.js'
+
+/** Answers with the very bytes of a case, whatever the method. `add` returns a new path that serves one. */
+export async function startBackend() {
+  const cases = []
+  const server = createServer((socket) => {
+    let received = ''
+    // A proxy that refuses a response resets the connection.
+    socket.on('error', () => socket.destroy())
+    socket.on('data', (bytes) => {
+      received += bytes.latin1Slice()
+      if (!received.endsWith('\r\n\r\n') || socket.writableEnded) return
+      const [, index, visit] = /^\w+ \/\w+\/(\d+) .*\nx-visit: (\d+)/is.exec(received)
+      received = ''
+      socket.write(render(cases[index], visit), 'latin1')
+      if (!cases[index].keptOpen) socket.end()
+    })
+  })
+  own({ destroy: () => server.close() })
+  const add = (parts) => `/${parts.cacheOff ? 'off' : 'on'}/${cases.push(parts) - 1}`
+  return { port: await listen(server), add }
+}
