@@ -33,7 +33,10 @@ export function listedCases() {
     ),
     ...crossed(singly({ cacheControl }), lifetimes),
     ...crossed(singly(besideCacheControl), [{}, ...crossed(lifetimes, [{ cacheControl: '' }])]),
-    ...crossed(singly({ cdnCacheControl: INSTRUCTIONS.cdnCacheControl }), [{ cacheControl: 'Cache-Control: private' }]),
+    ...crossed(
+      singly({ cdnCacheControl: INSTRUCTIONS.cdnCacheControl }),
+      crossed(lifetimes, [{ cacheControl: 'Cache-Control: private' }]),
+    ),
     { method: 'HEAD', interim: 'HTTP/1.1 103 Early Hints\r\n\r\n' },
   ].map(withoutPlainParts)
 }
