@@ -11,13 +11,16 @@ export function ask(port, method, path, fields) {
   return new Promise((resolve, reject) => {
     let text = ''
     let closedCleanly = true
+    let failedToConnect = false
     const socket = connect(port, LOOPBACK)
     socket.write(`${method} ${path} HTTP/1.1\r\n${lines.join('\r\n')}\r\n\r\n`)
     socket.on('data', (bytes) => {
       text += bytes.latin1Slice()
     })
     socket.on('error', (error) => {
-      if (error.syscall === 'connect') reject(error)
+      failedToConnect = error.syscall === 'connect'
+      // A proxy that has crashed is reported first, with its output.
+      if (failedToConnect) setTimeout(reject, PATIENCE_MS, error)
       closedCleanly = false
     })
     socket.setTimeout(PATIENCE_MS, () => {
@@ -25,7 +28,9 @@ export function ask(port, method, path, fields) {
       resolve({ ...response, faults: [...response.faults, 'the connection hangs'] })
       socket.destroy()
     })
-    socket.on('close', () => resolve(readResponse(text, method, closedCleanly)))
+    socket.on('close', () => {
+      if (!failedToConnect) resolve(readResponse(text, method, closedCleanly))
+    })
   })
 }
 

@@ -1,3 +1,4 @@
+import { ScriptError } from '../../scripts/lifecycle.js'
 import { ask } from './client.js'
 import { MARKERS } from './response.js'
 
@@ -22,7 +23,12 @@ export function observe(proxies, parts) {
       const outcomes = []
       for (const fields of parts.vary ? VARIED_VISITS : VISITS) {
         const visit = outcomes.length + 1
-        outcomes.push(outcomeOf(await ask(port, parts.method ?? 'GET', path, { 'X-Visit': visit, ...fields }), visit))
+        const response = await ask(port, parts.method ?? 'GET', path, { 'X-Visit': visit, ...fields }).catch(
+          (error) => {
+            throw new ScriptError(`${name} is down: ${error.message}`)
+          },
+        )
+        outcomes.push(outcomeOf(response, visit))
       }
       return { name, outcomes }
     }),

@@ -86,6 +86,8 @@ const PROXIES = {
     start('Varnish', 'varnishd', varnishConfig(setting), setting, (file) => [
       ...['-F', '-f', file, '-n', join(setting.folder, 'varnish'), '-a', `${LOOPBACK}:${setting.port}`, '-T', 'none'],
       ...['-s', 'malloc,256m', '-t', `${setting.lifetime}`, '-p', 'default_grace=0', '-p', 'thread_pool_min=10'],
+      // Varnish 7.1 goes down on some malformed Content-Range fields. No request here has a Range.
+      ...['-p', 'http_range_support=off'],
     ]),
   HAProxy: (setting) => start('HAProxy', 'haproxy', haproxyConfig(setting), setting, (file) => ['-db', '-f', file]),
 }

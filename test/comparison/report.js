@@ -2,7 +2,7 @@ import { KINDS } from './differences.js'
 import { MARKERS } from './response.js'
 
 /** As JSON in ASCII, since some bytes would act on a terminal. */
-const quoted = (value) =>
+export const quoted = (value) =>
   JSON.stringify(value).replace(/[^ -~]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
 
 function describeOutcome({ served, shared, whole, status, body, markers, faults }) {

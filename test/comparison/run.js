@@ -6,7 +6,7 @@ import { listedCases, readCase, seededCases } from './cases.js'
 import { differencesIn, observe } from './differences.js'
 import { EXPLAINED } from './explained.js'
 import { startProxies } from './proxies.js'
-import { describe, describeCase } from './report.js'
+import { describe, describeCase, quoted } from './report.js'
 import { judge, readManual } from './verdict.js'
 
 const DEFAULT_LIFETIME = 600
@@ -36,9 +36,20 @@ async function startLooking() {
   const strict = await startProxies(0)
   const lenient = await startProxies(DEFAULT_LIFETIME)
   const seen = new Map()
-  return (parts) => {
+  let previous = {}
+  let recent = []
+  // A proxy that crashes ends the run.
+  process.on('exit', () => {
+    if (recent.length > 0) console.error(`The last cases were:\n${recent.map(quoted).join('\n')}`)
+  })
+  return async (parts) => {
     const key = keyOf(parts)
-    if (!seen.has(key)) seen.set(key, observe(parts.defaultLifetime ? lenient : strict, parts))
+    if (!seen.has(key)) {
+      recent = [previous, parts]
+      seen.set(key, await observe(parts.defaultLifetime ? lenient : strict, parts))
+      previous = parts
+      recent = []
+    }
     return seen.get(key)
   }
 }
