@@ -1,9 +1,9 @@
 import { createServer } from 'node:net'
 import { own } from '../../scripts/lifecycle.js'
 import { listen } from '../../scripts/ports.js'
-import { render } from './response.js'
+import { PLAIN, render } from './response.js'
 
-/** Answers with the very bytes of a case, whatever the method. `add` returns a new path that serves one. */
+/** Answers with the very bytes of a case, also to a HEAD. `add` returns a new path that serves one. */
 export async function startBackend() {
   const cases = []
   const server = createServer((socket) => {
@@ -13,10 +13,13 @@ export async function startBackend() {
     socket.on('data', (bytes) => {
       received += bytes.latin1Slice()
       if (!received.endsWith('\r\n\r\n') || socket.writableEnded) return
-      const [, index, visit] = /^\w+ \/\w+\/(\d+) .*\nx-visit: (\d+)/is.exec(received)
+      const [, method, index, visit] = /^(\w+) \/\w+\/(\d+) .*\nx-visit: (\d+)/is.exec(received)
       received = ''
-      socket.write(render(cases[index], visit), 'latin1')
-      if (!cases[index].keptOpen) socket.end()
+      const parts = cases[index]
+      // Caches turn a HEAD into a GET. If its body were broken, their answer would be a race with the break.
+      const isConverted = parts.method === 'HEAD' && method === 'GET'
+      socket.write(render(isConverted ? { ...parts, framing: PLAIN.framing } : parts, visit), 'latin1')
+      if (!parts.keptOpen) socket.end()
     })
   })
   own({ destroy: () => server.close() })

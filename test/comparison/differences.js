@@ -1,6 +1,8 @@
+import { isDeepStrictEqual } from 'node:util'
 import { ScriptError } from '../../scripts/lifecycle.js'
 import { ask } from './client.js'
-import { MARKERS } from './response.js'
+import { REPAIRS } from './explained.js'
+import { MARKERS, respelt } from './response.js'
 
 const FIRST = { 'X-A': 1, 'X-B': 1 }
 const VISITS = [FIRST, FIRST]
@@ -21,7 +23,7 @@ export function observe(proxies, parts) {
     proxies.map(async ({ name, port, backend }) => {
       const path = backend.add(parts)
       const outcomes = []
-      for (const fields of parts.vary ? VARIED_VISITS : VISITS) {
+      for (const fields of 'vary' in parts ? VARIED_VISITS : VISITS) {
         const visit = outcomes.length + 1
         const response = await ask(port, parts.method ?? 'GET', path, { 'X-Visit': visit, ...fields }).catch(
           (error) => {
@@ -40,6 +42,7 @@ export const KINDS = {
   refused: 'All three serve it, and Larder does not',
   changed: 'All three serve the same, and Larder something else',
   shared: 'Larder shares it, and none of the three does',
+  repaired: 'Larder shares it as it shares its tidy spelling, and none of the three does',
   combined: 'Larder shares it, and none of the three does, though some share each of its oddities alone',
   unshared: 'All three share it, and Larder does not',
 }
@@ -94,19 +97,29 @@ async function shrink(parts, kind, look) {
     const smaller = without(parts, [name])
     if (kindsOf(await look(smaller)).includes(kind)) return shrink(smaller, kind, look)
   }
-  const combined = kind === 'shared' && (await isSharedInParts(parts, look))
-  return { kind: combined ? 'combined' : kind, parts, observation: await look(parts) }
+  return parts
+}
+
+const sharingOf = ([larder]) => larder.outcomes.map(({ shared }) => shared).join()
+
+/** Tells apart the ways in which Larder comes to be the only one that shares. */
+async function refine(kind, parts, look) {
+  if (kind !== 'shared') return { kind }
+  const tidy = REPAIRS.reduce((result, repair) => respelt(result, repair.tidy), parts)
+  const isRepaired = !isDeepStrictEqual(tidy, parts) && sharingOf(await look(tidy)) === sharingOf(await look(parts))
+  if (isRepaired) return { kind: 'repaired', tidy }
+  return { kind: (await isSharedInParts(parts, look)) ? 'combined' : kind }
 }
 
 /** The minimal differences in a case. It is tried again without each one's parts, so that none hides another. */
 export async function differencesIn(parts, look) {
   const differences = []
   for (const kind of kindsOf(await look(parts))) {
-    const difference = await shrink(parts, kind, look)
-    differences.push(difference)
-    for (const name of Object.keys(difference.parts)) {
-      differences.push(...(await differencesIn(without(parts, [name]), look)))
-    }
+    const minimal = await shrink(parts, kind, look)
+    const { tidy, kind: refined } = await refine(kind, minimal, look)
+    differences.push({ kind: refined, parts: minimal, observation: await look(minimal) })
+    const others = Object.keys(minimal).map((name) => without(parts, [name]))
+    for (const other of tidy ? [tidy, ...others] : others) differences.push(...(await differencesIn(other, look)))
   }
   return differences
 }

@@ -1,1 +1,107 @@
-export const EXPLAINED = []
+// The differences that are meant. Each names the paragraph of docs/migration.md that gives its reason.
+
+const ANY = () => true
+const ABSENT = /^$/
+const USUAL_DATE = /^Expires: [A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} \d\d:\d\d:\d\d GMT$/
+const NO_LIFETIME = { cacheControl: ABSENT, defaultLifetime: ANY }
+
+const LIMIT = /max.{0,3}age|no.{0,3}(?:store|cache)|private/i
+const PROPER_LIMIT = /^\s*(?:(?:max-age|s-maxage)=\d+|no-store|no-cache|private)\s*$/i
+const directivesIn = (lines) => lines.replace(/^[^:]*:/gm, ',').split(',')
+const hasMisspeltLimit = (lines) => directivesIn(lines).some((one) => LIMIT.test(one) && !PROPER_LIMIT.test(one))
+const isLongLifetime = (lines) => /^[^:]*: (?:max-age|s-maxage)=[1-9]\d+$/.test(lines)
+
+/** `needs` and `allows` give a pattern for each part that the minimal case must, and may, have. */
+const DECISIONS = [
+  {
+    paragraph: 'A chunk that is too short',
+    kinds: ['refused'],
+    needs: { framing: /chunked\r\n\r\n(?:6\r\nhello|5\r\n.{4}|.*\b[aA]\r\n.{9})\r\n/s },
+  },
+  {
+    paragraph: 'A misspelt limit',
+    kinds: ['unshared'],
+    needs: { cacheControl: hasMisspeltLimit },
+    allows: { defaultLifetime: ANY },
+  },
+  {
+    paragraph: 'An invalid or repeated Expires',
+    kinds: ['unshared'],
+    needs: { expires: (lines) => !USUAL_DATE.test(lines), cacheControl: ANY },
+    allows: NO_LIFETIME,
+  },
+  {
+    paragraph: 'A date in lower case',
+    kinds: ['shared'],
+    needs: { expires: /^Expires: sat, \d\d nov 2060/, cacheControl: ANY },
+    allows: NO_LIFETIME,
+  },
+  {
+    paragraph: 'CDN-Cache-Control',
+    kinds: ['shared'],
+    needs: { cdnCacheControl: /public|(?:max-age|s-maxage)=0*[1-9]/, cacheControl: ANY },
+    allows: { defaultLifetime: ANY, expires: ANY },
+  },
+  {
+    paragraph: 'CDN-Cache-Control',
+    kinds: ['unshared'],
+    needs: { cdnCacheControl: (lines) => (LIMIT.test(lines) || /public$/.test(lines)) && !isLongLifetime(lines) },
+  },
+  {
+    paragraph: 'Surrogate-Control and X-Accel-Expires',
+    kinds: ['unshared'],
+    needs: { surrogateControl: (lines) => LIMIT.test(lines) && !isLongLifetime(lines) },
+  },
+  {
+    paragraph: 'Surrogate-Control and X-Accel-Expires',
+    kinds: ['unshared'],
+    needs: { accelExpires: (lines) => !/^[^:]*: (?:0*[1-9]\d{1,11}|@\d{10})$/.test(lines) },
+    allows: { defaultLifetime: ANY },
+  },
+  {
+    paragraph: '`stale-while-revalidate`',
+    kinds: ['shared'],
+    needs: { cacheControl: /stale-while-revalidate=\d*[1-9]/ },
+  },
+  { paragraph: '`must-understand`', kinds: ['shared'], needs: { cacheControl: /no-store,\s*must-understand/ } },
+  {
+    paragraph: 'A Last-Modified without a lifetime',
+    kinds: ['shared'],
+    needs: { validator: /^Last-Modified/, cacheControl: (lines) => !LIMIT.test(lines) },
+  },
+  { paragraph: 'Several oddities at once', kinds: ['combined'] },
+]
+
+const USUAL_STATUS = /^HTTP\/1\.[01] \d{3} [ -~]*$/
+const NAME = "[\\w!#$%&'*+.^`|~-]+"
+const INVALID_FIELD = new RegExp(
+  `(?<=^|\\n)(?!${NAME}:|HTTP/)[!-9;-~\\x80-\\xff]+:.*(?:\\r\\n[ \\t].*)*(?:\\r\\n|$)`,
+  'g',
+)
+
+/**
+ * `tidy` writes a part as the manual says that Larder reads it. That explains a response which only Larder shares if
+ * Larder shares the tidy one too. The tidy one is then compared in its turn, so a repair cannot hide a fault.
+ */
+export const REPAIRS = [
+  { paragraph: 'Line ends', tidy: (text) => text.replace(/\r*\n/g, '\r\n').replace(/\r+$/, '') },
+  {
+    paragraph: 'Status lines',
+    tidy: (text, part) =>
+      part === 'status' && !USUAL_STATUS.test(text)
+        ? text.replace(/^\s*HTTP\/\d(?:\.\d)?\s+(\d{3})(?!\d).*/i, 'HTTP/1.1 $1 OK')
+        : text,
+  },
+  {
+    paragraph: 'Fields',
+    tidy: (text) =>
+      text
+        .replace(/^([^\s:]+)[ \t]+:/gm, '$1:')
+        .replace(INVALID_FIELD, '')
+        .replace(/\r\n[ \t]+/g, ' ')
+        .replace(/[^\0\t\r\n -~\x80-\xff]/g, ' '),
+  },
+  { paragraph: 'Chunks', tidy: (text) => text.replace(/(?<=chunked.*\r\n0\r\n).*/s, '\r\n') },
+].map((repair) => ({ ...repair, kinds: ['repaired'] }))
+
+export const EXPLAINED = [...REPAIRS, ...DECISIONS]

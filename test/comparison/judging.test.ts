@@ -79,6 +79,14 @@ test.for([
   expect((await differencesIn({ field: 'odd', age: 'odd' }, look))[0].kind).toBe(kind)
 })
 
+test.for([
+  ['as its tidy spelling', ({ age }) => age !== 'Age: 0', ['repaired', 'shared']],
+  ['unlike its tidy spelling', ({ age }) => age !== 'Age: 900', ['shared']],
+])('a sloppy response that only Larder shares, %s, is still reported', async ([, shares, kinds]) => {
+  const look = async (parts) => observed({ shared: shares(parts) }, { shared: !parts.age }, {}, {})
+  expect((await differencesIn({ age: 'Age : 900' }, look)).map(({ kind }) => kind)).toEqual(kinds)
+})
+
 describe('an explanation', () => {
   const explanation = { paragraph: 'Ages', kinds: ['shared', 'invalid'], needs: { age: /x/ }, allows: { date: /y/ } }
   const verdictOn = (kind, parts, manual = '**Ages** are') => judge([{ kind, parts }], [explanation], manual)

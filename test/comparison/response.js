@@ -29,6 +29,15 @@ export const PLAIN = {
 /** The fields that a client should get, whatever stands between them. */
 export const MARKERS = ['x-before', 'x-odd', 'x-after']
 
+/** The case with `change` applied to each of its texts. */
+export function respelt(parts, change) {
+  const apply = (value, part) => {
+    if (Array.isArray(value)) return value.map((text) => change(text, part))
+    return typeof value === 'string' ? change(value, part) : value
+  }
+  return Object.fromEntries(Object.entries(parts).map(([part, value]) => [part, apply(value, part)]))
+}
+
 const withDates = (text) =>
   text.replace(/\{now([+-]\d+)?\}/g, (_, seconds = 0) => new Date(Date.now() + seconds * 1000).toUTCString())
 

@@ -1,15 +1,17 @@
 import { readFileSync } from 'node:fs'
+import { isDeepStrictEqual } from 'node:util'
+import { respelt } from './response.js'
 
 export const readManual = () => readFileSync(new URL('../../docs/migration.md', import.meta.url), 'utf8')
 
 const matches = (value, pattern) => (pattern instanceof RegExp ? pattern.test(value) : pattern(value))
 
-/** Each part of the minimal case must be one that the explanation names, and each under `needs` must be there. */
-function covers({ kinds, needs, allows = {} }, { kind, parts }) {
+function covers({ kinds, tidy, needs, allows }, { kind, parts }) {
+  if (kind === 'invalid' || !kinds.includes(kind)) return false
+  if (kind === 'combined') return true
+  if (kind === 'repaired') return !isDeepStrictEqual(respelt(parts, tidy), parts)
   const patterns = { ...allows, ...needs }
   return (
-    kind !== 'invalid' &&
-    kinds.includes(kind) &&
     Object.keys(needs).every((name) => name in parts) &&
     Object.entries(parts).every(([name, value]) => name in patterns && matches(value, patterns[name]))
   )
