@@ -26,7 +26,7 @@ export function listedCases() {
   return [
     ...crossed(singly(SYNTAX), [...routes, { defaultLifetime: true, cacheControl: '' }]),
     ...crossed(leftovers, routes),
-    // Only where every proxy knows that the response has ended, or it would wait.
+    // Only where every proxy knows that the response has ended, or it would wait for the connection to close.
     ...crossed(
       leftovers.filter(({ method }) => !method),
       crossed(routes, [{ keptOpen: true }]),

@@ -5,8 +5,12 @@ import { REPAIRS } from './explained.js'
 import { MARKERS, respelt } from './response.js'
 
 const FIRST = { 'X-A': 1, 'X-B': 1 }
-const VISITS = [FIRST, FIRST]
-const VARIED_VISITS = [...VISITS, { ...FIRST, 'X-A': 2 }, { ...FIRST, 'X-B': 2 }]
+
+/** The fields of each request. With the cache off, a second one shows only what the first left on an open connection. */
+function visitsFor(parts) {
+  if (parts.cacheOff && !parts.keptOpen) return [FIRST]
+  return 'vary' in parts ? [FIRST, FIRST, { ...FIRST, 'X-A': 2 }, { ...FIRST, 'X-B': 2 }] : [FIRST, FIRST]
+}
 
 /** What a visitor gets. A proxy's own error page and a response that is broken off are alike: not `served`. */
 function outcomeOf({ status, fields, body, whole, faults }, visit) {
@@ -23,7 +27,7 @@ export function observe(proxies, parts) {
     proxies.map(async ({ name, port, backend }) => {
       const path = backend.add(parts)
       const outcomes = []
-      for (const fields of 'vary' in parts ? VARIED_VISITS : VISITS) {
+      for (const fields of visitsFor(parts)) {
         const visit = outcomes.length + 1
         const response = await ask(port, parts.method ?? 'GET', path, { 'X-Visit': visit, ...fields }).catch(
           (error) => {

@@ -30,10 +30,12 @@ http {
 }
 `
 
+// While Varnish streams, what a client gets of a broken body depends on timing.
 const varnishConfig = ({ backend }) => `
 vcl 4.1;
 backend default { .host = "${LOOPBACK}"; .port = "${backend}"; }
 sub vcl_recv { if (req.url ~ "^/off/") { return (pass); } }
+sub vcl_backend_response { set beresp.do_stream = false; }
 `
 
 // HAProxy has no default lifetime as such: it stores a response without one if, and only if, it has a validator.

@@ -58,7 +58,7 @@ async function startLooking() {
 async function checkSettings(look) {
   const expected = [
     [{}, true],
-    [{ cacheOff: true }, false],
+    [{ cacheOff: true, keptOpen: true }, false],
     [{ cacheControl: '' }, false],
     [{ cacheControl: '', defaultLifetime: true }, true],
   ]
