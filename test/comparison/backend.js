@@ -15,14 +15,14 @@ export async function startBackend() {
       if (!received.endsWith('\r\n\r\n') || socket.writableEnded) return
       const [, method, index, visit] = /^(\w+) \/\w+\/(\d+) .*\nx-visit: (\d+)/is.exec(received)
       received = ''
-      const parts = cases[index]
+      const { parts, now } = cases[index]
       // Caches turn a HEAD into a GET. If its body were broken, their answer would be a race with the break.
       const isConverted = parts.method === 'HEAD' && method === 'GET'
-      socket.write(render(isConverted ? { ...parts, framing: PLAIN.framing } : parts, visit), 'latin1')
+      socket.write(render(isConverted ? { ...parts, framing: PLAIN.framing } : parts, visit, now), 'latin1')
       if (!parts.keptOpen) socket.end()
     })
   })
   own({ destroy: () => server.close() })
-  const add = (parts) => `/${parts.cacheOff ? 'off' : 'on'}/${cases.push(parts) - 1}`
+  const add = (parts, now) => `/${parts.cacheOff ? 'off' : 'on'}/${cases.push({ parts, now }) - 1}`
   return { port: await listen(server), add }
 }

@@ -100,7 +100,12 @@ function readChunks(text, faults) {
     if (size === 0) {
       const end = rest.indexOf('\r\n\r\n')
       if (end < 0) break
-      readFields(rest.slice(0, end).split('\r\n').slice(1), faults)
+      const trailers = rest.slice(0, end).split('\r\n').slice(1)
+      // HAProxy passes an invalid trailer on or answers 502, depending on timing. Both must count the same.
+      if (!trailers.every((trailer) => FIELD_LINE.test(trailer))) {
+        faults.push('a trailer is invalid')
+        break
+      }
       return { body, whole: true, after: rest.slice(end + 4) }
     }
     const end = line.length + size

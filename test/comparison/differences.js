@@ -23,9 +23,11 @@ function outcomeOf({ status, fields, body, whole, faults }, visit) {
 
 /** The outcomes of each visit to a new URL, for each proxy. */
 export function observe(proxies, parts) {
+  // The same for all, because a date may end up in the body.
+  const now = Date.now()
   return Promise.all(
     proxies.map(async ({ name, port, backend }) => {
-      const path = backend.add(parts)
+      const path = backend.add(parts, now)
       const outcomes = []
       for (const fields of visitsFor(parts)) {
         const visit = outcomes.length + 1

@@ -22,7 +22,7 @@ const DECISIONS = [
     paragraph: 'A misspelt limit',
     kinds: ['unshared'],
     needs: { cacheControl: hasMisspeltLimit },
-    allows: { defaultLifetime: ANY },
+    allows: { defaultLifetime: ANY, expires: ANY },
   },
   {
     paragraph: 'An invalid or repeated Expires',
@@ -55,7 +55,7 @@ const DECISIONS = [
   {
     paragraph: 'Surrogate-Control and X-Accel-Expires',
     kinds: ['unshared'],
-    needs: { accelExpires: (lines) => !/^[^:]*: (?:0*[1-9]\d{1,11}|@\d{10})$/.test(lines) },
+    needs: { accelExpires: (lines) => !/^[^:]*: (?:0*[1-9]\d{1,11}|@\d{10}|off)$/.test(lines) },
     allows: { defaultLifetime: ANY },
   },
   {
@@ -98,6 +98,7 @@ export const REPAIRS = [
       text
         .replace(/^([^\s:]+)[ \t]+:/gm, '$1:')
         .replace(INVALID_FIELD, '')
+        .replace(/^Transfer-Encoding:(?!.*chunk).*\r\n/gim, '')
         .replace(/\r\n[ \t]+/g, ' ')
         .replace(/[^\0\t\r\n -~\x80-\xff]/g, ' '),
   },

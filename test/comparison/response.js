@@ -38,11 +38,11 @@ export function respelt(parts, change) {
   return Object.fromEntries(Object.entries(parts).map(([part, value]) => [part, apply(value, part)]))
 }
 
-const withDates = (text) =>
-  text.replace(/\{now([+-]\d+)?\}/g, (_, seconds = 0) => new Date(Date.now() + seconds * 1000).toUTCString())
+const withDates = (text, now) =>
+  text.replace(/\{now([+-]\d+)?\}/g, (_, seconds = 0) => new Date(now + seconds * 1000).toUTCString())
 
 /** The bytes for a case, as Latin-1. X-Visit names the request that caused them, and so reveals a shared response. */
-export function render(parts, visit) {
+export function render(parts, visit, now) {
   const all = { ...PLAIN, ...parts }
   const lines = [
     [all.status, `X-Visit: ${visit}`, 'X-Before: 1', all.field, 'X-After: 1', all.date],
@@ -54,5 +54,5 @@ export function render(parts, visit) {
   const headEnd = blankLine < 0 ? message.length : blankLine + 4
   let line = 0
   const head = message.slice(0, headEnd).replaceAll('\r\n', () => all.lineEnds[line++ % all.lineEnds.length])
-  return withDates(all.interim + head + message.slice(headEnd) + all.extra)
+  return withDates(all.interim + head + message.slice(headEnd) + all.extra, now)
 }
