@@ -4,25 +4,37 @@ const ANY = () => true
 const ABSENT = /^$/
 const USUAL_DATE = /^Expires: [A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} \d\d:\d\d:\d\d GMT$/
 const NO_LIFETIME = { cacheControl: ABSENT, defaultLifetime: ANY }
+/** What may be needed to make the third peer share a response. */
+const OTHER_LIFETIMES = { defaultLifetime: ANY, expires: ANY, accelExpires: ANY }
 
 const LIMIT = /max.{0,3}age|no.{0,3}(?:store|cache)|private/i
 const PROPER_LIMIT = /^\s*(?:(?:max-age|s-maxage)=\d+|no-store|no-cache|private)\s*$/i
 const directivesIn = (lines) => lines.replace(/^[^:]*:/gm, ',').split(',')
 const hasMisspeltLimit = (lines) => directivesIn(lines).some((one) => LIMIT.test(one) && !PROPER_LIMIT.test(one))
 const isLongLifetime = (lines) => /^[^:]*: (?:max-age|s-maxage)=[1-9]\d+$/.test(lines)
+const hasShortChunk = (text) =>
+  [...text.matchAll(/^([\da-f]+)\r\n(?=(.*)\r\n)/gim)].some(
+    ([, size, data]) => Number.parseInt(size, 16) === data.length + 1,
+  )
 
 /** `needs` and `allows` give a pattern for each part that the minimal case must, and may, have. */
 const DECISIONS = [
   {
+    paragraph: 'Both Content-Length and Transfer-Encoding',
+    kinds: ['refused'],
+    needs: { framing: /^(?=.*Content-Length)(?=.*chunked)/s },
+    allows: { method: /HEAD/, status: / [23]04 /, cacheOff: ANY },
+  },
+  {
     paragraph: 'A chunk that is too short',
     kinds: ['refused'],
-    needs: { framing: /chunked\r\n\r\n(?:6\r\nhello|5\r\n.{4}|.*\b[aA]\r\n.{9})\r\n/s },
+    needs: { framing: hasShortChunk },
   },
   {
     paragraph: 'A misspelt limit',
     kinds: ['unshared'],
     needs: { cacheControl: hasMisspeltLimit },
-    allows: { defaultLifetime: ANY, expires: ANY },
+    allows: OTHER_LIFETIMES,
   },
   {
     paragraph: 'An invalid or repeated Expires',
@@ -46,6 +58,7 @@ const DECISIONS = [
     paragraph: 'CDN-Cache-Control',
     kinds: ['unshared'],
     needs: { cdnCacheControl: (lines) => (LIMIT.test(lines) || /public$/.test(lines)) && !isLongLifetime(lines) },
+    allows: { ...OTHER_LIFETIMES, lineEnds: ANY },
   },
   {
     paragraph: 'Surrogate-Control and X-Accel-Expires',
@@ -56,7 +69,7 @@ const DECISIONS = [
     paragraph: 'Surrogate-Control and X-Accel-Expires',
     kinds: ['unshared'],
     needs: { accelExpires: (lines) => !/^[^:]*: (?:0*[1-9]\d{1,11}|@\d{10}|off)$/.test(lines) },
-    allows: { defaultLifetime: ANY },
+    allows: OTHER_LIFETIMES,
   },
   {
     paragraph: '`stale-while-revalidate`',
@@ -72,7 +85,8 @@ const DECISIONS = [
   { paragraph: 'Several oddities at once', kinds: ['combined'] },
 ]
 
-const USUAL_STATUS = /^HTTP\/1\.[01] \d{3} [ -~]*$/
+const ODD_STATUS = /^(?!HTTP\/1\.[01] \d{3} [ -~]*$)[ \t]*[HTPhtp]{4}\/\d(?:\.\d)?[ \t]+(\d{3})(?!\d).*/gm
+const INDENTED = /^[ \t](?!.*(?:control|expires|vary|cookie)).*/i
 const NAME = "[\\w!#$%&'*+.^`|~-]+"
 const INVALID_FIELD = new RegExp(
   `(?<=^|\\n)(?!${NAME}:|HTTP/)[!-9;-~\\x80-\\xff]+:.*(?:\\r\\n[ \\t].*)*(?:\\r\\n|$)`,
@@ -85,24 +99,19 @@ const INVALID_FIELD = new RegExp(
  */
 export const REPAIRS = [
   { paragraph: 'Line ends', tidy: (text) => text.replace(/\r*\n/g, '\r\n').replace(/\r+$/, '') },
-  {
-    paragraph: 'Status lines',
-    tidy: (text, part) =>
-      part === 'status' && !USUAL_STATUS.test(text)
-        ? text.replace(/^\s*HTTP\/\d(?:\.\d)?\s+(\d{3})(?!\d).*/i, 'HTTP/1.1 $1 OK')
-        : text,
-  },
+  { paragraph: 'Status lines', tidy: (text) => text.replace(ODD_STATUS, 'HTTP/1.1 $1 OK') },
   {
     paragraph: 'Fields',
     tidy: (text) =>
       text
         .replace(/^([^\s:]+)[ \t]+:/gm, '$1:')
         .replace(INVALID_FIELD, '')
+        .replace(INDENTED, '')
         .replace(/^Transfer-Encoding:(?!.*chunk).*\r\n/gim, '')
         .replace(/\r\n[ \t]+/g, ' ')
         .replace(/[^\0\t\r\n -~\x80-\xff]/g, ' '),
   },
-  { paragraph: 'Chunks', tidy: (text) => text.replace(/(?<=chunked.*\r\n0\r\n).*/s, '\r\n') },
+  { paragraph: 'Chunks', tidy: (text) => text.replace(/(?<=chunked.*\r\n0+[ \t]*\r\n).*/s, '\r\n') },
 ].map((repair) => ({ ...repair, kinds: ['repaired'] }))
 
 export const EXPLAINED = [...REPAIRS, ...DECISIONS]

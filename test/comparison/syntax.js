@@ -131,4 +131,7 @@ export const SYNTAX = {
 export const UNWANTED_BODIES = [
   ...['Content-Length: 5\r\n\r\nhello', 'Content-Length: 5\r\n\r\n', 'Content-Length: 0\r\n\r\n', '\r\n', '\r\nhello'],
   ...[CHUNKS, '0\r\n\r\n', ''].map((body) => chunked(body)),
+  ...['Content-Length: x', 'Content-Length: 5\r\nContent-Length: 4', 'Transfer-Encoding: gzip, chunked']
+    .concat('Transfer-Encoding: chunked\r\nContent-Length: 5')
+    .map((lines) => `${lines}\r\n\r\n`),
 ]
