@@ -69,6 +69,8 @@ export function seededCases(seed, count) {
       const spelling = dice.pick(SPELLINGS[part])
       parts[part] = dice.chance(0.15) ? mistype(spelling, dice) : spelling
     }
+    // Extra bytes may complete a body that is cut off, so the two are one oddity.
+    if (parts.framing && parts.extra) Object.assign(parts, { framing: parts.framing + parts.extra, extra: '' })
     return withoutPlainParts(parts)
   })
 }

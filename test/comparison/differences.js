@@ -89,10 +89,17 @@ async function isSharedInParts(parts, look) {
   const statesLifetime = Boolean(parts.cacheControl || parts.cdnCacheControl || parts.expires)
   if (others.length + Number(statesLifetime) < 2) return false
   const [whole] = await look(parts)
-  for (const oddity of [without(parts, others), ...others.map((name) => ({ [name]: parts[name] }))]) {
+  const isShared = async (oddity) => {
     const [larder, ...peers] = await look(oddity)
     const agreed = (visit) => larder.outcomes[visit].shared && peers.some(({ outcomes }) => outcomes[visit].shared)
-    if (larder.outcomes.some((_, visit) => whole.outcomes[visit].shared && !agreed(visit))) return false
+    return larder.outcomes.every((_, visit) => !whole.outcomes[visit].shared || agreed(visit))
+  }
+  const lifetime = without(parts, others)
+  if (!(await isShared(lifetime))) return false
+  for (const name of others) {
+    const oddity = { [name]: parts[name] }
+    // What an Age means depends on where the lifetime comes from.
+    if (!(await isShared(oddity)) && !(await isShared({ ...lifetime, ...oddity }))) return false
   }
   return true
 }

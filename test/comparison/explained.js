@@ -5,7 +5,7 @@ const ABSENT = /^$/
 const USUAL_DATE = /^Expires: [A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} \d\d:\d\d:\d\d GMT$/
 const NO_LIFETIME = { cacheControl: ABSENT, defaultLifetime: ANY }
 /** What may be needed to make the third peer share a response. */
-const OTHER_LIFETIMES = { defaultLifetime: ANY, expires: ANY, accelExpires: ANY }
+const OTHER_LIFETIMES = { defaultLifetime: ANY, expires: ANY, accelExpires: ANY, validator: ANY }
 
 const LIMIT = /max.{0,3}age|no.{0,3}(?:store|cache)|private/i
 const PROPER_LIMIT = /^\s*(?:(?:max-age|s-maxage)=\d+|no-store|no-cache|private)\s*$/i
@@ -99,7 +99,10 @@ const INVALID_FIELD = new RegExp(
  */
 export const REPAIRS = [
   { paragraph: 'Line ends', tidy: (text) => text.replace(/\r*\n/g, '\r\n').replace(/\r+$/, '') },
-  { paragraph: 'Status lines', tidy: (text) => text.replace(ODD_STATUS, 'HTTP/1.1 $1 OK') },
+  {
+    paragraph: 'Status lines',
+    tidy: (text) => text.replace(ODD_STATUS, 'HTTP/1.1 $1 OK').replace(/(?<=\r\n\r\n)[ \t]+$/, ''),
+  },
   {
     paragraph: 'Fields',
     tidy: (text) =>
