@@ -37,6 +37,9 @@ export function listedCases() {
       singly({ cdnCacheControl: INSTRUCTIONS.cdnCacheControl }),
       crossed(lifetimes, [{ cacheControl: 'Cache-Control: private' }]),
     ),
+    // Differences that take several oddities, so that their explanations are in use whatever the seed.
+    { status: 'HTTP/1.1\t200 OK', age: ' Age: 900' },
+    { defaultLifetime: true, cacheControl: 'Cache-Control: a="max-age=600"', age: 'Age: 2147483648' },
     { method: 'HEAD', interim: 'HTTP/1.1 103 Early Hints\r\n\r\n' },
   ].map(withoutPlainParts)
 }

@@ -1,3 +1,5 @@
+import { distance } from 'fastest-levenshtein'
+
 // The differences that are meant. Each names the paragraph of docs/migration.md that gives its reason.
 
 const ANY = () => true
@@ -10,7 +12,12 @@ const OTHER_LIFETIMES = { defaultLifetime: ANY, expires: ANY, accelExpires: ANY,
 const LIMIT = /max.{0,3}age|no.{0,3}(?:store|cache)|private/i
 const PROPER_LIMIT = /^\s*(?:(?:max-age|s-maxage)=\d+|no-store|no-cache|private)\s*$/i
 const directivesIn = (lines) => lines.replace(/^[^:]*:/gm, ',').split(',')
-const hasMisspeltLimit = (lines) => directivesIn(lines).some((one) => LIMIT.test(one) && !PROPER_LIMIT.test(one))
+const isSlip = (directive) =>
+  ['max-age', 's-maxage', 'no-store', 'no-cache', 'private'].some(
+    (name) => distance(name, directive.split('=')[0].trim().toLowerCase()) === 1,
+  )
+const hasMisspeltLimit = (lines) =>
+  directivesIn(lines).some((one) => (LIMIT.test(one) || isSlip(one)) && !PROPER_LIMIT.test(one))
 const isLongLifetime = (lines) => /^[^:]*: (?:max-age|s-maxage)=[1-9]\d+$/.test(lines)
 const hasShortChunk = (text) =>
   [...text.matchAll(/^([\da-f]+)\r\n(?=(.*)\r\n)/gim)].some(
@@ -19,6 +26,8 @@ const hasShortChunk = (text) =>
 
 /** `needs` and `allows` give a pattern for each part that the minimal case must, and may, have. */
 const DECISIONS = [
+  // Behind an odd status line, nginx passes on the fold that it would otherwise refuse.
+  { paragraph: 'An indented line', kinds: ['refused'], needs: { status: /^HTTP\/1\.1\t/, age: /^[ \t]/ } },
   {
     paragraph: 'Both Content-Length and Transfer-Encoding',
     kinds: ['refused'],
@@ -81,6 +90,15 @@ const DECISIONS = [
     paragraph: 'A Last-Modified without a lifetime',
     kinds: ['shared'],
     needs: { validator: /^Last-Modified/, cacheControl: (lines) => !LIMIT.test(lines) },
+  },
+  {
+    paragraph: 'Age does not shorten',
+    kinds: ['shared'],
+    needs: {
+      age: ANY,
+      defaultLifetime: ANY,
+      cacheControl: (lines) => !directivesIn(lines).some((one) => PROPER_LIMIT.test(one)),
+    },
   },
   { paragraph: 'Several oddities at once', kinds: ['combined'] },
 ]
