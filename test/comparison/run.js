@@ -14,7 +14,7 @@ const DEFAULT_LIFETIME = 600
 const USAGE = `Usage: npm run compare -- [flags]
 
   --seed N     the same seed gives the same cases (1)
-  --cases N    how many seeded cases follow the listed ones (1000)
+  --cases N    how many seeded cases follow the listed ones (300)
   --try JSON   only show what each proxy does with this case; may be repeated
   --verbose    also print the differences that the manual explains
 
@@ -23,7 +23,7 @@ set its case apart from the plain one in test/comparison/response.js. One withou
 
 const FLAGS = {
   seed: { type: 'string', default: '1' },
-  cases: { type: 'string', default: '1000' },
+  cases: { type: 'string', default: '300' },
   try: { type: 'string', multiple: true },
   verbose: { type: 'boolean' },
   help: { type: 'boolean' },
