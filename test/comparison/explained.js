@@ -29,12 +29,6 @@ const DECISIONS = [
   // Behind an odd status line, nginx passes on the fold that it would otherwise refuse.
   { paragraph: 'An indented line', kinds: ['refused'], needs: { status: /^HTTP\/1\.1\t/, age: /^[ \t]/ } },
   {
-    paragraph: 'Both Content-Length and Transfer-Encoding',
-    kinds: ['refused'],
-    needs: { framing: /^(?=.*Content-Length)(?=.*chunked)/s },
-    allows: { method: /HEAD/, status: / [23]04 /, cacheOff: ANY },
-  },
-  {
     paragraph: 'A chunk that is too short',
     kinds: ['refused'],
     needs: { framing: hasShortChunk },
@@ -44,6 +38,12 @@ const DECISIONS = [
     kinds: ['unshared'],
     needs: { cacheControl: hasMisspeltLimit },
     allows: OTHER_LIFETIMES,
+  },
+  {
+    paragraph: 'A misspelt lifetime',
+    kinds: ['shared'],
+    needs: { cacheControl: (lines) => hasMisspeltLimit(lines) && /[=: ][1-9]\d*(?:,|$)/.test(lines) },
+    allows: { defaultLifetime: ANY, validator: /^Last-Modified/, vary: /^Vary:[ ,]*$/ },
   },
   {
     paragraph: 'An invalid or repeated Expires',
@@ -132,7 +132,11 @@ export const REPAIRS = [
         .replace(/\r\n[ \t]+/g, ' ')
         .replace(/[^\0\t\r\n -~\x80-\xff]/g, ' '),
   },
-  { paragraph: 'Chunks', tidy: (text) => text.replace(/(?<=chunked.*\r\n0+[ \t]*\r\n).*/s, '\r\n') },
+  {
+    paragraph: 'Chunks',
+    tidy: (text) =>
+      text.replace(/(?<=chunked.*\r\n) (?=[\da-f]+\r\n)/gs, '').replace(/(?<=chunked.*\r\n0+[ \t]*\r\n).*/s, '\r\n'),
+  },
 ].map((repair) => ({ ...repair, kinds: ['repaired'] }))
 
 export const EXPLAINED = [...REPAIRS, ...DECISIONS]

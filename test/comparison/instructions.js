@@ -59,6 +59,7 @@ const DIRECTIVES = [
     'post-check=0, pre-check=0',
     'nostore',
   ].flatMap((word) => [word, `max-age=600, ${word}`]),
+  'maxage=600, a="no-store"',
   ...['s-maxage=0, max-age=600', 'max-age=600, s-maxage=0', 's-maxage=600, max-age=0', 'max-age=0, s-maxage=600'],
   ...['max-age=0, stale-while-revalidate=600', 'stale-while-revalidate=600', 'max-age=0, stale-if-error=600'],
   ...['max-age=600, stale-while-revalidate=x', 'max-age=600, stale-if-error', 'max-age=600, no-store, must-understand'],

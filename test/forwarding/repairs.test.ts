@@ -75,7 +75,10 @@ describe('what has one meaning is repaired', () => {
     backend.serve('/a', { headers: { ETag: '"a"' } })
     await proxy.get('/a')
     clock.advance(61)
-    backend.raw('/a', 'HTTP/1.1 304 Not Modified\nCache-Control : max-age=5\n\n')
+    backend.raw(
+      '/a',
+      'HTTP/1.1 304 Not Modified\nContent-Length: 5\nTransfer-Encoding: chunked\nCache-Control : max-age=5\n\n',
+    )
     expect(await proxy.get('/a')).toMatchObject({ body: 'hello', headers: { 'cache-control': 'max-age=5' } })
     backend.raw('/b', 'HTTP/1.1 200 OK\nContent-Length: 7, 7\n\nstray')
     const head = await proxy.send('HEAD', '/b', { headers: { 'If-Match': '*' } })

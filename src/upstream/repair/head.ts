@@ -2,6 +2,7 @@ import { Failure } from '../../http/failure.ts'
 import { members } from '../../http/fields.ts'
 import { FIELD_LINE, TOKEN } from '../../http/grammar.ts'
 import { HOP_BY_HOP } from '../../http/hop-by-hop.ts'
+import { statusAllowsBody } from '../../http/message.ts'
 import { trimmed } from '../../http/text.ts'
 
 // Reads the head of a response (RFC 9112 §4–§6). What has one meaning is repaired, and what has two is refused.
@@ -17,6 +18,8 @@ export interface Head {
   readonly framing: number | 'chunked' | 'close'
 }
 
+/** With the one field that says so. */
+type Framing = Pick<Head, 'framing'> & { readonly line: string }
 type Field = [name: string, value: string]
 
 const OTHER_FIELDS = `(?:(?!(?:content-length|transfer-encoding):)${FIELD_LINE})*`
@@ -50,10 +53,16 @@ export function statusLineOf(line: string, onRepair: OnRepair): StatusLine {
 }
 
 /** `lines` are those of the fields, without their ends. */
-export function headOf({ text, status }: StatusLine, lines: readonly string[], onRepair: OnRepair): Head {
+export function headOf(
+  { text, status }: StatusLine,
+  lines: readonly string[],
+  method: string,
+  onRepair: OnRepair,
+): Head {
   const fields = fieldsOf(lines, onRepair)
+  const isBodiless = status >= 200 && (method === 'HEAD' || !statusAllowsBody(status))
   // Whatever a 101 says of a body, the tunnel begins right after it.
-  const { framing, line } = framingOf(status === 101 ? [] : fields, onRepair)
+  const { framing, line } = (isBodiless ? idleFramingOf : framingOf)(status === 101 ? [] : fields, onRepair)
   if (status >= 200 || status === 101) return { text: `${text}${textOf(fields, onRepair)}${line}\r\n`, status, framing }
   // llhttp reads no final response after an interim one that is HTTP/1.0, or that says `Connection: close`.
   const start = text.replace('HTTP/1.0', 'HTTP/1.1')
@@ -66,7 +75,7 @@ export function trailersOf(lines: readonly string[], onRepair: OnRepair): string
     // llhttp would apply a Connection among them to the connection.
     return `${textOf(fieldsOf(lines, onRepair).filter(isEndToEnd), onRepair)}\r\n`
   } catch (error) {
-    onRepair(`in the trailers, ${(error as Failure).message}`)
+    onRepair(`in the trailers, ${(error as Failure).cause}`)
     return '\r\n'
   }
 }
@@ -126,8 +135,8 @@ function textOf(fields: readonly Field[], onRepair: OnRepair): string {
   return text
 }
 
-/** RFC 9112 §6.3, and the one field that says the same. */
-function framingOf(fields: readonly Field[], onRepair: OnRepair): { framing: Head['framing']; line: string } {
+/** RFC 9112 §6.3 */
+function framingOf(fields: readonly Field[], onRepair: OnRepair): Framing {
   const all = (wanted: string): string[] =>
     fields.filter(([name]) => name.toLowerCase() === wanted).map(([, value]) => trimmed(value))
   const lengths = all('content-length').flatMap((value) => value.split(',').map((length) => trimmed(length)))
@@ -147,6 +156,16 @@ function framingOf(fields: readonly Field[], onRepair: OnRepair): { framing: Hea
   return { framing: length, line: `Content-Length: ${length}\r\n` }
 }
 
+/** Where no body follows, framing that cannot be read is left out. It still counts as announcing a body. */
+function idleFramingOf(fields: readonly Field[], onRepair: OnRepair): Framing {
+  try {
+    return framingOf(fields, onRepair)
+  } catch (error) {
+    onRepair(`${(error as Failure).cause}, though no body follows`)
+    return { framing: 'chunked', line: '' }
+  }
+}
+
 function isChunked(codings: readonly string[], onRepair: OnRepair): boolean {
   const chunked = codings.at(-1) === 'chunked'
   const others = chunked ? codings.filter((coding) => coding !== 'chunked') : codings
@@ -158,7 +177,7 @@ function isChunked(codings: readonly string[], onRepair: OnRepair): boolean {
 }
 
 export function invalid(fault: string): Failure {
-  return new Failure('upstream-invalid', `the response cannot be read: ${fault}`)
+  return Object.assign(new Failure('upstream-invalid', `the response cannot be read: ${fault}`), { cause: fault })
 }
 
 const LONGEST_QUOTE = 40

@@ -191,7 +191,7 @@ export class Repairer {
       this.#expecting = 'nothing'
       return trailersOf(lines, this.#onRepair)
     }
-    const head = headOf(this.#statusLine as StatusLine, lines, this.#onRepair)
+    const head = headOf(this.#statusLine as StatusLine, lines, this.#method, this.#onRepair)
     const { status, text, framing } = head
     if (status >= 200) this.#beginBody(head)
     else if (framing !== 'close' && framing !== 0) throw invalid(`a ${status} announces a body`)
