@@ -3,14 +3,15 @@ import type { Dispatcher } from 'undici'
 import { BodyQueue, type Producer } from '../http/body-queue.ts'
 import { Failure } from '../http/failure.ts'
 import type { FetchedResponse } from '../http/fetch.ts'
-import { HOP_BY_HOP } from '../http/hop-by-hop.ts'
+import { Fields } from '../http/fields.ts'
 import { isEventStream, statusAllowsBody } from '../http/message.ts'
 import { failureOf, type Progress } from './errors.ts'
+import type { Head } from './repair/head.ts'
+import type { Recipient } from './repair/repairer.ts'
+import { aboutToSend } from './repair/socket.ts'
 import type { OutgoingRequest } from './request.ts'
-import { decodeFields, publicHead } from './response-head.ts'
+import { publicHead } from './response-head.ts'
 import type { UpstreamServer } from './upstream-server.ts'
-
-const NOT_TRAILERS = new Set([...HOP_BY_HOP, 'content-length'])
 
 export interface AttemptListener {
   answered(response: FetchedResponse): void
@@ -21,9 +22,10 @@ export interface AttemptListener {
  * One request on one server: turns undici's callbacks into a head and a Body. These are the older callbacks: undici 7
  * builds the newer ones on them, and for those parses every head into an object that would go unused.
  */
-export class Attempt implements Dispatcher.DispatchHandler, Producer {
+export class Attempt implements Dispatcher.DispatchHandler, Producer, Recipient {
   /** Milliseconds until the head, and later until the end. A tunnel or an event stream is not work, and adds none. */
   spent = 0
+  readonly heads: Head[] = []
   readonly #began = performance.now()
   readonly #server: UpstreamServer
   readonly #request: OutgoingRequest
@@ -47,6 +49,10 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     this.#request = request
     this.#listener = listener
     this.#now = now
+  }
+
+  get method(): string {
+    return this.#request.method
   }
 
   start(): void {
@@ -76,16 +82,17 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     this.#abort = abort
     this.#progress = 'sent'
     if (this.#cancelled) this.cancel()
+    else aboutToSend(this)
   }
 
   onResponseStarted(): void {
     this.#progress = 'answering'
   }
 
-  onHeaders(status: number, rawFields: Buffer[], resume: () => void, statusText: string): boolean {
+  onHeaders(status: number, _outline: Buffer[], resume: () => void): boolean {
     if (status === 101) throw new Failure('upstream-invalid', `status ${status}`)
-    const received = decodeFields(rawFields)
-    const head = publicHead(status, statusText, received, this.#server, this.#request, this.#now())
+    const received = this.heads.shift() as Head
+    const head = publicHead(received, this.#server, this.#request, this.#now())
     if (status < 200) {
       this.#request.onInterim?.(head)
       return true
@@ -97,7 +104,7 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     this.#progress = 'streaming'
     this.#mayBeQuiet = isEventStream(head.fields.get('content-type'))
     this.#left = head.length ?? this.#left
-    this.#endsWithClose = head.length === undefined && !received.has('transfer-encoding')
+    this.#endsWithClose = received.framing === 'close'
     // The head is the whole answer, though undici raises a length mismatch if a 204 or 304 has a Content-Length.
     if (!statusAllowsBody(status) || this.#request.method === 'HEAD') body.end()
     const length = statusAllowsBody(status) ? head.length : 0
@@ -105,11 +112,16 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
     return true
   }
 
-  onUpgrade(status: number, rawFields: unknown, tunnel: Duplex): void {
-    const received = decodeFields(rawFields as Buffer[])
-    if (received.get('upgrade')?.toLowerCase() !== 'websocket')
+  onUpgrade(_status: number, _outline: unknown, tunnel: Duplex): void {
+    const received = this.heads.shift() as Head
+    if (received.fields.get('upgrade')?.toLowerCase() !== 'websocket')
       throw new Failure('upstream-invalid', 'an upgrade that was not asked for')
-    const head = publicHead(status, 'Switching Protocols', received, this.#server, this.#request, this.#now())
+    const head = publicHead(
+      { ...received, statusText: 'Switching Protocols' },
+      this.#server,
+      this.#request,
+      this.#now(),
+    )
     const body = new BodyQueue(this)
     body.end()
     this.#charge()
@@ -134,10 +146,10 @@ export class Attempt implements Dispatcher.DispatchHandler, Producer {
 
   onComplete(rawTrailers: unknown): void {
     this.#finish()
-    const trailers = (rawTrailers ?? []) as Buffer[]
+    const trailers = ((rawTrailers ?? []) as Buffer[]).map((bytes) => bytes.toString('latin1'))
     if (this.#endsWithClose && this.#server.resetting) {
       this.#body?.fail(new Failure('upstream-closed', 'the connection was reset'))
-    } else this.#body?.end(trailers.length > 0 ? decodeFields(trailers).without(NOT_TRAILERS) : undefined)
+    } else this.#body?.end(trailers.length > 0 ? Fields.of(trailers) : undefined)
   }
 
   onError(error: Error): void {

@@ -1,10 +1,9 @@
 import { INSTRUCTING_FIELDS } from '../http/cache-control.ts'
 import { formatDate } from '../http/date.ts'
-import { Fields } from '../http/fields.ts'
 import { HOP_BY_HOP, withoutConnectionOptions } from '../http/hop-by-hop.ts'
 import type { ResponseHead, Scheme } from '../http/message.ts'
-import { asWireText, trimmed } from '../http/text.ts'
 import { hostnameOf, type Locator, parseAbsolute } from '../http/url.ts'
+import type { Head } from './repair/head.ts'
 
 /** Where an upstream server believes it lives. */
 export interface Base {
@@ -20,32 +19,13 @@ const LIMITS_SHARING: ReadonlySet<string> = new Set([...INSTRUCTING_FIELDS, 'set
 /** `5; url=/next`, in the spellings that browsers take. */
 const REFRESH = /^([\d.]+[ \t;,]+(?:url[ \t]*=[ \t]*)?['"]?)([^'"]+)/i
 
-export function decodeFields(raw: readonly Buffer[]): Fields {
-  const [first, last] = [raw[0], raw.at(-1)]
-  if (!first || !last) return Fields.of([])
-  // They are views of one read, unless the head was split. Decoding that at once takes a third less time.
-  const { buffer, byteOffset: start } = first
-  const size = last.buffer === buffer ? Math.max(last.byteOffset + last.length - start, 0) : 0
-  const text = Buffer.from(buffer, start, size).toString('latin1')
-  return Fields.of(
-    raw.map((bytes) => {
-      const from = bytes.byteOffset - start
-      const isInText = bytes.buffer === buffer && from >= 0 && from + bytes.length <= size
-      return isInText ? trimmed(text, from, from + bytes.length) : trimmed(bytes.toString('latin1'))
-    }),
-  )
-}
-
 /** The head as it may be sent on: end-to-end fields only, dated, and naming the public URL in place of the upstream's. */
 export function publicHead(
-  status: number,
-  statusText: string,
-  received: Fields,
+  { status, statusText, fields: received, framing }: Head,
   base: Base,
   url: Locator,
   now: number,
 ): ResponseHead {
-  const length = received.get('content-length')
   const fields = withoutConnectionOptions(received, LIMITS_SHARING).map((name, value) => {
     if (HOP_BY_HOP.has(name) || name === 'content-length') return undefined
     if (name === 'refresh') return value.replace(REFRESH, (_, start, to) => start + publicReference(to, base, url))
@@ -53,16 +33,11 @@ export function publicHead(
   })
   return {
     status,
-    statusText: wireStatusText(statusText),
+    statusText,
     // RFC 9110 §6.6.1
     fields: status < 200 || fields.has('date') ? fields : fields.with('Date', formatDate(now)),
-    length: length === undefined ? undefined : Number(length),
+    length: typeof framing === 'number' ? framing : undefined,
   }
-}
-
-// undici decodes the reason phrase as UTF-8, and lets control characters through.
-function wireStatusText(text: string): string {
-  return /^[\x20-\x7e]*$/.test(text) ? text : asWireText(text).replace(/[^\t\x20-\x7e\x80-\xff]/g, '')
 }
 
 function publicReference(reference: string, base: Base, url: Locator): string {

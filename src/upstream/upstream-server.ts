@@ -6,7 +6,7 @@ import type { Scheme } from '../http/message.ts'
 import type { Health } from './health.ts'
 import { NameWatch } from './name-watch.ts'
 import type { Pin } from './pins.ts'
-import type { OnRepair } from './repair/head.ts'
+import type { OnRepair } from './repair/faults.ts'
 import { MAX_HEAD_SIZE } from './repair/repairer.ts'
 import { repairResponses } from './repair/socket.ts'
 import type { OutgoingRequest } from './request.ts'
@@ -126,7 +126,7 @@ export class UpstreamServer implements Base {
       headersTimeout: responseTimeout,
       bodyTimeout: 0,
       keepAliveTimeout,
-      // The repairer keeps to the limit, and says so more clearly.
+      // The repairer keeps to the limit. This leaves room for trailers that it has written anew.
       maxHeaderSize: 2 * MAX_HEAD_SIZE,
       connect: this.#connect,
     })

@@ -1,15 +1,7 @@
 import { statusAllowsBody } from '../../http/message.ts'
-import {
-  type Head,
-  headOf,
-  invalid,
-  type OnRepair,
-  quoted,
-  type StatusLine,
-  statusLineOf,
-  trailersOf,
-  usualHead,
-} from './head.ts'
+import { invalid, type OnRepair, quoted } from './faults.ts'
+import { trailersOf } from './fields.ts'
+import { type Head, headOf, outlineOf, type StatusLine, statusLineOf, usualHead } from './head.ts'
 
 /** For a head with any 100s before it, and again for the trailers. */
 export const MAX_HEAD_SIZE = 128 * 1024
@@ -23,17 +15,24 @@ const TIGHT_EXTENSIONS = /^(?:[^ \t"]|"(?:[^"\\]|\\.)*")*$/
 
 type Part = 'status' | 'fields' | 'body' | 'size' | 'chunk' | 'end of chunk' | 'trailers' | 'nothing'
 
+/** A request that has been sent. */
+export interface Recipient {
+  readonly method: string
+  /** Gains each head of the answer, before undici gets its outline. */
+  readonly heads: Head[]
+}
+
 /**
- * Follows the responses on one connection, and turns sloppy ones into the strict HTTP/1.1 that undici takes. Bytes that
- * need no change are passed on in the buffer that they came in. It throws a Failure for what it cannot read, and its
- * verdict does not depend on how the bytes were split.
+ * Follows the responses on one connection, and turns even sloppy ones into the strict HTTP/1.1 that undici takes. A head
+ * is read here alone, and undici gets its outline. It throws a Failure for what it cannot read, and its verdict does not
+ * depend on how the bytes were split.
  */
 export class Repairer {
   /** True once the connection cannot be trusted with another request. Nothing more is read from it. */
   isSpent = false
   readonly #onRepair: OnRepair
   #expecting: Part = 'nothing'
-  #method = ''
+  #recipient: Recipient | undefined
   /** Whether a request has been sent, and no byte has come since. */
   #isAwaiting = false
   /** The bytes that are still to come of a body or chunk. */
@@ -52,18 +51,26 @@ export class Repairer {
   }
 
   /** Call when a request is sent. */
-  expect(method: string): void {
-    this.#method = method
+  expect(recipient: Recipient): void {
+    this.#recipient = recipient
     this.#isAwaiting = true
     this.#expecting = 'status'
     this.#allowance = MAX_HEAD_SIZE
   }
 
-  /** What to pass on for these bytes, which may be none. */
+  /** What to pass on for these bytes, which may be none. Unless they need repair, it is a part of the same buffer. */
   read(bytes: Buffer): Buffer {
     const parts: Buffer[] = []
-    let unchangedFrom = 0
-    let at = this.#isAwaiting ? this.#takeUsualHead(bytes) : 0
+    let [unchangedFrom, at] = [0, 0]
+    const head = this.#isAwaiting ? usualHead(bytes.toString('latin1', 0, WINDOW)) : undefined
+    this.#isAwaiting = false
+    if (head) {
+      // Written over the end of the head, so that the body need not be copied.
+      const outline = this.#takeHead(head)
+      at = head.size
+      unchangedFrom = at - outline.length
+      bytes.write(outline, unchangedFrom, 'latin1')
+    }
     while (at < bytes.length && !this.isSpent) {
       if (this.#expecting === 'nothing') {
         this.#onRepair('more bytes follow the end of the response')
@@ -89,8 +96,8 @@ export class Repairer {
         at = stop
       }
     }
-    if (unchangedFrom === 0) return at === bytes.length ? bytes : bytes.subarray(0, at)
-    return Buffer.concat([...parts, bytes.subarray(unchangedFrom, at)])
+    const rest = bytes.subarray(unchangedFrom, at)
+    return parts.length === 0 ? rest : Buffer.concat([...parts, rest])
   }
 
   /** What is left to pass on when the upstream has closed the connection. */
@@ -109,14 +116,6 @@ export class Repairer {
     this.#mayBeShort &&= bytes[stop - 1] === CR
     this.#expecting = this.#expecting === 'chunk' ? 'end of chunk' : 'nothing'
     return stop
-  }
-
-  /** Returns its length, or 0 if the bytes start with anything else. */
-  #takeUsualHead(bytes: Buffer): number {
-    this.#isAwaiting = false
-    const head = usualHead(bytes.toString('latin1', 0, WINDOW))
-    if (head) this.#beginBody(head)
-    return head?.text.length ?? 0
   }
 
   /** Returns where it ends, if the bytes have such a line at `from`. Reading it as text takes five times as long. */
@@ -191,9 +190,14 @@ export class Repairer {
       this.#expecting = 'nothing'
       return trailersOf(lines, this.#onRepair)
     }
-    const head = headOf(this.#statusLine as StatusLine, lines, this.#method, this.#onRepair)
-    const { status, text, framing } = head
-    if (status >= 200) this.#beginBody(head)
+    const { method } = this.#recipient as Recipient
+    return this.#takeHead(headOf(this.#statusLine as StatusLine, lines, method, this.#onRepair))
+  }
+
+  #takeHead(head: Head): string {
+    const { method, heads } = this.#recipient as Recipient
+    const { status, framing } = head
+    if (status >= 200) this.#beginBody(head, method)
     else if (framing !== 'close' && framing !== 0) throw invalid(`a ${status} announces a body`)
     else if (status === 101) this.#expectBody(Number.POSITIVE_INFINITY)
     else {
@@ -205,12 +209,15 @@ export class Repairer {
       }
       this.#allowance = MAX_HEAD_SIZE
     }
-    return text
+    heads.push(head)
+    return outlineOf(head)
   }
 
-  #beginBody({ status, framing }: Head): void {
+  #beginBody({ status, framing }: Head, method: string): void {
+    // An idle connection must not keep a request alive.
+    this.#recipient = undefined
     const mayHaveBody = statusAllowsBody(status)
-    if (this.#method === 'HEAD' || !mayHaveBody || framing === 0) {
+    if (method === 'HEAD' || !mayHaveBody || framing === 0) {
       this.#expecting = 'nothing'
       // If the body that it announces came late, it would pass for the next response.
       this.isSpent = !mayHaveBody && framing !== 0 && framing !== 'close'

@@ -2,15 +2,21 @@ import { subscribe } from 'node:diagnostics_channel'
 import type { Socket } from 'node:net'
 import type { DiagnosticsChannel } from 'undici'
 import { Failure } from '../../http/failure.ts'
-import type { OnRepair } from './head.ts'
-import { Repairer } from './repairer.ts'
+import type { OnRepair } from './faults.ts'
+import { type Recipient, Repairer } from './repairer.ts'
 
 const repairers = new WeakMap<Socket, Repairer>()
 
-// Only here does undici tell which connection a request goes out on.
+let sending: Recipient | undefined
+
+/** Call when undici is about to write a request. It names the connection right after, but only on this channel. */
+export function aboutToSend(recipient: Recipient): void {
+  sending = recipient
+}
+
 subscribe('undici:client:sendHeaders', (message) => {
-  const { request, socket } = message as DiagnosticsChannel.ClientSendHeadersMessage
-  repairers.get(socket)?.expect(request.method as string)
+  if (sending) repairers.get((message as DiagnosticsChannel.ClientSendHeadersMessage).socket)?.expect(sending)
+  sending = undefined
 })
 
 /**

@@ -35,13 +35,14 @@ function repair(text, method, offsets = []) {
   const repairer = new Repairer((fault) => faults.push(fault))
   const bytes = Buffer.from(text, 'latin1')
   let output = ''
-  repairer.expect(method)
+  const heads = []
+  repairer.expect({ method, heads })
   try {
     for (const [index, from] of [0, ...offsets].entries()) {
       const piece = bytes.subarray(from, offsets[index])
       if (piece.length > 0) output += repairer.read(piece).toString('latin1')
     }
-    return { output: output + repairer.end(), fault: faults[0], spent: repairer.isSpent }
+    return { output: output + repairer.end(), head: heads.at(-1), fault: faults[0], spent: repairer.isSpent }
   } catch (error) {
     if (!(error instanceof Failure)) throw error
     return { refused: error.kind }
@@ -51,6 +52,29 @@ function repair(text, method, offsets = []) {
 const everyByte = (text) => Array.from({ length: text.length }, (_, index) => index)
 
 export const parse = ({ text, method, cuts }) => repair(text, method, cuts.length === 1 ? everyByte(text) : [])
+
+const pairsOf = (list) =>
+  list
+    .flatMap((name, i) =>
+      i % 2 === 0
+        ? [
+            [
+              name,
+              list[i + 1]
+                .split(/[ \t]+/)
+                .filter(Boolean)
+                .join(' '),
+            ],
+          ]
+        : [],
+    )
+    .filter(([name]) => !/^(?:content-length|transfer-encoding)$/i.test(name))
+
+/** As an attempt puts it together: the fields from the repairer, and the rest from undici. */
+async function readRepaired({ output, head }, method) {
+  const { meaning, error } = await readWithUndici(output, method)
+  return { meaning: meaning && { ...meaning, fields: pairsOf(head.fields.list) }, error }
+}
 
 /** What undici reads in a text: `{ meaning }` if it is a whole response, and otherwise `{ error }`. */
 function readWithUndici(text, method) {
@@ -66,23 +90,7 @@ function readWithUndici(text, method) {
   return new Promise((resolve) => {
     let meaning
     const onHeaders = (status, raw) => {
-      const texts = raw.map((bytes) => bytes.toString('latin1'))
-      const fields = texts
-        .flatMap((name, i) =>
-          i % 2 === 0
-            ? [
-                [
-                  name,
-                  texts[i + 1]
-                    .split(/[ \t]+/)
-                    .filter(Boolean)
-                    .join(' '),
-                ],
-              ]
-            : [],
-        )
-        .filter(([name]) => !/^(?:content-length|transfer-encoding)$/i.test(name))
-      meaning = { status, fields, body: '' }
+      meaning = { status, fields: pairsOf(raw.map((bytes) => bytes.toString('latin1'))), body: '' }
       if (status === 204 || status === 304) resolve({ meaning })
     }
     const onData = (chunk) => {
@@ -92,6 +100,8 @@ function readWithUndici(text, method) {
     client.dispatch({ method, path: '/' }, { ...handler, onError: (error) => resolve({ error }) })
   }).finally(() => client.destroy())
 }
+
+const VALID_HEAD = /^[\t -~\x80-\xff]*\r\n(?:[\w!#$%&'*+.^`|~-]+:[\t -~\x80-\xff]*\r\n)*$/
 
 export async function check({ text, method, cuts, written }) {
   const whole = repair(text, method)
@@ -104,13 +114,15 @@ export async function check({ text, method, cuts, written }) {
     return false
   }
 
-  const { meaning, error } = await readWithUndici(whole.output, method)
-  agree('single bytes change no meaning', (await readWithUndici(bytewise.output, method)).meaning, meaning)
+  const { meaning, error } = await readRepaired(whole, method)
+  agree('single bytes change no meaning', (await readRepaired(bytewise, method)).meaning, meaning)
   if (text === written.text) agree('it keeps its meaning', meaning, written.meaning)
   // A response that has been cut off must stay cut off, and is all that undici may complain of.
   if (error?.name === 'HTTPParserError')
     agree('undici takes what has been repaired', /\((.*)\)/.exec(error.message)?.[1], 'Invalid EOF state')
   if (!meaning) return false
+  const sent = `${whole.head.statusText}\r\n${whole.head.fields}`
+  agree('a head can be sent on', VALID_HEAD.test(sent), true)
   agree('what has been repaired needs no repair', repair(whole.output, method).fault, undefined)
   const strict = await readWithUndici(text, method)
   // llhttp misses a `chunked` that has a tab or another line behind it, and takes the chunk lines for content.
