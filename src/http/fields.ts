@@ -58,6 +58,7 @@ export class Fields {
 
   /** The value of each line of that name. */
   all(name: string): string[] {
+    if (!this.has(name)) return []
     return this.list.filter((_, i, list) => i % 2 === 1 && isNamed(list[i - 1] as string, name))
   }
 
@@ -86,6 +87,13 @@ export class Fields {
 
   without(names: ReadonlySet<string>): Fields {
     return this.map((name, value) => (names.has(name) ? undefined : value))
+  }
+
+  /** As `without`, but the other lines stay as they were written, and are not even cut out of their text. */
+  drop(names: ReadonlySet<string>): Fields {
+    if (this.#list) return this.without(names)
+    const text = this.#lines.without(names)
+    return text === undefined ? this : Fields.fromText(text)
   }
 
   /** Appends alternating names and values. */

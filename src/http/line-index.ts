@@ -64,6 +64,25 @@ export class LineIndex {
     return copied === 0 ? undefined : changed + text.slice(copied)
   }
 
+  /** The text without the lines of these names. Undefined if there is no such line. */
+  without(names: Iterable<string>): string | undefined {
+    const suspects: string[] = []
+    for (const name of names) if (this.#mayHave(name)) suspects.push(name)
+    const [text, marks] = [this.#text, this.#marks]
+    let kept = ''
+    let copied = 0
+    for (let i = 0, start = 0; i < marks.length; i += 2) {
+      const length = (marks[i] as number) - start
+      const next = (marks[i + 1] as number) + 2
+      if (suspects.some((name) => name.length === length && spells(text, start, name))) {
+        kept += text.slice(copied, start)
+        copied = next
+      }
+      start = next
+    }
+    return copied === 0 ? undefined : kept + text.slice(copied)
+  }
+
   #mayHave(name: string): boolean {
     if ((this.#lengths & (1 << name.length)) === 0) return false
     return (this.#signatures & signature(name.charCodeAt(0), name.length)) !== 0

@@ -16,6 +16,8 @@ export interface Base {
 /** Connection may not name these (RFC 9110 §7.6.1), and without them a response could reach the wrong people. */
 const LIMITS_SHARING: ReadonlySet<string> = new Set([...INSTRUCTING_FIELDS, 'set-cookie'])
 
+const NOT_SENT_ON: ReadonlySet<string> = new Set([...HOP_BY_HOP, 'content-length'])
+
 /** `5; url=/next`, in the spellings that browsers take. */
 const REFRESH = /^([\d.]+[ \t;,]+(?:url[ \t]*=[ \t]*)?['"]?)([^'"]+)/i
 
@@ -26,11 +28,12 @@ export function publicHead(
   url: Locator,
   now: number,
 ): ResponseHead {
-  const fields = withoutConnectionOptions(received, LIMITS_SHARING).map((name, value) => {
-    if (HOP_BY_HOP.has(name) || name === 'content-length') return undefined
-    if (name === 'refresh') return value.replace(REFRESH, (_, start, to) => start + publicReference(to, base, url))
-    return name === 'location' || name === 'content-location' ? publicReference(value, base, url) : value
-  })
+  const toPublic = (reference: string): string => publicReference(reference, base, url)
+  const fields = withoutConnectionOptions(received, LIMITS_SHARING)
+    .drop(NOT_SENT_ON)
+    .change('location', toPublic)
+    .change('content-location', toPublic)
+    .change('refresh', (value) => value.replace(REFRESH, (_, start, to) => start + toPublic(to)))
   return {
     status,
     statusText,

@@ -1,5 +1,5 @@
 import { Fields } from '../../http/fields.ts'
-import { FIELD_LINE } from '../../http/grammar.ts'
+import { TOKEN } from '../../http/grammar.ts'
 import { statusAllowsBody } from '../../http/message.ts'
 import { trimmed } from '../../http/text.ts'
 import { invalid, type OnRepair, quoted } from './faults.ts'
@@ -20,7 +20,9 @@ export interface Head extends StatusLine {
   readonly framing: Framing
 }
 
-const USUAL_HEAD = new RegExp(`^HTTP/1\\.[01] [2-9]\\d\\d [\\x20-\\x7e]*\\r\\n(?:${FIELD_LINE})*\\r\\n`, 'y')
+/** With one space after the colon and none at the end, as it would be written anew. */
+const USUAL_LINE = `${TOKEN}: (?:(?![ \\t])[\\t\\x20-\\x7e\\x80-\\xff]+(?<![ \\t]))?\\r\\n`
+const USUAL_HEAD = new RegExp(`^HTTP/1\\.[01] [2-9]\\d\\d [\\x20-\\x7e]*\\r\\n(?:${USUAL_LINE})*\\r\\n`, 'y')
 const USUAL_LENGTH = /^\d{1,15}$/
 const REASON_AT = 'HTTP/1.1 200 '.length
 
