@@ -96,7 +96,8 @@ export class Cache {
 
   /** For a request that comes now. */
   firstAttempt(sharesWith: Attempt['sharesWith']): Attempt {
-    return { arrived: this.#purges.marks.tick, began: performance.now(), number: 1, sharesWith }
+    // With room for the sibling, because a spread that adds a property would cost a pass 2%.
+    return { arrived: this.#purges.marks.tick, began: performance.now(), number: 1, sharesWith, sibling: undefined }
   }
 
   async lookup(
@@ -118,7 +119,7 @@ export class Cache {
     const state = entry && freshness(entry.lifetime, request, now)
     if (entry && state === 'fresh') return { kind: 'fresh', entry }
     // A fill may have finished while the body was being read.
-    const filled = this.peek(key, request, now)
+    const filled = mayBeStored ? this.peek(key, request, now) : undefined
     if (filled?.parts) return { kind: 'fresh', entry: filled }
     if (entry && state === 'stale-while-revalidate') return { kind: 'stale', entry }
 
@@ -129,8 +130,9 @@ export class Cache {
     const varied = differing.length > 0 ? differing : undefined
     const forward = entry ? (state === 'stale' ? 'stale' : 'request') : varied ? 'vary-miss' : 'uri-miss'
     const sharesWith = unshared || demandsReload(request) ? 'nobody' : attempt.sharesWith
-    const miss = { forward, attempt: { ...attempt, sibling, sharesWith }, stale: entry, varied } as const
-    return refusal && !entry ? { kind: 'pass', reason: refusal, ...miss } : { kind: 'miss', ...miss }
+    const next = { ...attempt, sibling, sharesWith }
+    if (refusal && !entry) return { kind: 'pass', reason: refusal, forward, attempt: next, stale: entry, varied }
+    return { kind: 'miss', forward, attempt: next, stale: entry, varied }
   }
 
   /** Whether an entry that was found a while ago has not been purged since. */

@@ -51,6 +51,7 @@ export class ProxyRequest implements CacheRequest {
   readonly #edge: Edge
   readonly #believed: boolean
   #forwarded: Fields | undefined
+  #url: string | undefined
   /** None until it has a route, so that `when` sees the client's own fields. */
   #rules: FieldRules | undefined
 
@@ -66,6 +67,12 @@ export class ProxyRequest implements CacheRequest {
     this.scheme = claims?.scheme ?? incoming.scheme
     this.host = claims?.host ?? incoming.host
     this.partition = claims?.further ?? ''
+  }
+
+  /** One string for the key and the tallies, because each new one has to be flattened and hashed. */
+  get url(): string {
+    this.#url ??= urlOf(this)
+    return this.#url
   }
 
   get client(): string {
@@ -122,6 +129,7 @@ export class ProxyRequest implements CacheRequest {
     }
     this.settings = settings
     this.target = target
+    this.#url = undefined
     this.fields = fields
     this.#forwarded = undefined
     return undefined
@@ -166,7 +174,7 @@ export class ProxyRequest implements CacheRequest {
     }
     return {
       method,
-      url: urlOf(this),
+      url: this.url,
       scheme,
       host,
       path,

@@ -1,4 +1,3 @@
-import { urlOf } from '../../http/url.ts'
 import type { Cause, Outcome } from '../../proxy/decision.ts'
 import type { RequestRecord } from '../../proxy/reporter.ts'
 import { isObstacle } from '../advice.ts'
@@ -55,7 +54,7 @@ export class Tally {
     this.#answered(status, failed ? 0 : saved)
     if (collapsed) this.#counts.collapsed++
     if (outcome === 'hit') return
-    const url = request ? urlOf(request) : UNREADABLE
+    const url = request?.url ?? UNREADABLE
     this.incidents.note(url, record, this.#now())
     this.examiner.examine(record)
     if (request?.backendTime && (isObstacle(reason) || reason === 'client-left')) {

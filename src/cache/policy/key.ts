@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto'
 import type { CacheSettings } from '../../config/settings.ts'
-import { splitTarget, urlOf } from '../../http/url.ts'
+import { splitTarget } from '../../http/url.ts'
 import type { CacheRequest } from './request.ts'
 
 export interface CacheKey {
@@ -12,7 +12,7 @@ export interface CacheKey {
 
 export function keyOf(request: CacheRequest): CacheKey {
   const { host, target, partition, settings } = request
-  let id = urlOf(request)
+  let id = request.url
   // No target holds a space, so a URL cannot pass for another's partition.
   if (partition !== '') id += ` ${partition}`
   // Hashed, because it is often cut from a cookie.

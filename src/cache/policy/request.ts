@@ -6,6 +6,8 @@ import type { Locator } from '../../http/url.ts'
 /** A request as the cache sees it. */
 export interface CacheRequest extends Locator {
   readonly method: string
+  /** Scheme, host and target in one. */
+  readonly url: string
   readonly fields: Fields
   readonly settings: CacheSettings
   /** Whatever else, beside the URL, decides which resource the upstream will take it for. */
