@@ -1,4 +1,4 @@
-import { undici } from './internals.js'
+import { Fields, undici } from './internals.js'
 import { edit } from './pages.js'
 
 const closed = () => Object.assign(new Error('other side closed'), { code: 'UND_ERR_SOCKET' })
@@ -57,11 +57,11 @@ function serve(world, request, condition, handler, aborts) {
     const status = trouble === 'status' ? 500 : request.method === 'PUT' ? 204 : isCurrent ? 304 : 200
     const fields = ['X-Fetch', fetch.id, ...(status === 200 || status === 304 ? fieldsOf(fetch) : [])]
     const body = Buffer.from(status === 200 ? fetch.body : '')
-    fields.push(...(dice.chance(0.7) ? ['Content-Length', body.length] : ['Transfer-Encoding', 'chunked']))
+    const framing = dice.chance(0.7) ? body.length : 'chunked'
     history.fetchAnswered(fetch, status)
     handler.onResponseStarted()
-    const raw = fields.map((text) => Buffer.from(String(text)))
-    handler.onHeaders(status, raw, () => {}, '')
+    handler.heads.push({ version: '1.1', status, statusText: '', fields: Fields.of(fields.map(String)), framing })
+    handler.onHeaders(status, [], () => {})
     if (status !== 200) return finish()
     handler.onData(body.subarray(0, 5))
     const rest = () => {
