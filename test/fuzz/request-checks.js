@@ -53,7 +53,7 @@ export async function checkRequests(text, { tight, cuts }) {
 function maskFor(text, requests) {
   const escaped = requests.some(({ target }) => /%[89A-F]/.test(target))
   if (!escaped && !text.includes('#')) return (same) => same
-  return (part) => part.replace(/[\x80-\xff]/g, 'z').replace(/(:\/\/[^\s/?#]*)#/g, '$1?')
+  return (part) => part.replace(/[\x80-\xff]/g, 'z').replace(/((?<!\S)\w+:\/\/[^\s/?#]*)#/g, '$1?')
 }
 
 /** Node leaves a target as it was written. */

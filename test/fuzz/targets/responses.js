@@ -126,7 +126,8 @@ export async function check({ text, method, cuts, written }) {
   agree('what has been repaired needs no repair', repair(whole.output, method).fault, undefined)
   const strict = await readWithUndici(text, method)
   // llhttp misses a `chunked` that has a tab or another line behind it, and takes the chunk lines for content.
-  if (strict.meaning && !/chunked(?!\r\n[^ \t])/i.test(text))
+  // It also takes a second CR for the end of the status line.
+  if (strict.meaning && !/chunked(?!\r\n[^ \t])|\r\r/i.test(text))
     agree('what undici could read keeps its meaning', meaning, strict.meaning)
   return true
 }
