@@ -19,11 +19,16 @@ export const INSTRUCTING_FIELDS = [
 const NONE: Directives = new Map()
 
 /** RFC 9111 §1.2.2 lets a cache treat anything greater as this. */
-export const MOST_SECONDS = 2 ** 31
+const MOST_SECONDS = 2 ** 31
 
-const TAKES_SECONDS = new Set(['max-age', 's-maxage', 'stale-while-revalidate', 'stale-if-error'])
+export const STALE_WINDOWS = ['stale-while-revalidate', 'stale-if-error']
+export const TAKE_SECONDS = ['s-maxage', 'max-age', ...STALE_WINDOWS]
 
-const RESTRICTIONS = ['private', 'no-store', 'no-cache']
+export const RESTRICTIONS = ['private', 'no-store', 'no-cache']
+export const FORBID_STALE = ['must-revalidate', 'proxy-revalidate']
+
+/** Every directive that limits a cache. */
+export const LIMITING = [...RESTRICTIONS, ...FORBID_STALE, ...TAKE_SECONDS]
 
 /** These can allow sharing, and do so only without an argument: `public=false` does not. */
 export const PERMISSIONS = ['public', 'must-revalidate', 'must-understand']
@@ -58,9 +63,8 @@ const directivesIn = memoised((value): Directives => {
   return directives
 })
 
-/** A targeted field such as CDN-Cache-Control. Undefined if it is absent, empty, invalid or has a value of the wrong type (RFC 9213 §2.2). */
-export function parseTargetedControl(value: string | undefined): Directives | undefined {
-  if (value === undefined) return undefined
+/** A targeted field such as CDN-Cache-Control. Undefined if it is empty, invalid or has a value of the wrong type (RFC 9213 §2.2). */
+export function parseTargetedControl(value: string): Directives | undefined {
   let dictionary: Dictionary
   try {
     dictionary = parseDictionary(value)
@@ -69,12 +73,11 @@ export function parseTargetedControl(value: string | undefined): Directives | un
   }
   const directives = new Map<string, string | true>()
   for (const [name, [item]] of dictionary) {
-    if (item === false && !TAKES_SECONDS.has(name)) continue
-    if (TAKES_SECONDS.has(name)) {
+    if (TAKE_SECONDS.includes(name)) {
       if (!Number.isInteger(item) || (item as number) < 0) return undefined
       directives.set(name, String(item))
-    } else if (PERMISSIONS.includes(name) && item !== true) return undefined
-    else directives.set(name, typeof item === 'string' ? item : true)
+    } else if (PERMISSIONS.includes(name) && typeof item !== 'boolean') return undefined
+    else if (item !== false) directives.set(name, typeof item === 'string' ? item : true)
   }
   return dictionary.size > 0 ? directives : undefined
 }

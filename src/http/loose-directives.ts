@@ -1,5 +1,5 @@
 import { distance } from 'fastest-levenshtein'
-import { isWellFormed, MOST_SECONDS } from './cache-control.ts'
+import { isWellFormed, LIMITING, parseSeconds } from './cache-control.ts'
 import { members } from './fields.ts'
 import { memoised } from './memo.ts'
 
@@ -9,22 +9,11 @@ import { memoised } from './memo.ts'
  */
 export type Mentions = ReadonlyMap<string, number>
 
-const NAMES = [
-  'private',
-  'no-store',
-  'no-cache',
-  'must-revalidate',
-  'proxy-revalidate',
-  's-maxage',
-  'max-age',
-  'stale-while-revalidate',
-  'stale-if-error',
-]
 const lettersOf = (text: string): string => text.replace(/[^a-z]/g, '')
-const BY_LETTERS = new Map(NAMES.map((name) => [lettersOf(name), name]))
+const BY_LETTERS = new Map(LIMITING.map((name) => [lettersOf(name), name]))
 
 /** With anything or nothing for a hyphen: `maxage`, `s-max-age`, `no_store`. */
-const SPELLINGS = NAMES.map((name) => name.replace('maxage', 'max-age').replaceAll('-', '[^a-z\\d,]{0,3}')).join('|')
+const SPELLINGS = LIMITING.map((name) => name.replace('maxage', 'max-age').replaceAll('-', '[^a-z\\d,]{0,3}')).join('|')
 const MENTION = new RegExp(`(?<![a-z])(${SPELLINGS})(?![a-z])[ \\t:="']{0,8}(\\d*)`, 'g')
 
 export const NO_MENTIONS: Mentions = new Map()
@@ -34,7 +23,7 @@ export const mentionsIn = memoised((text): Mentions => {
   const found = new Map<string, number>()
   for (const [, spelling = '', digits] of text.toLowerCase().matchAll(MENTION)) {
     const name = BY_LETTERS.get(lettersOf(spelling)) as string
-    const time = Math.min(Number(digits), MOST_SECONDS) * 1000
+    const time = parseSeconds(digits) ?? 0
     found.set(name, Math.min(time, found.get(name) ?? time))
   }
   return found
@@ -46,7 +35,7 @@ export const doubtsIn = memoised((value): Mentions => {
     const [name = ''] = member.split('=', 1)
     // To the grammar, `public|private` is one unknown name.
     if (/[^\w-]/.test(name)) return member
-    const meant = NAMES.includes(name) ? undefined : meantBy(name)
+    const meant = LIMITING.includes(name) ? undefined : meantBy(name)
     return meant ? meant + member.slice(name.length) : []
   })
   return mentionsIn([isWellFormed(value) ? '' : value, ...misspelt].join())

@@ -1,12 +1,17 @@
 import type { CacheSettings } from '../../config/settings.ts'
 import {
   type Directives,
+  FORBID_STALE,
   INSTRUCTING_FIELDS,
   isWellFormed,
+  LIMITING,
   PERMISSIONS,
   parseCacheControl,
   parseSeconds,
   parseTargetedControl,
+  RESTRICTIONS,
+  STALE_WINDOWS,
+  TAKE_SECONDS,
 } from '../../http/cache-control.ts'
 import { parseDate } from '../../http/date.ts'
 import type { Fields } from '../../http/fields.ts'
@@ -37,11 +42,7 @@ export interface Limits {
 
 const NEVER = Number.POSITIVE_INFINITY
 const NO_LIMITS: Limits = { lifetime: NEVER, until: NEVER, closed: [] }
-const PROHIBITIONS = ['private', 'no-store', 'no-cache']
-const WINDOWS = ['stale-while-revalidate', 'stale-if-error']
-const FORBID_STALE = ['must-revalidate', 'proxy-revalidate']
-const TIMED = ['max-age', 's-maxage', ...WINDOWS]
-const KNOWN = ['public', ...PROHIBITIONS, ...FORBID_STALE, ...TIMED]
+const KNOWN = ['public', ...LIMITING]
 
 export function instructionsOf(fields: Fields): Instructions {
   const [plain, forCdns] = [fields.get('cache-control'), fields.get('cdn-cache-control')]
@@ -71,12 +72,12 @@ function readTargeted(value: string): Directives | undefined {
 function limited(instructions: Instructions, mentions: Mentions): Instructions {
   const { limits } = instructions
   const directives = new Map(instructions.directives)
-  for (const name of PROHIBITIONS) if (mentions.has(name)) directives.set(name, true)
+  for (const name of RESTRICTIONS) if (mentions.has(name)) directives.set(name, true)
   // It would set this `no-store` aside too.
   if (mentions.has('no-store')) directives.delete('must-understand')
   const lifetime = Math.min(limits.lifetime, mentions.get('s-maxage') ?? mentions.get('max-age') ?? NEVER)
   // `must-revalidate` does not become a directive, because it also allows sharing despite Authorization.
-  const closed = WINDOWS.filter((window) => {
+  const closed = STALE_WINDOWS.filter((window) => {
     const stated = parseSeconds(directives.get(window))
     const meant = mentions.get(window) ?? (mentions.has('s-maxage') && stated === undefined ? 0 : undefined)
     return FORBID_STALE.some((name) => mentions.has(name)) || (meant !== undefined && meant !== stated)
@@ -111,7 +112,7 @@ function isReadableControl(value: string): boolean {
   const directives = parseCacheControl(value)
   const isTimed = (name: string): boolean => !directives.has(name) || parseSeconds(directives.get(name)) !== undefined
   const isBare = (name: string): boolean => typeof directives.get(name) !== 'string'
-  return isWellFormed(value) && doubtsIn(value).size === 0 && TIMED.every(isTimed) && PERMISSIONS.every(isBare)
+  return isWellFormed(value) && doubtsIn(value).size === 0 && TAKE_SECONDS.every(isTimed) && PERMISSIONS.every(isBare)
 }
 
 const IS_READABLE: Record<(typeof INSTRUCTING_FIELDS)[number], (value: string) => boolean> = {
