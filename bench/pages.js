@@ -21,7 +21,7 @@ export const templateOf = (path) => pageOf(path, (fragment) => Buffer.from(`<esi
 export const TEXT_SIZE = 20 * 1024
 
 /** Markup around words of which a few are common and many are rare. It compresses to about a fifth. */
-function article() {
+export function article(size) {
   let state = 1
   const random = () => {
     state = (state * 48_271) % 2_147_483_647
@@ -32,12 +32,12 @@ function article() {
   const word = () => words[Math.floor(random() ** 3 * words.length)]
   const phrase = (length) => Array.from({ length }, word).join(' ')
   let html = ''
-  while (html.length < TEXT_SIZE)
+  while (html.length < size)
     html += `<li class="card"><a class="card-title" href="/${word()}/${word()}">${phrase(4)}</a><p>${phrase(16)}</p></li>\n`
   return html
 }
 
-const ARTICLE = article()
+const ARTICLE = article(TEXT_SIZE)
 
 export const textOf = (path) => Buffer.from(`<!-- ${path} -->${ARTICLE}`.slice(0, TEXT_SIZE))
 

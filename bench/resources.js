@@ -7,6 +7,7 @@ export const KINDS = {
   medium: { size: 10 * 1024, cacheable: true },
   large: { size: 100 * 1024, cacheable: true },
   tagged: { size: 64, cacheable: true, tag: 'catalogue' },
+  product: { size: 1024, cacheable: true, tag: 'catalogue' },
   page: { size: pageSize(1024), cacheable: true, body: (path) => pageOf(path, bodyOf), template: templateOf },
   text: { size: TEXT_SIZE, cacheable: true, body: textOf },
   // As large as a text is once it is compressed.

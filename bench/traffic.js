@@ -10,11 +10,10 @@ import { fills } from './traffic/fills.js'
 import { growth } from './traffic/growth.js'
 import { tls } from './traffic/tls.js'
 import { uploads } from './traffic/uploads.js'
-import { zipf } from './traffic/zipf.js'
 
 // A part is `{ about, programs, run }`, and `run` resolves to its report.
 // `accepts` is last, because it leaves most local ports in TIME_WAIT for a minute.
-const PARTS = { fills, tls, crowds, uploads, zipf, growth, accepts }
+const PARTS = { fills, tls, crowds, uploads, growth, accepts }
 const LIST = Object.entries(PARTS).map(([name, { about }]) => `${name.padEnd(9)}${about}`)
 
 const USAGE = `Usage: npm run bench:traffic -- [flags]
@@ -22,7 +21,7 @@ const USAGE = `Usage: npm run bench:traffic -- [flags]
   --parts A,B        of those below (all)
   --rounds N         interleaved rounds (3)
   --seconds N        length of a round (1)
-  --entries N        for growth, from ${FEW} (1000000); it needs about 4 kB of memory for each
+  --entries N        for growth, from ${FEW} (1000000); it needs about 1.5 kB of memory for each
   --node-args=FLAGS  for Larder's Node
 
 ${LIST.join('\n')}

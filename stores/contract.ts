@@ -15,6 +15,11 @@ export interface EntityStore {
   close(): Promise<void>
   /** How many bytes it can hold, if it knows. Larder offers it no body above half of that. */
   readonly capacity?: number | undefined
+  /**
+   * Says that the key has been of use, perhaps without being read. A `worth` of 1 is one hit on a cheap response of middling
+   * size. A store may evict by that. Without this method, Larder calls `keep` with a `ttl` of 0.
+   */
+  credit?(key: string, worth: number): Promise<void>
   /** For the statistics. */
   usage?(): Promise<StoreUsage | undefined>
   /** For a store of several servers: the one that holds the key. An outage then stops calls to that server only. */

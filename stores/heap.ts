@@ -30,6 +30,10 @@ export class HeapStore implements MetaStore {
     this.#context = context
   }
 
+  get size(): number {
+    return this.#items.calculatedSize
+  }
+
   async read(key: string): Promise<Buffer | undefined> {
     return this.#live(this.#items, key)?.value
   }
@@ -65,7 +69,7 @@ export class HeapStore implements MetaStore {
   }
 
   async usage(): Promise<StoreUsage> {
-    return { size: this.#items.calculatedSize, capacity: this.capacity }
+    return { size: this.size, capacity: this.capacity }
   }
 
   async close(): Promise<void> {

@@ -57,7 +57,7 @@ export async function startPurgeable(kind, { stores, ...options }) {
  * For a proxy that holds the first `count` tagged paths. Purged entries stay in the store, so each purge has them all to
  * deal with, but only the first finds them all live.
  */
-export async function timePurges(proxy, count) {
+export async function timePurges(proxy, count, kind = 'tagged') {
   for (let round = 0; round < PURGES; round++) await timePurge(proxy.adminUrl, 'warm-up')
   const times = []
   let survivors = 0
@@ -65,7 +65,7 @@ export async function timePurges(proxy, count) {
   for (let round = 0; round < PURGES; round++) {
     const sample = Array.from({ length: SAMPLE }, (_, index) => `/tagged/${index * gap + (round % gap)}`)
     await fillBatch(proxy, sample)
-    times.push(await timePurge(proxy.adminUrl, KINDS.tagged.tag))
+    times.push(await timePurge(proxy.adminUrl, KINDS[kind].tag))
     survivors += sample.length - (await fetchAllChecked(proxy.url, sample)).length
   }
   return { typical: median(times), first: times[0], survivors }

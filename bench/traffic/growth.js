@@ -1,4 +1,5 @@
 import { ScriptError } from '../../scripts/lifecycle.js'
+import { request } from '../../scripts/request.js'
 import { markdownTable } from '../../scripts/table.js'
 import { fetchAllChecked } from '../client.js'
 import { fill } from '../fill.js'
@@ -8,15 +9,18 @@ import { compare, MEDIAN_HEADINGS, medianCells, verdictTable, whole } from '../r
 import { pathsOf } from '../resources.js'
 import { COMPILER_SECONDS, measureLoad, settle } from '../round.js'
 import { FEW, purgeFindings, startPurgeable, timePurges } from '../stores/purge.js'
+import { MB, peakRss } from '../usage.js'
 import { WRK } from '../wrk.js'
 
-const MOST_COST = 1.5
-const KIND = 'tagged'
+const MOST_COST = 1.8
+/** For a million. */
+const MOST_RSS_MB = 1600
+const KIND = 'product'
 const COMPARED = 100
 const ROOMY_HEAP = { name: 'heap', uri: () => 'heap:?maxSize=8gb' }
 
 /** Hits on URLs drawn evenly from the oldest `spread` of a proxy's entries. */
-function lane({ proxy, stored, spread, note = '' }, { backend, seconds }) {
+function lane({ proxy, stored, spread }, { backend, seconds }) {
   const run = async (checkEach = false) => {
     const draws = { paths: [`/${KIND}/`], order: 'random', number: spread }
     const measurement = await measureLoad({ ...draws, proxy, backend, seconds, checkEach })
@@ -26,16 +30,14 @@ function lane({ proxy, stored, spread, note = '' }, { backend, seconds }) {
     return measurement
   }
   const warmUp = () => settle(() => run(true), COMPILER_SECONDS)
-  return { name: `${whole(spread)} of ${whole(stored)}${note}`, warmUp, run }
+  return { name: `${whole(spread)} of ${whole(stored)}`, warmUp, run }
 }
 
-async function hitCosts({ few, many, fewCold }, setting) {
+async function hitCosts({ few, many }, setting) {
   const cases = [
     { ...few, spread: FEW },
     { ...many, spread: FEW, target: MOST_COST },
     { ...many, spread: many.stored, target: MOST_COST },
-    // Hits on all of a large store mostly miss the hot tier. This tells the cost of that from the cost of size.
-    { ...fewCold, spread: FEW, note: ' without a hot tier' },
   ]
   const lanes = cases.map((one) => lane(one, setting))
   const measured = await interleave('growth', lanes, setting.rounds)
@@ -45,14 +47,14 @@ async function hitCosts({ few, many, fewCold }, setting) {
     return [lanes[index].name, ...(index === 0 ? ['1', '', ''] : [value, ...verdict]), ...medianCells(measured[index])]
   })
   const headings = ['URLs asked for, of those stored', 'Cost (range)', 'At most', 'Result', ...MEDIAN_HEADINGS]
-  return `CPU cost of a hit of 64 bytes as the heap store grows, with the default hot tier:\n\n${markdownTable(headings, rows)}`
+  return `CPU cost of a hit of 1 kB as the memory tier grows:\n\n${markdownTable(headings, rows)}`
 }
 
 async function run(setting) {
   const { backend, core, nodeArgs, entries } = setting
   const proxies = []
-  async function filled(stored, stores) {
-    const proxy = await startPurgeable(ROOMY_HEAP, { upstream: backend.url, core, nodeArgs, stores })
+  async function filled(stored) {
+    const proxy = await startPurgeable(ROOMY_HEAP, { upstream: backend.url, core, nodeArgs })
     proxies.push(proxy)
     const load = { label: 'growth', proxy, backend, kind: KIND, count: stored }
     await withBothCores(proxy.pid, core, () => fill(load)).catch(voiding('larder', 'growth'))
@@ -62,14 +64,19 @@ async function run(setting) {
   try {
     const many = await filled(entries)
     const few = await filled(FEW)
-    const costs = await hitCosts({ few, many, fewCold: await filled(FEW, { hotSize: 0 }) }, setting)
+    const costs = await hitCosts({ few, many }, setting)
+    const [peak, { memoryTier }] = [
+      peakRss(many.proxy.pid),
+      JSON.parse((await request(`${many.proxy.adminUrl}/stats`)).body),
+    ]
+    const memory = `${whole(entries)} entries: a peak RSS of ${whole(peak / MB)} MB (at most ${MOST_RSS_MB} for a million), and ${whole(memoryTier.size / MB)} MB accounted for.`
     console.error('growth: purging')
     const purges = {
       kind: ROOMY_HEAP,
-      few: await timePurges(few.proxy, FEW),
-      many: await timePurges(many.proxy, entries),
+      few: await timePurges(few.proxy, FEW, KIND),
+      many: await timePurges(many.proxy, entries, KIND),
     }
-    return `${costs}\n\n${verdictTable(purgeFindings([purges], entries))}`
+    return `${costs}\n\n${memory}\n\n${verdictTable(purgeFindings([purges], entries))}`
   } finally {
     await Promise.all(proxies.map((proxy) => proxy.stop()))
   }

@@ -53,6 +53,7 @@ const shape = section({
   prefixes: listOf(prefix),
   all: flag.optional(),
   soft: flag.optional(),
+  refetch: flag.optional(),
 })
 
 /** Throws an ApiError that names the field, unless the whole request is in order. */

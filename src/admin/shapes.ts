@@ -14,6 +14,8 @@ export interface PurgeRequest {
   readonly all?: boolean | undefined
   /** Marks stale instead of removing. */
   readonly soft?: boolean | undefined
+  /** Fetches the most valuable of the purged responses again. The default is `purge.refetch`. */
+  readonly refetch?: boolean | undefined
 }
 
 export interface PurgeResult {
@@ -181,10 +183,15 @@ export interface Stats {
   readonly upstreams: readonly UpstreamStats[]
   /** One for both roles if they are the same store. */
   readonly stores: readonly StoreStats[]
+  /** The responses in the memory of the processes that serve. In a single process it includes the heap store. */
+  readonly memoryTier: { readonly size: number; readonly capacity: number }
+  /** The same, up to `stores.hotSize`. */
   readonly hotTier: { readonly size: number; readonly capacity: number }
   readonly saved: {
     /** What the fetches took whose responses were reused, once for each reuse. */
     readonly backendSeconds: number
+    /** An estimate of the further seconds that a memory tier of twice the size would have saved. */
+    readonly withTwiceTheMemory: number
     /** Bodies that were not written, because the store had the same bytes for another URL. */
     readonly sharedBytes: number
   }

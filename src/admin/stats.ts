@@ -10,6 +10,10 @@ import { sampleOf } from './tally/timeline.ts'
 export function statsOf(reading: Reading): Omit<Stats, 'hints'> {
   const { uptime, counts, workers, uncached, primaryMemory } = reading
   const overWorkers = (read: (gauges: Gauges) => number): number => sum(workers.map(read))
+  const tier = (name: 'memoryTier' | 'hotTier'): Stats[typeof name] => ({
+    size: overWorkers((gauges) => gauges[name].size),
+    capacity: overWorkers((gauges) => gauges[name].capacity),
+  })
   const { requests: totals, bytes } = sampleOf(uptime, counts)
   const requests = { ...totals, collapsed: counts.collapsed, reasons: reasonsOf(counts) }
   const ratio = ({ cached, total }: typeof bytes): number | null => (total > 0 ? cached / total : null)
@@ -27,11 +31,13 @@ export function statsOf(reading: Reading): Omit<Stats, 'hints'> {
     },
     upstreams: upstreamsOf(reading),
     stores: storesOf(reading),
-    hotTier: {
-      size: overWorkers(({ hotTier }) => hotTier.size),
-      capacity: overWorkers(({ hotTier }) => hotTier.capacity),
+    memoryTier: tier('memoryTier'),
+    hotTier: tier('hotTier'),
+    saved: {
+      backendSeconds: counts.savedSeconds,
+      withTwiceTheMemory: counts.wantOfRoomSeconds,
+      sharedBytes: counts.sharedBytes,
     },
-    saved: { backendSeconds: counts.savedSeconds, sharedBytes: counts.sharedBytes },
     uncached: uncached.map(uncachedUrl),
   }
 }

@@ -12,6 +12,7 @@ import type { CacheRequest } from './policy/request.ts'
 import { demandsReload, freshness, isPrivate } from './policy/reuse.ts'
 import type { Labels } from './policy/tags.ts'
 import { mismatches } from './policy/vary.ts'
+import { mostValuable, type Named } from './purge/most-valuable.ts'
 import type { Purges } from './purge/purger.ts'
 import { type Found, Responses, type ResponsesOptions } from './purge/responses.ts'
 import { SearchKeys } from './purge/search-keys.ts'
@@ -23,6 +24,7 @@ import { newToken } from './storage/token.ts'
 export type { Fill } from './fill/fill.ts'
 export type { Unshared } from './fill/hit-for-pass.ts'
 export type { Attempt, Content, FillOrder, FillResult, Recoded } from './fill/order.ts'
+export type { Named } from './purge/most-valuable.ts'
 export { SMALL_BODY } from './storage/bodies.ts'
 export type { Entry, Form, HitHead } from './storage/entry.ts'
 export { formOf, plainOf, type StoredDictionary } from './storage/forms.ts'
@@ -88,9 +90,10 @@ export class Cache {
     this.#hitForPass = hitForPass
   }
 
-  /** The bytes that the memory tier accounts for. */
-  get hotSize(): number {
-    return this.#responses.memory.size
+  /** In bytes. */
+  get memory(): { size: number; capacity: number } {
+    const { size, capacity } = this.#responses.memory
+    return { size, capacity }
   }
 
   /** Whether the entity store is offered a body of this size. */
@@ -102,10 +105,13 @@ export class Cache {
     this.#purges.marks.tagHeaders = names
   }
 
-  /** A fresh response from the memory tier, if there is one. */
+  /** A fresh response from the memory tier, if there is one. It counts as a use. */
   peek(key: CacheKey, request: CacheRequest, now: number): Entry | undefined {
-    const entry = this.#responses.peek(key, request, now)
-    return entry && freshness(entry.lifetime, request, now) === 'fresh' ? entry : undefined
+    const entry = this.#peekFresh(key, request, now)
+    if (!entry) return undefined
+    this.#responses.memory.use(key)
+    this.#responses.uses?.note(key, entry)
+    return entry
   }
 
   /** As `peek`, fresh or not. */
@@ -149,15 +155,18 @@ export class Cache {
     const refusal = unshared === 'never-fresh' ? undefined : unshared
     // Private requests may be uncacheable where anonymous ones are not, and still get what those have stored.
     const mayBeStored = !refusal || isPrivate(request) || responses.peek(key, request, this.now()) !== undefined
+    // Before the store's response can enter the memory tier, which counts that as a request itself.
+    if (attempt.number === 1) responses.memory.use(key)
     const found = mayBeStored && !attempt.withoutStore ? await responses.find(key, request) : NOTHING
     let { entry } = found
+    if (entry) responses.uses?.note(key, entry)
     if (entry && !entry.parts && needsBody(entry)) entry = await responses.load(key, entry)
 
     const now = this.now()
     const state = entry && freshness(entry.lifetime, request, now)
     if (entry && state === 'fresh') return { kind: 'fresh', entry }
     // A fill may have finished while the body was being read.
-    const filled = mayBeStored ? this.peek(key, request, now) : undefined
+    const filled = mayBeStored ? this.#peekFresh(key, request, now) : undefined
     if (filled?.parts) return { kind: 'fresh', entry: filled }
     if (entry && state === 'stale-while-revalidate') return { kind: 'stale', entry }
 
@@ -178,7 +187,12 @@ export class Cache {
     return this.#purges.marks.confirm(key, entry)
   }
 
-  /** Keeps another form of the entry's body in the memory tier. */
+  /** Whether the key is in such demand that another form of this size would stay in the memory tier. */
+  affordsForm(key: CacheKey, size: number): boolean {
+    return this.#responses.memory.affordsForm(key, size)
+  }
+
+  /** Keeps another form of the entry's body in the memory tier, if that affords it. */
   addForm(key: CacheKey, entry: Entry, name: string, form: Form): void {
     this.#responses.addForm(key, entry, name, form)
   }
@@ -191,6 +205,20 @@ export class Cache {
   /** Holds on this instance once it resolves: with true if the store has it too, or false if it must wait for that. */
   purge(targets: readonly Target[]): Promise<boolean> {
     return this.#purges.purge(targets)
+  }
+
+  /** `listener` hears the names of each purge of this instance that asks for a refetch, once it has been carried out. */
+  onRefetch(listener: (names: readonly string[]) => void): void {
+    this.#purges.marks.onRefetch = listener
+  }
+
+  /** Of the responses in memory that have any of these names and are `wanted`, the most valuable, best first. */
+  mostValuable(
+    names: ReadonlySet<string>,
+    count: number,
+    wanted: (key: CacheKey, entry: Entry) => boolean,
+  ): Promise<Named[]> {
+    return mostValuable(this.#responses.memory, this.#purges.marks, { names, count, wanted })
   }
 
   /** Call before an unsafe request is sent. */
@@ -222,5 +250,10 @@ export class Cache {
   /** Resolves once the writes to the stores that have begun are over. */
   flush(): Promise<void> {
     return this.#responses.flush()
+  }
+
+  #peekFresh(key: CacheKey, request: CacheRequest, now: number): Entry | undefined {
+    const entry = this.#responses.peek(key, request, now)
+    return entry && freshness(entry.lifetime, request, now) === 'fresh' ? entry : undefined
   }
 }

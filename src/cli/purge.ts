@@ -9,6 +9,7 @@ export const purge: Command = {
     prefix: { value: 'URL', short: 'p', repeatable: true, help: 'everything below this URL, which ends in a slash' },
     all: { help: 'everything' },
     soft: { help: 'mark stale instead of removing' },
+    refetch: { help: 'fetch the most valuable of the purged responses again' },
     ...ADMIN_OPTIONS,
   },
   takesOperands: true,

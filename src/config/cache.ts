@@ -78,6 +78,7 @@ export const cache = section({
   key: is.callback<NonNullable<CacheSettings['key']>>("(request) => request.headers['x-tenant']").optional(),
   maxObjectSize: is.size.prefault('32mb'),
   sliceSize: sliceSize.optional(),
+  refreshAhead: is.flag.default(false),
   // Its default is applied where it is used, because a partition's name tells a value that was set from none.
   maxVariants: is.count.optional(),
 })

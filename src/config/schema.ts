@@ -33,7 +33,11 @@ const limits = section({
   shutdownTimeout: is.timeout.prefault('25s'),
 })
 
-const purge = section({ allow: list(is.addressRange).default([]), tagHeaders: list(is.fieldName).default([]) })
+const purge = section({
+  allow: list(is.addressRange).default([]),
+  tagHeaders: list(is.fieldName).default([]),
+  refetch: is.flag.default(false),
+})
 
 const esi = is.value<boolean | 'always', boolean | 'always'>("true, false or 'always'", (input) =>
   typeof input === 'boolean' || input === 'always' ? input : undefined,

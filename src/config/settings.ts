@@ -63,6 +63,7 @@ export interface CacheSettings {
   readonly key?: ((request: RequestInfo) => string | undefined) | undefined
   readonly maxObjectSize: number
   readonly sliceSize?: number | false | undefined
+  readonly refreshAhead: boolean
   readonly maxVariants?: number | undefined
 }
 
@@ -212,6 +213,7 @@ export interface Settings extends Handling {
     readonly allow: readonly AddressRange[]
     /** In lower case. */
     readonly tagHeaders: readonly string[]
+    readonly refetch: boolean
   }
   readonly admin: AdminSettings | false
   readonly workers: number

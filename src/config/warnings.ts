@@ -1,3 +1,4 @@
+import { isHeapUri } from '../../stores/registry.ts'
 import { hasCompressor, takesDictionary } from '../zlib-features.ts'
 import { APPLICATION_NAMES, type Application } from './presets/presets.ts'
 import type { CacheSettings, Settings } from './settings.ts'
@@ -19,7 +20,7 @@ const OTHER_SESSIONS = ['connect.sid', 'sessionid', 'session', 'PHPSESSID', 'JSE
 
 /** The settings that are valid, but probably do harm. */
 export function warningsOf(settings: Settings): string[] {
-  const { preset, cache, purge } = settings
+  const { preset, cache, purge, stores } = settings
   const others = [
     cache.ignoreDirectives.some((name) => name === 'private' || name === 'no-store') &&
       'cache.ignoreDirectives at the top level could also store forms and personal pages. Set it on routes that have none',
@@ -31,6 +32,10 @@ export function warningsOf(settings: Settings): string[] {
       'cache.ttl also keeps the pages that WordPress marks no-cache. Set cache.defaultTtl instead',
     [settings, ...settings.routes].some(({ esi }) => esi === 'always') &&
       "esi is 'always', so tags that users get into a page are run too. Use true if the backend can send Surrogate-Control",
+    purge.refetch &&
+      stores.hotSize === 0 &&
+      (settings.workers > 1 || ![stores.meta, stores.entity].every(isHeapUri)) &&
+      'purge.refetch chooses among the responses in memory, and with a stores.hotSize of 0 there are none',
     purge.allow.some((range) => range !== 'unix' && range.bits === 0) && 'purge.allow lets anyone empty the cache',
   ]
   return [

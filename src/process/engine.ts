@@ -6,7 +6,7 @@ import { type Fetched, Fetcher } from '../admin/fetches/fetcher.ts'
 import { type Findings, investigate } from '../admin/findings.ts'
 import type { OwnRequest } from '../admin/own-request.ts'
 import { sum } from '../admin/tally/counts.ts'
-import type { Gauges } from '../admin/tally/ledger.ts'
+import type { Gauges, Reading } from '../admin/tally/ledger.ts'
 import { type Report, Tally } from '../admin/tally/tally.ts'
 import { Cache } from '../cache/cache.ts'
 import { Purger, type Purges } from '../cache/purge/purger.ts'
@@ -18,6 +18,7 @@ import { Server } from '../server/server.ts'
 import { SpoolSpace } from '../spool/spool-space.ts'
 import { closePurger } from './close-purger.ts'
 import { connectionsThatFit } from './descriptors.ts'
+import { MergedHeap } from './merged-heap.ts'
 import { type Observer, reporterFor } from './reporter.ts'
 import { type Held, openStores, type Stores } from './stores.ts'
 import { newViaName } from './via-name.ts'
@@ -39,7 +40,8 @@ export interface Surroundings {
 
 /** All that serves requests in one process: server, proxy and cache. */
 export class Engine {
-  readonly stores: Stores
+  readonly #stores: Stores
+  readonly #heap: MergedHeap | undefined
   readonly #surroundings: Surroundings
   readonly #tally: Tally
   readonly #purger: Purger | undefined
@@ -70,14 +72,20 @@ export class Engine {
     const space = new SpoolSpace(settings.buffering, ({ message }) =>
       logger.warn({ error: message }, 'cannot use temporary files'),
     )
-    this.stores = stores
+    this.#stores = stores
+    this.#heap = MergedHeap.of(stores, settings.stores.hotSize, now)
+    const { meta, entity } = this.#heap ?? stores
     this.#surroundings = surroundings
     this.#tally = tally
     this.#storeSettings = settings.stores
-    const purges = surroundings.purges ?? new Purger(stores.meta, settings.stores.timeout, now)
+    const purges = surroundings.purges ?? new Purger(meta, settings.stores.timeout, now)
     this.#purger = purges instanceof Purger ? purges : undefined
-    const onShared = (bytes: number): void => tally.sharedBody(bytes)
-    this.#cache = new Cache({ ...settings.stores, ...stores, purges, now, onShared }, space)
+    const counting = {
+      onShared: (bytes: number): void => tally.sharedBody(bytes),
+      onWantOfRoom: (milliseconds: number): void => tally.wantOfRoom(milliseconds),
+    }
+    const memory = { meta, entity, primary: stores.primary, onlyMemory: this.#heap }
+    this.#cache = new Cache({ ...settings.stores, ...memory, ...counting, purges, now }, space)
     this.#gateway = new Gateway(this.#cache, space, name)
     this.#server = new Server(this.#gateway, settings.limits)
     this.#fetcher = new Fetcher(this.#gateway)
@@ -111,14 +119,21 @@ export class Engine {
   async measure(): Promise<Gauges> {
     await this.#tally.flush()
     const { upstreams } = this.#gateway
+    const [{ hotSize }, { memory }] = [this.#storeSettings, this.#cache]
     return {
       connections: this.#server.connections,
       memory: process.memoryUsage.rss(),
       queued: sum(upstreams.map(({ gate }) => gate.queued)),
-      hotTier: { size: this.#cache.hotSize, capacity: this.#storeSettings.hotSize },
+      memoryTier: memory,
+      hotTier: { size: Math.min(memory.size, hotSize), capacity: hotSize },
       servers: upstreams.flatMap(({ states }) => states),
-      stores: this.stores.states(),
+      stores: this.#stores.states(),
     }
+  }
+
+  async storeUsage(): Promise<Reading['stores']> {
+    const stores = await this.#stores.usage()
+    return this.#heap?.usage(stores, this.#cache.memory.size) ?? stores
   }
 
   purge(purge: Purge): Promise<boolean> {
@@ -142,7 +157,7 @@ export class Engine {
     // What a slow store has not taken by then is only a miss.
     await within(this.#gateway.close(), writeTimeout(this.#storeSettings.timeout), undefined)
     if (this.#purger) await closePurger(this.#purger, this.#surroundings.logger)
-    await this.stores.close()
+    await this.#stores.close()
     await this.#tally.close()
   }
 }

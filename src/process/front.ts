@@ -91,7 +91,8 @@ export class Front {
   }
 
   async purge(purge: Purge): Promise<PurgeResult> {
-    return { state: (await this.#started.purge(purge)) ? 'done' : 'pending' }
+    const refetch = purge.refetch ?? this.#settings.purge.refetch
+    return { state: (await this.#started.purge({ ...purge, refetch })) ? 'done' : 'pending' }
   }
 
   stopAccepting(): void {

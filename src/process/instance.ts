@@ -29,7 +29,7 @@ export async function startInstance(
     investigate: async (request) => [await engine.investigate(request)],
     fetch: (order) => engine.fetch(order),
     measure: async () =>
-      ledger.read({ stores: await engine.stores.usage(), workers: [await engine.measure()], primaryMemory: 0 }),
+      ledger.read({ stores: await engine.storeUsage(), workers: [await engine.measure()], primaryMemory: 0 }),
   })
   return {
     reload: (loaded) => engine.reload(loaded.settings),

@@ -16,7 +16,7 @@ import { SetupError } from '../config/setup-error.ts'
 // What the primary and its workers ask of each other.
 
 /** Raise it with any change here, or in what the two hand each other. */
-const PROTOCOL = 3
+const PROTOCOL = 4
 
 /** After USR2 or a worker's death, the code on disk may be another than the primary runs. Both sides check for that. */
 export const VERSION = `${createRequire(import.meta.url)('larder-proxy/package.json').version} (protocol ${PROTOCOL})`

@@ -2,6 +2,11 @@ import { OUTCOMES } from './decision.ts'
 
 /** What is counted beside requests. Each is a metric, `larder_<name>_total`, whose one label has only these values. */
 export const ACTIVITIES = {
+  background_fetches: {
+    help: 'Fetches that no client has waited for, by what set them off.',
+    label: 'cause',
+    values: ['stale', 'refresh-ahead', 'refetch'],
+  },
   compressions: {
     help: 'Bodies compressed, by encoding.',
     label: 'encoding',

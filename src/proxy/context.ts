@@ -4,6 +4,7 @@ import type { Upstream } from '../upstream/upstream.ts'
 import type { Delivery } from './delivery.ts'
 import type { ProxyRequest } from './proxy-request.ts'
 import type { PurgeRules } from './purge/rules.ts'
+import type { RefreshAhead } from './refresh-ahead.ts'
 import type { Route } from './route.ts'
 import type { Router } from './router.ts'
 import type { RecentDrops } from './slices/drops.ts'
@@ -14,6 +15,7 @@ export interface Context {
   readonly cache: Cache
   readonly delivery: Delivery
   readonly space: SpoolSpace
+  readonly refreshAhead: RefreshAhead
   readonly sliceDrops: RecentDrops
   readonly upstreams: ReadonlyMap<Route, Upstream>
   readonly purgeRules: PurgeRules

@@ -49,9 +49,10 @@ export class Delivery {
     const view = this.#negotiation.view(transaction, key, entry, offer, now)
     if (view) return answerHit(transaction, entry, view, view.size, now)
     if (!entry.parts) return false
+    const isHot = this.#cache.affordsForm(key, entry.body.size)
     const decision: Decision = { outcome: 'hit', ttl: ttlOf(entry.lifetime, now), saved: entry.cost }
     this.#negotiation
-      .represent(transaction, key, sharedHead(entry, entry.body.size, now), { in: 'cache', entry }, true)
+      .represent(transaction, key, sharedHead(entry, entry.body.size, now), { in: 'cache', entry }, isHot)
       .then((chosen) => this.#send(transaction, key, chosen, decision))
       .catch((error) => transaction.fail(error))
     return true

@@ -49,6 +49,7 @@ function lookUp(context: Context, transaction: Transaction): unknown {
   const now = cache.now()
   // An entry that a purge has named since it was last checked is not found.
   const entry = cache.peek(key, request, now)
+  if (entry) context.refreshAhead.consider(context, transaction, key, entry, now)
   if (entry && delivery.hit(transaction, key, entry, now)) return true
   return (cache.searchKeys.inUse && hitByRule(context, transaction, key, now)) || serve(context, transaction, key)
 }
@@ -59,6 +60,7 @@ function hitByRule(context: Context, transaction: Transaction, exact: CacheKey, 
   for (const key of cache.searchKeys.recall(exact)) {
     const entry = cache.peek(key, transaction.request, now)
     if (!entry) continue
+    context.refreshAhead.consider(context, transaction, key, entry, now)
     if (!isReduced(key)) return delivery.hit(transaction, key, entry, now)
     // This hit has a reason to tell, so it cannot use the entry's ready head.
     return respondFromCache(context, transaction, key, { kind: 'fresh', entry }, cache.firstAttempt('anyone')).then(
@@ -94,7 +96,8 @@ async function step(
   found: Lookup,
   attempt: Attempt,
 ): Promise<Attempt | undefined> {
-  if (found.kind === 'stale') refresh(context, transaction, key, found.entry)
+  if (found.kind === 'stale') void refresh(context, transaction, key, found.entry, 'stale')
+  if (found.kind === 'fresh') context.refreshAhead.consider(context, transaction, key, found.entry, context.cache.now())
   if (found.kind === 'fresh' || found.kind === 'stale')
     return respondFromCache(context, transaction, key, found, attempt)
 

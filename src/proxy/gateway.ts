@@ -13,6 +13,8 @@ import { type Inspection, inspect } from './inspection.ts'
 import { type Edge, ProxyRequest } from './proxy-request.ts'
 import { PurgeRules } from './purge/rules.ts'
 import { type Purge, purge } from './purge.ts'
+import { Refetcher } from './refetch.ts'
+import { RefreshAhead } from './refresh-ahead.ts'
 import type { Reporter } from './reporter.ts'
 import { Router } from './router.ts'
 import { RecentDrops } from './slices/drops.ts'
@@ -20,7 +22,8 @@ import { Transaction } from './transaction.ts'
 
 /** Puts the parts of the proxy together, and takes requests from the server. */
 export class Gateway {
-  readonly #lasting: Pick<Context, 'cache' | 'space' | 'delivery' | 'sliceDrops'>
+  readonly #lasting: Pick<Context, 'cache' | 'space' | 'delivery' | 'sliceDrops' | 'refreshAhead'>
+  readonly #refetcher: Refetcher
   readonly #name: string
   /** By their settings, so that routes and reloads that describe the same backend share its connections and its limit. */
   readonly #upstreams = new Map<string, Upstream>()
@@ -37,7 +40,18 @@ export class Gateway {
       route: (request) => routeOf(this.#context, request),
       handle: (transaction) => handle(this.#context, transaction),
     })
-    this.#lasting = { cache, space, delivery: new Delivery(cache, space, pages), sliceDrops: new RecentDrops() }
+    this.#lasting = {
+      cache,
+      space,
+      delivery: new Delivery(cache, space, pages),
+      sliceDrops: new RecentDrops(),
+      refreshAhead: new RefreshAhead(),
+    }
+    this.#refetcher = new Refetcher(
+      cache,
+      () => this.#context,
+      (incoming, reply) => this.#transactionFor(incoming, reply),
+    )
     this.#name = name
   }
 
@@ -56,7 +70,7 @@ export class Gateway {
   }
 
   handle(incoming: IncomingRequest, reply: Reply): Transaction {
-    const transaction = new Transaction(new ProxyRequest(incoming, this.#edge), incoming.peer, reply, this.#reporter)
+    const transaction = this.#transactionFor(incoming, reply)
     try {
       handle(this.#context, transaction)
     } catch (error) {
@@ -83,9 +97,14 @@ export class Gateway {
 
   /** Ends the fetches that are left, and waits until what has arrived is stored. */
   async close(): Promise<void> {
+    this.#refetcher.close()
     this.#lasting.delivery.close()
     await Promise.all([...this.#upstreams.values(), ...this.#retired].map((upstream) => upstream.close()))
     await this.#lasting.cache.fills.flush()
+  }
+
+  #transactionFor(incoming: IncomingRequest, reply: Reply): Transaction {
+    return new Transaction(new ProxyRequest(incoming, this.#edge), incoming.peer, reply, this.#reporter)
   }
 
   #upstreamFor(settings: UpstreamSettings | undefined): Upstream {

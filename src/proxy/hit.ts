@@ -27,24 +27,33 @@ export async function respondFromCache(
   return { ...attempt, sibling: entry, withoutStore: true }
 }
 
-/** Fetches a stale response anew in the background, unless that is under way. */
-export function refresh({ cache }: Context, transaction: Transaction, key: CacheKey, previous: Entry): void {
-  const { request } = transaction
+/** Fetches a response anew in the background, unless that is under way. Resolves once it is stored, and never rejects. */
+export async function refresh(
+  { cache }: Context,
+  transaction: Transaction,
+  key: CacheKey,
+  previous: Entry | undefined,
+  cause: 'stale' | 'refresh-ahead' | 'refetch',
+  sibling = previous,
+): Promise<void> {
+  const { request, reporter } = transaction
   if (!cache.fills.needsRefresh(key, request) || mustGoAsAsked(request)) return
-  const attempt = { ...cache.firstAttempt('anyone'), sibling: previous }
   const fill = cache.fills.start({
     key,
     request,
-    attempt,
+    attempt: { ...cache.firstAttempt('anyone'), sibling },
     previous,
-    fetch: (extra) => fetchPlainGet(request, extra, undefined),
+    fetch(extra) {
+      reporter.count('background_fetches', cause)
+      return fetchPlainGet(request, extra, undefined)
+    },
     recode: recoderFor(transaction),
   })
-  void fill.result.then((result) => {
-    if (result.kind === 'failed') transaction.reportLater(result.failure)
-    discard(result)
-    fill.leave()
-  })
+  const result = await fill.result
+  if (result.kind === 'failed') transaction.reportLater(result.failure)
+  discard(result)
+  fill.leave()
+  await fill.stored
 }
 
 /** Lets go of a response that no client will read. */

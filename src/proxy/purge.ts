@@ -16,10 +16,11 @@ export interface Purge {
   readonly all?: boolean | undefined
   /** Marks stale instead of dead. */
   readonly soft?: boolean | undefined
+  readonly refetch?: boolean | undefined
 }
 
 export function targetsOf(
-  { urls = [], paths = [], prefixes = [], tags = [], all, soft }: Purge,
+  { urls = [], paths = [], prefixes = [], tags = [], all, soft, refetch }: Purge,
   router: Router,
 ): Target[] {
   const names = [
@@ -29,7 +30,8 @@ export function targetsOf(
     ...(all ? [EVERYTHING] : []),
   ]
   const targets = [...urls, ...paths].flatMap((url) => router.targetsOf(url)).concat(names.map((name) => ({ name })))
-  return [...new Map(targets.map((target) => [target.name, { ...target, soft: soft || undefined }])).values()]
+  const manner = { soft: soft || undefined, refetch: refetch || undefined }
+  return [...new Map(targets.map((target) => [target.name, { ...target, ...manner }])).values()]
 }
 
 /** Holds here once it resolves: with true if the store has it too, or with false if it must wait for the store. */

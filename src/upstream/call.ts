@@ -10,6 +10,7 @@ import type { UpstreamServer } from './upstream-server.ts'
 
 interface Servers {
   readonly gate: Gate
+  readonly background: { observe(failed: boolean): void }
   readonly watcher: { upstreamCalled(server: string, milliseconds: number, failed: boolean): void }
   now(): number
   choose(tried: readonly UpstreamServer[], pin?: Pin): UpstreamServer | undefined
@@ -88,6 +89,7 @@ export class Call implements Fetch, Entrant, AttemptListener {
   }
 
   #count(failed: boolean): void {
+    this.#servers.background.observe(failed)
     this.#servers.watcher.upstreamCalled(this.#server.name, (this.#attempt as Attempt).spent, failed)
   }
 

@@ -22,6 +22,10 @@ export class Gate {
     this.#longestQueue = Math.max(places * QUEUE_PER_PLACE, SHORTEST_QUEUE)
   }
 
+  get free(): number {
+    return this.#free
+  }
+
   get queued(): number {
     return this.#queue.size
   }

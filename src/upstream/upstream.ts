@@ -1,5 +1,6 @@
 import type { UpstreamSettings } from '../config/settings.ts'
 import type { Fetch } from '../http/fetch.ts'
+import { Background } from './background.ts'
 import { Call } from './call.ts'
 import { Gate } from './gate.ts'
 import { Health } from './health.ts'
@@ -26,6 +27,7 @@ export interface ServerState {
 /** A backend: one or more servers, behind one limit on the requests that await an answer. */
 export class Upstream {
   readonly gate: Gate
+  readonly background: Background
   readonly pins = new Pins()
   readonly now: () => number
   readonly watcher: UpstreamWatcher
@@ -39,6 +41,9 @@ export class Upstream {
     this.now = now
     this.watcher = watcher
     this.gate = new Gate(maxConcurrent, queueTimeout)
+    this.background = new Background(this.gate, maxConcurrent, now, () =>
+      this.#servers.some(({ health }) => health.available),
+    )
     this.#servers = servers.map((url) => {
       const health = new Health(now, (trouble) => this.#closed || watcher.healthChanged(url.href, trouble))
       let told = false

@@ -6,6 +6,7 @@ import { Sweeper } from './sweeper.ts'
 import { onDiskThread } from './threads.ts'
 import { hasCode, ifPresent, readExpiry, readValue, replaceValueFile, withFile, writeExpiry } from './value-file.ts'
 import { createIfAbsent, replaceIfExpected } from './value-swap.ts'
+import { noteUse, worthOf } from './worth.ts'
 
 /** A file's modification time says when it was last used, to within this. */
 const TOUCH_AFTER = 10_000
@@ -29,10 +30,10 @@ export class DiskStore implements MetaStore {
 
   read(key: string): Promise<Buffer | undefined> {
     return this.#withValue(key, 'r', async (file) => {
-      const { size, mtimeMs } = await file.stat()
-      const content = await readValue(file, size)
+      const stats = await file.stat()
+      const content = await readValue(file, stats.size)
       if (!content || content.expires <= this.#now()) return undefined
-      if (this.#now() - mtimeMs > TOUCH_AFTER) await this.#touch(file)
+      if (this.#now() - stats.mtimeMs > TOUCH_AFTER) await noteUse(file, worthOf(stats), this.#now())
       return content.value
     })
   }
@@ -48,10 +49,14 @@ export class DiskStore implements MetaStore {
       const now = this.#now()
       const expires = await readExpiry(file)
       if (expires === undefined || expires <= now) return false
-      await (expires < now + ttl ? writeExpiry(file, now + ttl) : this.#touch(file))
+      await (expires < now + ttl ? writeExpiry(file, now + ttl) : noteUse(file, worthOf(await file.stat()), now))
       return true
     })
     return kept === true
+  }
+
+  async credit(key: string, worth: number): Promise<void> {
+    await this.#withValue(key, 'r', async (file) => noteUse(file, worthOf(await file.stat()) + worth, this.#now()))
   }
 
   async remove(key: string): Promise<void> {
@@ -117,11 +122,5 @@ export class DiskStore implements MetaStore {
       await this.#sweeper.makeRoom()
       return onDiskThread(write)
     }
-  }
-
-  /** A read-only disk still serves what it has. */
-  #touch(file: FileHandle): Promise<void> {
-    const now = new Date(this.#now())
-    return file.utimes(now, now).catch(() => {})
   }
 }

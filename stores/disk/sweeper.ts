@@ -4,14 +4,16 @@ import { type Layout, SHARDS } from './layout.ts'
 import { StateCell } from './state-cell.ts'
 import { onDiskThread } from './threads.ts'
 import { ifPresent, readExpiry, TEMPORARY_NAME, withFile } from './value-file.ts'
+import { worthOf } from './worth.ts'
 
 interface Found {
   readonly path: string
   readonly size: number
   readonly used: number
+  readonly worth: number
 }
 
-/** A sweep takes whole shards until it has this many files. A store with fewer is swept whole, in exact LRU order. */
+/** A sweep takes whole shards until it has this many files. A store with fewer is swept whole. */
 const GROUP = 5000
 /** Sweeps bring a group down to this part of its share of `maxSize`. */
 const TARGET = 0.9
@@ -23,7 +25,7 @@ const TIDY_INTERVAL = 30_000
 const ABANDONED_AFTER = 10_000
 
 /**
- * Keeps a disk store under its size. Keys spread evenly over the shards, so a group of shards can be held to its share
+ * Keeps a disk store under its size, by removing the files that have been idle longest for their worth. Keys spread evenly over the shards, so a group of shards can be held to its share
  * without an index, a first scan, or any agreement between processes.
  */
 export class Sweeper {
@@ -117,7 +119,9 @@ export class Sweeper {
     const found = files.reduce((sum, { size }) => sum + size, 0)
     const target = TARGET * (cause === 'disk full' ? Math.min(found, share) : share)
     let left = found
-    for (const { path, size } of files.sort((a, b) => a.used - b.used)) {
+    const now = this.#now()
+    const idleness = ({ used, worth }: Found): number => (now - used) / worth
+    for (const { path, size } of files.sort((a, b) => idleness(b) - idleness(a))) {
       if (left <= target || this.#closed) break
       if (await this.#removeIfExpiresBy(path, Number.POSITIVE_INFINITY)) left -= size
     }
@@ -133,7 +137,7 @@ export class Sweeper {
       if (this.#closed || !this.#layout.isValueName(shard, name)) continue
       const info = await attempt(() => lstat(path))
       if (!info?.isFile() || (removeExpired && (await this.#removeIfExpiresBy(path, this.#now())))) continue
-      found.push({ path, size: onDisk(info.size), used: info.mtimeMs })
+      found.push({ path, size: onDisk(info.size), used: info.mtimeMs, worth: worthOf(info) })
     }
     return found
   }

@@ -168,14 +168,14 @@ test.for([
   expect([status, JSON.parse(body).field]).toEqual([400, field])
 })
 
-test('a response whose body is not to be had is not called cached', async ({ backend, watched }) => {
+test('a response whose body is not to be had is not called cached', async ({ backend, watched, storeUri }) => {
   const bodyless = { state: 'absent', summary: expect.stringContaining('Only its headers'), variants: [{ ttl: 60 }] }
   backend.serve('*', ({ url }) => ({ body: url.repeat(10_000), maxAge: 60 }))
   const headsOnly = await watched({ stores: { entity: 'noop:' } })
   await headsOnly.get('/a', SITE)
   expect(await headsOnly.explain(URL)).toMatchObject(bodyless)
 
-  const cramped = await watched({ stores: { entity: 'heap:?maxSize=50kb', hotSize: 0 } })
+  const cramped = await watched({ stores: { meta: await storeUri('disk'), entity: 'heap:?maxSize=50kb', hotSize: 0 } })
   await cramped.get('/a', SITE)
   expect((await cramped.explain(URL)).state).toBe('fresh')
   for (const path of ['/b', '/c']) await cramped.get(path, SITE)

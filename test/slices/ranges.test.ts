@@ -234,9 +234,9 @@ describe('a file beyond maxObjectSize', () => {
     expect(file.asked().at(-1)).toBe(`bytes=${23 * 2 ** 20}-${24 * 2 ** 20 - 1}`)
   })
 
-  test('leaves the memory tier to the pages', async ({ slicing, backend }) => {
+  test('leaves the memory tier to the pages, if there is a store behind it', async ({ slicing, backend, storeUri }) => {
     serveFile(backend, '/file', { size: 100 * SLICE })
-    const proxy = await slicing()
+    const proxy = await slicing({ stores: { entity: await storeUri('disk') } })
     await proxy.range('0-9')
     const before = (await proxy.metrics()).larder_hot_tier_size_bytes
     await proxy.whole()

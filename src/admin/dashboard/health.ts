@@ -6,17 +6,22 @@ import { patch } from './patch.ts'
 
 const ROLES: Record<StoreStats['role'], string> = { meta: 'Meta', entity: 'Entities', both: 'Meta and entities' }
 
-export function showHealth({ upstreams, stores, hotTier, saved }: Stats): void {
+export function showHealth({ upstreams, stores, memoryTier, hotTier, saved }: Stats): void {
+  const gain = saved.withTwiceTheMemory > 0 ? `about ${duration(saved.withTwiceTheMemory)} more` : 'nothing more'
+  const includesStores = memoryTier.capacity > hotTier.capacity
   patch(
     byId('upstreams'),
     upstreams.map((upstream) => service(upstream.server, upstream)),
   )
   patch(byId('stores'), [
-    ...stores.map((store) => service(store.uri, store, usage(ROLES[store.role], store.size, store.capacity))),
+    ...stores.map((store) =>
+      service(store.uri, store, !includesStores && usage(ROLES[store.role], store.size, store.capacity)),
+    ),
     html(
       'li',
       {},
-      hotTier.capacity > 0 && usage('Hot tier', hotTier.size, hotTier.capacity),
+      memoryTier.capacity > 0 && usage('Memory tier', memoryTier.size, memoryTier.capacity),
+      memoryTier.capacity > 0 && amountOf('Twice the memory would have saved', gain),
       usage('Saved by sharing bodies', saved.sharedBytes, null),
     ),
   ])
@@ -45,10 +50,14 @@ function timings({ calls, errors, p50, p99 }: Timings): HTMLElement {
 
 function usage(name: string, used: number | null, capacity: number | null): HTMLElement {
   const amount = used === null ? 'size unknown' : `${size(used)}${capacity ? ` of ${size(capacity)}` : ''}`
+  return amountOf(name, amount, used !== null && !!capacity && bar(used / capacity))
+}
+
+function amountOf(name: string, amount: string, ...more: Child[]): HTMLElement {
   return html(
     'div',
     { class: 'usage' },
     html('p', { class: 'spread' }, html('span', { class: 'quiet' }, name), html('span', {}, amount)),
-    used !== null && !!capacity && bar(used / capacity),
+    ...more,
   )
 }

@@ -22,6 +22,8 @@ export interface Counts {
   readonly cached: { requests: number; bytes: number }
   collapsed: number
   savedSeconds: number
+  /** What twice the memory would have saved besides. */
+  wantOfRoomSeconds: number
   sharedBytes: number
   cpuSeconds: number
   readonly upstreams: Record<string, Calls>
@@ -38,6 +40,7 @@ export function noCounts(): Counts {
     cached: { requests: 0, bytes: 0 },
     collapsed: 0,
     savedSeconds: 0,
+    wantOfRoomSeconds: 0,
     sharedBytes: 0,
     cpuSeconds: 0,
     upstreams: {},

@@ -2,7 +2,7 @@ import type { StoreUsage } from '../../../stores/contract.ts'
 import { withoutSecrets } from '../../http/url.ts'
 import type { ServerState } from '../../upstream/upstream.ts'
 import { CLUE_KINDS, type ClueKind, type Clues } from '../diagnosis/clues.ts'
-import type { Sample, StoreStats } from '../shapes.ts'
+import type { Sample, Stats, StoreStats } from '../shapes.ts'
 import { type Cost, costliestFirst } from './costliest.ts'
 import { add, type Counts, noCounts } from './counts.ts'
 import { Recent } from './recent.ts'
@@ -14,7 +14,8 @@ export interface Gauges {
   readonly connections: number
   readonly memory: number
   readonly queued: number
-  readonly hotTier: { readonly size: number; readonly capacity: number }
+  readonly memoryTier: Stats['memoryTier']
+  readonly hotTier: Stats['hotTier']
   readonly servers: readonly ServerState[]
   readonly stores: readonly StoreState[]
 }

@@ -85,6 +85,10 @@ export class Tally {
     this.#counts.sharedBytes += bytes
   }
 
+  wantOfRoom(milliseconds: number): void {
+    this.#counts.wantOfRoomSeconds += milliseconds / 1000
+  }
+
   /** Resolves once the report has been taken. */
   async flush(): Promise<void> {
     if (this.#hits > 0) this.#count('hit', 'fresh', this.#hits, this.#hitBytes, false)

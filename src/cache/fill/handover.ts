@@ -196,6 +196,7 @@ export class Handover {
     const isUsable = (): boolean =>
       waited ||
       (!attempt.withoutStore &&
+        entry.serial !== previous?.serial &&
         suits(entry, request) &&
         freshness(entry.lifetime, request, this.#options.now()) === 'fresh' &&
         !this.#options.purges.marks.isPurged(key, entry, since))

@@ -142,3 +142,15 @@ export function usefulUntil(lifetime: Lifetime, hasValidator: boolean, settings:
   const waitFor304 = hasValidator ? settings.keep : 0
   return lifetime.expires + Math.max(revalidateWindow(lifetime, settings), errorWindow(lifetime, settings), waitFor304)
 }
+
+const [SHORTEST_REFRESHED, TIME_FOR_A_VISITOR] = [2000, 1250]
+
+/**
+ * When `refreshAhead` should fetch a response again: early enough for a visitor to come and for the fetch to end, even if
+ * it is somewhat slower than the last. At most a fifth of its time is lost, so the backend has at most a quarter more to do.
+ */
+export function refreshTime({ expires }: Lifetime, requested: number, cost: number): number {
+  const span = expires - requested
+  if (span < SHORTEST_REFRESHED) return expires
+  return expires - Math.min(Math.max(TIME_FOR_A_VISITOR + 1.5 * cost, span / 20), span / 5)
+}

@@ -8,8 +8,8 @@ export interface CacheKey {
   readonly id: string
   readonly host: string
   readonly target: string
-  /** Keeps its entries out of the memory tier, which one video's slices would fill. */
-  readonly skipsMemory?: true
+  /** Keeps its entries out of a memory tier that has a store behind it, since a video's slices are read once each. */
+  readonly prefersStore?: true
 }
 
 export function keyOf(request: CacheRequest): CacheKey {
@@ -21,6 +21,13 @@ export function keyOf(request: CacheRequest): CacheKey {
   // Hashed, because it is often cut from a cookie.
   if (settings.key) id += ` key=${hash('sha256', customKey(request), 'base64url')}`
   return { id, host, target }
+}
+
+/** The key as far as its id tells. */
+export function keyWithId(id: string): CacheKey {
+  const hostStart = id.indexOf('//') + 2
+  const [hostEnd, urlEnd] = [id.indexOf('/', hostStart), id.indexOf(' ')]
+  return { id, host: id.slice(hostStart, hostEnd), target: id.slice(hostEnd, urlEnd < 0 ? id.length : urlEnd) }
 }
 
 /** RFC 9110 §8: the fields that say how to read a body. */

@@ -9,6 +9,8 @@ import { type Labels, tagsOf } from './tags.ts'
 export interface Target {
   readonly name: string
   readonly soft?: boolean | undefined
+  /** Whether this instance is to fetch the most valuable of them again. */
+  readonly refetch?: boolean | undefined
   /** The URL that it names, if that is too long to be read from the name. */
   readonly url?: Url | undefined
 }

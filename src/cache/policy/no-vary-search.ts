@@ -150,9 +150,9 @@ export function targetsUnder(rules: readonly ListedRule[], targets: Iterable<Tar
     urlName(host, commonSpelling(`${reduce(target, rule).target}#${rule.token}`))
   const found = new Map<string, Target>()
   for (const purged of rules.length > 0 ? targets : []) {
-    const [url, { soft }] = [urlIn(purged), purged]
+    const [url, { soft, refetch }] = [urlIn(purged), purged]
     if (!url || url.target.includes('#')) continue
-    for (const name of rules.map((rule) => nameUnder(rule, url))) found.set(`${soft}${name}`, { name, soft })
+    for (const name of rules.map((rule) => nameUnder(rule, url))) found.set(`${soft}${name}`, { name, soft, refetch })
   }
   return [...found.values()]
 }

@@ -2,7 +2,7 @@ import { type Directives, parseCacheControl, parseSeconds } from '../../http/cac
 import { tokens } from '../../http/fields.ts'
 import { asksForWebSocket, type IncomingRequest, isEventStream } from '../../http/message.ts'
 import type { Description } from './description.ts'
-import { errorWindow, type Lifetime, revalidateWindow } from './freshness.ts'
+import { errorWindow, type Lifetime, refreshTime, revalidateWindow } from './freshness.ts'
 import type { PassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'
 import { matches } from './vary.ts'
@@ -40,6 +40,11 @@ export function freshness(lifetime: Lifetime, request: CacheRequest, now: number
 
 export function isServable(state: Freshness): boolean {
   return state === 'fresh' || state === 'stale-while-revalidate'
+}
+
+/** Whether a hit on this fresh response should set off its refresh. */
+export function isDueForRefresh(response: Description, { settings }: CacheRequest, now: number): boolean {
+  return settings.refreshAhead && now >= refreshTime(response.lifetime, response.requested, response.cost)
 }
 
 export function coversFailure(lifetime: Lifetime, request: CacheRequest, now: number): boolean {

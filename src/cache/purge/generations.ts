@@ -38,7 +38,7 @@ const STALE_LIFE = 7 * 86_400_000
 
 const hashed = (name: string): string => `g-${hash('sha256', name).slice(0, 32)}`
 const recurring = memoised(hashed)
-const keyOf = (name: string): string => (name.startsWith('u:') ? hashed(name) : recurring(name))
+export const generationKey = (name: string): string => (name.startsWith('u:') ? hashed(name) : recurring(name))
 
 /**
  * Each name has a generation in the store: a random token that a purge removes. A stored response counts only while all
@@ -60,10 +60,10 @@ export class Generations {
 
   /** In one trip. */
   async read(names: readonly string[], maxAge = REMEMBER_FOR): Promise<Reading> {
-    if (this.#store.readValues) return (await this.#cells.read(names.map(keyOf))).map(decode)
+    if (this.#store.readValues) return (await this.#cells.read(names.map(generationKey))).map(decode)
     const { tick } = this.#marks
     const reading = names.map((name) => this.#recall(name, maxAge))
-    const values = await this.#cells.read(names.filter((_, index) => !reading[index]).map(keyOf))
+    const values = await this.#cells.read(names.filter((_, index) => !reading[index]).map(generationKey))
     return names.map((name, index) => reading[index] ?? this.#remember(name, decode(values.shift()), tick, 0))
   }
 
@@ -71,7 +71,7 @@ export class Generations {
   async readWith(key: string, names: readonly string[]): Promise<[Buffer | undefined, Reading]> {
     const store = this.#store
     if (!store.readValues || !store.swapValue) return Promise.all([store.read(key), this.read(names)])
-    const values = await store.readValues([key, ...names.map(keyOf)])
+    const values = await store.readValues([key, ...names.map(generationKey)])
     return [values.shift(), values.map(decode)]
   }
 
@@ -81,7 +81,10 @@ export class Generations {
     // Twice as long, so that the next responses of the same name need not ask again.
     const ttl = 2 * Math.max(Math.ceil(until - now), 1)
     const secure = async (name: string, found: Generation | undefined): Promise<Generation | undefined> => {
-      const lasting = found && (await this.#cells.keep(keyOf(name), ttl)) ? found : await this.#create(keyOf(name), ttl)
+      const lasting =
+        found && (await this.#cells.keep(generationKey(name), ttl))
+          ? found
+          : await this.#create(generationKey(name), ttl)
       // Until a second response has the name, it may be the only one.
       return found || !this.#store.readValues ? this.#remember(name, lasting, tick, now + ttl) : lasting
     }
@@ -94,7 +97,7 @@ export class Generations {
 
   /** A hard purge is one call, which is made before this returns. */
   async purge({ name, soft }: Target): Promise<void> {
-    const key = keyOf(name)
+    const key = generationKey(name)
     for (let tries = 0; soft && tries < 3; tries++) {
       const [old] = await this.#cells.read([key])
       const hard = decode(old)?.hard

@@ -51,6 +51,14 @@ interface Latest {
   readonly time: number
 }
 
+/** What cannot ask a store about the marks that have been forgotten. */
+export interface Dependant {
+  /** The marks so far will be forgotten in time. */
+  prepare(): void
+  /** Those up to this tick are forgotten when this returns. */
+  catchUp(tick: number): void
+}
+
 const MOST_MARKS = 100_000
 const MOST_LINES = 20_000
 
@@ -70,6 +78,8 @@ export class Marks {
   searchRules: readonly KnownRule[] = []
   /** The tick of the newest mark that may be on a URL. */
   lastOnUrl = 0
+  dependant: Dependant | undefined
+  onRefetch: ((names: readonly string[]) => void) | undefined
   /** This instance's purges that the store does not show yet. */
   readonly pending = new Map<string, Mark>()
   /** Of those, the ticks of the ones that are not in the feed either, oldest first. */
@@ -81,6 +91,7 @@ export class Marks {
   #floor = 0
   /** The tick of the newest mark that is not on one URL. Writes alone need no look at anyone's tags or prefixes. */
   #wide = 0
+  #noted = 0
 
   constructor(now: () => number) {
     this.#now = now
@@ -105,6 +116,10 @@ export class Marks {
       }
     }
     if (news.kind === 'heard' && news.line !== undefined) this.#reach(news.line)
+    const refetched = news.kind === 'done' ? news.marks.filter(({ refetch }) => refetch) : []
+    if (refetched.length > 0) this.onRefetch?.(refetched.map(({ name }) => name))
+    // Not in the midst of one tick's marks, where an entry could be confirmed against only some of them.
+    if (this.#latest.size > MOST_MARKS + this.pending.size) this.#forgetOldest()
   }
 
   snapshot(): Snapshot {
@@ -200,16 +215,21 @@ export class Marks {
     this.#latest.set(detached(id), latest)
     if (!isUrlName(name)) this.#wide = tick
     if (mayNameUrl(name)) this.lastOnUrl = tick
-    if (this.#latest.size > MOST_MARKS + this.pending.size) this.#forgetOldest()
+    if (!old && ++this.#noted % (MOST_MARKS / 2) === 0) this.dependant?.prepare()
   }
 
   #forgetOldest(): void {
+    const forgotten: string[] = []
+    let floor = this.#floor
     for (const [id, { last }] of this.#latest) {
-      if (this.#latest.size <= MOST_MARKS * 0.9 + this.pending.size) return
+      if (this.#latest.size - forgotten.length <= MOST_MARKS * 0.9 + this.pending.size) break
       if (this.pending.has(id)) continue
-      this.#floor = Math.max(this.#floor, last)
-      this.#latest.delete(id)
+      floor = Math.max(floor, last)
+      forgotten.push(id)
     }
+    this.dependant?.catchUp(floor)
+    this.#floor = floor
+    for (const id of forgotten) this.#latest.delete(id)
   }
 
   #reach(line: string): void {

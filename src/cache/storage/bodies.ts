@@ -169,7 +169,7 @@ function partKey({ digest }: BodyName, index: number): string {
   return `b-${digest}-${index}`
 }
 
-function partKeys(name: BodyName, { start, end }: Span = { start: 0, end: name.size }): string[] {
+export function partKeys(name: BodyName, { start, end }: Span = { start: 0, end: name.size }): string[] {
   const first = Math.floor(start / PART_SIZE)
   return Array.from({ length: Math.ceil(end / PART_SIZE) - first }, (_, i) => partKey(name, first + i))
 }

@@ -33,19 +33,23 @@ export class FormStore {
   readonly #store: EntityStore
   readonly #bodies: Bodies
   readonly #cells: Cells
+  readonly #keepsForms: boolean
 
-  constructor(store: EntityStore, bodies: Bodies, cells: Cells) {
+  /** Without `keepsForms`, it has only dictionaries: a store in memory would hold each form a second time. */
+  constructor(store: EntityStore, bodies: Bodies, cells: Cells, keepsForms: boolean) {
+    this.#keepsForms = keepsForms
     this.#store = store
     this.#bodies = bodies
     this.#cells = cells
   }
 
   async read(entry: Entry, name: string): Promise<Form | undefined> {
-    const found = await this.#follow(formKey(entry, name))
+    const found = this.#keepsForms ? await this.#follow(formKey(entry, name)) : undefined
     return found && { parts: found.parts, size: found.body.size, isFinal: found.isFinal === true }
   }
 
-  write(entry: Entry, name: string, { parts, isFinal }: Form, ttl: number): Promise<void> {
+  async write(entry: Entry, name: string, { parts, isFinal }: Form, ttl: number): Promise<void> {
+    if (!this.#keepsForms) return
     const [key, body] = [formKey(entry, name), nameOf(parts)]
     return this.#attempt(body.size, async () => {
       const old = await this.#pointerAt(key)

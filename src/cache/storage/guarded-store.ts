@@ -31,6 +31,7 @@ export class GuardedStore implements MetaStore {
   readonly readValues: MetaStore['readValues']
   readonly swapValue: MetaStore['swapValue']
   readonly exchangeFeed: MetaStore['exchangeFeed']
+  readonly credit: MetaStore['credit']
   readonly watch: MetaStore['watch']
   readonly #store: MetaStore
   readonly #timeout: number
@@ -55,6 +56,8 @@ export class GuardedStore implements MetaStore {
     const readValues = store.readValues?.bind(store)
     const swapValue = store.swapValue?.bind(store)
     const exchangeFeed = store.exchangeFeed?.bind(store)
+    const credit = store.credit?.bind(store)
+    this.credit = credit && ((key, worth) => this.#write(key, () => credit(key, worth)))
     this.readValues = readValues && ((keys) => this.#read(keys[0] ?? IDLE_KEY, () => readValues(keys)))
     this.swapValue = swapValue && ((key, ...rest) => this.#write(key, () => swapValue(key, ...rest)))
     this.exchangeFeed =

@@ -88,7 +88,7 @@ export function recordKey({ id }: CacheKey): string {
   return `r-${hash('sha256', Buffer.from(id, 'latin1'), 'hex')}`
 }
 
-function apartKey({ id }: CacheKey, selector: Selector): string {
+export function apartKey({ id }: CacheKey, selector: Selector): string {
   return `v-${hash('sha256', JSON.stringify([id, selector]), 'hex')}`
 }
 

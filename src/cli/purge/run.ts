@@ -22,6 +22,7 @@ export async function runPurge(args: Arguments): Promise<void> {
     tags: [...new Set(repeated.tag?.flatMap((tag) => [tag, ...xkeys(tag)]))],
     all: 'all' in flags,
     soft: 'soft' in flags,
+    refetch: 'refetch' in flags || undefined,
   }
   const targets = [
     ...wanted.urls,

@@ -6,13 +6,21 @@ import { count, counted, duration, percent, size } from '../terminal/units.ts'
 const MOST_UNCACHED = 10
 
 export function statsReport(stats: Stats, width = pageWidth()): string[] {
-  const { uptime, workers, connections, memory, requests, bytes, backend, upstreams, stores, hotTier, saved } = stats
+  const { uptime, workers, connections, memory, requests, bytes, backend, upstreams, stores, saved } = stats
+  // An instance of an older release has neither this nor the estimate.
+  const tier = stats.memoryTier ?? stats.hotTier
+  const gain =
+    saved.withTwiceTheMemory > 0
+      ? `twice as much would have saved about ${duration(saved.withTwiceTheMemory)} more`
+      : undefined
+  const includesStores = tier.capacity > stats.hotTier.capacity
   const traffic = facts(
     [
       ['Requests', share(count(requests.total), count(requests.cached), requests.collapsed)],
       ['Bytes', share(size(bytes.total), size(bytes.cached), 0)],
       ['Outcomes', ranked(requests.outcomes)],
       ['Reasons', ranked(requests.reasons)],
+      ['Spent', `${duration(backend.seconds)} of backend time`],
       ['Saved', `${duration(saved.backendSeconds)} of backend time, ${size(saved.sharedBytes)} by shared bodies`],
     ],
     width,
@@ -21,8 +29,8 @@ export function statsReport(stats: Stats, width = pageWidth()): string[] {
     [
       ['Backend', listed(timings(backend), `${count(backend.queued)} queued`)],
       ['Upstreams', ...upstreams.map(upstreamLine)],
-      ['Stores', ...stores.map(storeLine)],
-      ['Hot tier', hotTier.capacity > 0 ? `${size(hotTier.size)} of ${size(hotTier.capacity)}` : 'off'],
+      ['Stores', ...stores.map((store) => storeLine(store, includesStores))],
+      ['Memory', tier.capacity > 0 ? listed(`${size(tier.size)} of ${size(tier.capacity)}`, gain) : 'off'],
       [
         'Process',
         listed(
@@ -83,9 +91,9 @@ function upstreamLine(upstream: UpstreamStats): string {
   return `${upstream.server} ${listed(health(upstream), `${count(upstream.active)} active`, timings(upstream))}`
 }
 
-function storeLine(store: StoreStats): string {
+function storeLine(store: StoreStats, isInMemoryTier: boolean): string {
   const { role, uri, size: used, capacity, calls } = store
-  const fill = used !== null && `${size(used)}${capacity === null ? '' : ` of ${size(capacity)}`}`
+  const fill = used !== null && !isInMemoryTier && `${size(used)}${capacity === null ? '' : ` of ${size(capacity)}`}`
   return `${uri}${role === 'both' ? '' : ` (${role})`} ${listed(health(store), fill, calls > 0 && timings(store))}`
 }
 

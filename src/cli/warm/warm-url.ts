@@ -4,9 +4,9 @@ import type { AdminClient } from '../../admin/client.ts'
 import type { FetchResult } from '../../admin/shapes.ts'
 import { tokens } from '../../http/fields.ts'
 import { type Cause, isRefusal } from '../../proxy/decision.ts'
+import { visitorEncodings } from '../../proxy/visitor-encodings.ts'
 import { fetchThrough, headerOf, redirectOf } from '../background-fetch.ts'
 import type { Headers } from '../headers.ts'
-import { visitorEncodings } from './encodings.ts'
 import { concernsOneFetch } from './refusal.ts'
 
 /** From best to worst. A URL is judged by its worst variant. */

@@ -14,6 +14,7 @@ interface PresetCache {
   readonly staleWhileRevalidate?: string | number
   readonly staleIfError?: number
   readonly keep?: number
+  readonly refreshAhead?: boolean
   readonly sliceSize?: string
   readonly privateHeaders?: readonly string[]
   readonly ignoreQuery?: readonly string[]

@@ -55,6 +55,7 @@ export const site: Preset = {
   compress: true,
   cache: {
     staleWhileRevalidate: '10s',
+    refreshAhead: true,
     sliceSize: '1mb',
     ignoreQuery: TRACKING_PARAMETERS,
     ignoreCookies: TRACKING_COOKIES,

@@ -57,11 +57,12 @@ export class Compressor {
     return making
   }
 
-  /** Sets off the best quality for a form that is in demand. */
+  /** Sets off the best quality for a form that is in such demand that it will be kept. */
   improve(subject: Subject, name: string, view: View, now: number): void {
     view.improveAt = Number.POSITIVE_INFINITY
     if (!canImprove(name)) return
-    if (this.#slow.pendingCount >= MOST_WAITING) view.improveAt = now + LOOK_AGAIN_AFTER
+    if (this.#slow.pendingCount >= MOST_WAITING || !this.#cache.affordsForm(subject.key, view.size))
+      view.improveAt = now + LOOK_AGAIN_AFTER
     // What has failed once is left as it is.
     else this.#slow(() => this.#improve(subject, name, view)).catch(() => {})
   }

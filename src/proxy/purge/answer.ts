@@ -18,7 +18,7 @@ export async function answerPurge(context: Context, transaction: Transaction): P
   const body = (await request.incoming.body?.read())?.toString().trim() ?? ''
   if (!['', '{}', '[]'].includes(body))
     throw new Failure('bad-request', "a purge's body is not read. Send it to POST /purge on the admin listener")
-  const stored = await purge(context, purgeIn(request, purgeRules))
+  const stored = await purge(context, { ...purgeIn(request, purgeRules), refetch: purgeRules.refetch })
   const text = stored ? 'Purged.\n' : 'Purged here. Other instances follow when the store is back.\n'
   transaction.answer(stored ? 200 : 202, text, { outcome: 'local', reason: 'purge' })
 }

@@ -8,6 +8,7 @@ const DIALECT_METHODS: ReadonlySet<string> = new Set(['BAN', 'PURGEKEYS', 'PURGE
 /** Which requests to the public listener are purges, and who may send them. */
 export class PurgeRules {
   readonly tagHeaders: readonly string[]
+  readonly refetch: boolean
   /** Whether `/purge/PATH` and `/purgeall` are purges, as WordPress plug-ins expect. */
   readonly hasPurgeUrls: boolean
   /** Without one, a PURGE keeps to the Host that it names, for sites that are told apart by their ports. */
@@ -18,6 +19,7 @@ export class PurgeRules {
 
   constructor({ purge, preset }: Settings) {
     this.tagHeaders = purge.tagHeaders
+    this.refetch = purge.refetch
     this.hasPurgeUrls = preset === 'wordpress'
     this.hasPreset = preset !== undefined
     this.#allowed = new AddressList(purge.allow)

@@ -32,7 +32,7 @@ export function spanAround(offset: number, sliceSize: number, size: number): Spa
 export function sliceKey(key: CacheKey, version: string, { start, end }: Span): CacheKey {
   const exact = exactKey(key)
   const id = `${exact.id} slice=${start}-${end}/${hash('sha256', version, 'base64url')}`
-  return { ...exact, id, skipsMemory: true }
+  return { ...exact, id, prefersStore: true }
 }
 
 /** A slice is an ordinary entry, so it is collapsed, leased, validated, served stale and purged like any other. */
@@ -67,7 +67,7 @@ async function serve(context: Context, transaction: Transaction, key: CacheKey):
   try {
     while (attempt && !transaction.reply.closed) {
       const found = await cache.lookup(key, transaction.request, attempt, () => true)
-      if (found.kind === 'stale') refresh(context, transaction, key, found.entry)
+      if (found.kind === 'stale') void refresh(context, transaction, key, found.entry, 'stale')
       attempt = await ('entry' in found
         ? respondFromCache(context, transaction, key, found, attempt)
         : fill(context, transaction, key, { ...found, kind: 'miss' }))

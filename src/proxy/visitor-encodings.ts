@@ -1,5 +1,5 @@
-import { isLoopbackAuthority } from '../../config/loopback.ts'
-import { parseAbsolute } from '../../http/url.ts'
+import { isLoopbackAuthority } from '../config/loopback.ts'
+import { parseAbsolute } from '../http/url.ts'
 
 const CURRENT = 'gzip, deflate, br, zstd'
 const WITHOUT_ZSTD = 'gzip, deflate, br'

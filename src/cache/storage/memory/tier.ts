@@ -1,0 +1,202 @@
+import { crc32 } from 'node:zlib'
+import { detached } from '../../../http/text.ts'
+import { type CacheKey, keyWithId } from '../../policy/key.ts'
+import type { BodyName, Entry } from '../entry.ts'
+import { Contents, formsWeight, weightOf } from './contents.ts'
+import { Eviction } from './eviction.ts'
+
+export interface TierOptions {
+  readonly capacity: number
+  /** What else counts against the capacity now. */
+  readonly reserved?: (() => number) | undefined
+  /** False if the entry can never be served again. It may bring the entry up to date. */
+  isOfUse(key: CacheKey, entry: Entry): boolean
+}
+
+/** A key's places in the index and the columns, with the collector's slack. */
+const KEY_OVERHEAD = 130
+/** Just under what a Map can hold. */
+const MOST_KEYS = 16_000_000
+/** One in so many reads of a packed key opens it. Popular keys are soon open, and the long tail makes little garbage. */
+const OPEN_EVERY = 32
+/** About what it takes to make another encoding of a page, in milliseconds. */
+const FORM_WORTH = 1
+const NO_ENTRIES: readonly Entry[] = []
+
+/** The responses in this process's memory: those that save the backend most for their size. */
+export class MemoryTier {
+  readonly capacity: number
+  readonly #options: TierOptions
+  readonly #slots = new Map<string, number>()
+  readonly #ids: (string | undefined)[] = []
+  readonly #contents: Contents
+  readonly #eviction: Eviction
+  #keysSize = 0
+  #packedReads = 0
+  /** The slot that was last looked at for responses that are of no use. */
+  #hand = 0
+
+  constructor(options: TierOptions) {
+    this.capacity = options.capacity
+    this.#options = options
+    this.#contents = new Contents(this.capacity, (slot, entries) => this.#weigh(slot, entries))
+    this.#eviction = new Eviction(this.capacity)
+  }
+
+  get size(): number {
+    return this.#keysSize + this.#contents.size + this.#eviction.ghosts.size + (this.#options.reserved?.() ?? 0)
+  }
+
+  /** Every key has a slot below this. */
+  get slots(): number {
+    return this.#ids.length
+  }
+
+  /** Newest first. They may be copies, whose changes are not kept. */
+  peek({ id }: CacheKey): readonly Entry[] {
+    const slot = this.#slots.get(id)
+    if (slot === undefined) return NO_ENTRIES
+    const open = this.#contents.ifOpen(slot)
+    if (open) return open
+    return ++this.#packedReads % OPEN_EVERY === 0 ? this.#open(slot) : this.#contents.read(slot)
+  }
+
+  /** Newest first. After a change to their bodies or forms, call `set`. */
+  get({ id }: CacheKey): readonly Entry[] {
+    const slot = this.#slots.get(id)
+    return slot === undefined ? NO_ENTRIES : (this.#contents.ifOpen(slot) ?? this.#open(slot))
+  }
+
+  /** Counts a request. The first one for a key is counted by `set`. */
+  use({ id }: CacheKey): void {
+    const slot = this.#slots.get(id)
+    if (slot !== undefined) this.#eviction.use(slot)
+  }
+
+  set({ id }: CacheKey, entries: readonly Entry[]): void {
+    const known = this.#slots.get(id)
+    const fitting = this.#fitting(entries)
+    if (fitting.length === 0) {
+      if (known !== undefined) this.#remove(known)
+      return
+    }
+    const cost = costOf(fitting)
+    // After a 304 the cost is the old one, and goes on fading.
+    const isMeasured = known === undefined || costOf(this.#contents.read(known)) !== cost
+    const slot = known ?? this.#add(detached(id))
+    this.#contents.write(slot, fitting)
+    this.#weigh(slot, fitting, isMeasured ? cost : undefined)
+    this.#makeRoom()
+  }
+
+  hasBody(name: BodyName): boolean {
+    return this.#contents.hasBody(name)
+  }
+
+  /** Whether the key is in such demand that another form of this size would be kept. */
+  affordsForm({ id }: CacheKey, size: number): boolean {
+    const slot = this.#slots.get(id)
+    return slot !== undefined && this.#eviction.affords(slot, size, FORM_WORTH)
+  }
+
+  /** For a key that was evicted, but would still be here and fresh in twice the memory: the tick at which it was valid. */
+  lostForWantOfRoom({ id }: CacheKey, now: number): number | undefined {
+    const { ghosts } = this.#eviction
+    const ghost = ghosts.size > 0 ? ghosts.get(crc32(id)) : undefined
+    return ghost && ghost.expires * 1000 > now && ghosts.bytesAbove(ghost) < this.capacity ? ghost.tick : undefined
+  }
+
+  keyAt(slot: number): CacheKey | undefined {
+    const id = this.#ids[slot]
+    return id === undefined ? undefined : keyWithId(id)
+  }
+
+  /** For a slot that has a key. */
+  entriesAt(slot: number): readonly Entry[] {
+    return this.#contents.read(slot)
+  }
+
+  worthAt(slot: number): number {
+    return this.#eviction.worth(slot)
+  }
+
+  /** Removes the slot's responses that are of no use, and forms that no longer earn their place. */
+  review(slot: number): void {
+    const key = this.keyAt(slot)
+    if (!key) return
+    const entries = this.#contents.read(slot)
+    const kept = entries.filter((entry) => this.#options.isOfUse(key, entry))
+    const forms = sizeOfForms(kept)
+    const keepsForms = forms === 0 || this.#eviction.affords(slot, forms, FORM_WORTH)
+    if (kept.length === 0) this.#remove(slot)
+    else if (kept.length === entries.length && keepsForms) this.#contents.keepChanges(slot, entries)
+    else {
+      if (!keepsForms) for (const entry of kept) entry.forms = entry.offer = undefined
+      this.#contents.write(slot, kept)
+      this.#weigh(slot, kept)
+    }
+  }
+
+  #fitting(entries: readonly Entry[]): Entry[] {
+    let size = 0
+    return entries.filter((entry, index) => {
+      const grown = size + weightOf(entry)
+      // The variants of one key must not push out all other keys.
+      if (grown > this.capacity / (index === 0 ? 1 : 2)) return false
+      size = grown
+      return true
+    })
+  }
+
+  #add(id: string): number {
+    const slot = this.#eviction.add(crc32(id))
+    this.#slots.set(id, slot)
+    this.#ids[slot] = id
+    this.#keysSize += keyWeight(id)
+    return slot
+  }
+
+  #open(slot: number): readonly Entry[] {
+    const entries = this.#contents.read(slot)
+    this.#contents.write(slot, entries)
+    return entries
+  }
+
+  /** Forms have to earn their own place, so they do not count against their response. */
+  #weigh(slot: number, entries: readonly Entry[], cost?: number): void {
+    const size = keyWeight(this.#ids[slot] as string) + this.#contents.sizeOf(slot) - sizeOfForms(entries)
+    this.#eviction.weigh(slot, size, cost)
+  }
+
+  #makeRoom(): void {
+    const isOver = (): boolean => this.size > this.capacity || this.#slots.size > MOST_KEYS
+    // A purged response keeps its score, so eviction alone would be slow to find it.
+    for (let looks = 0; looks < 2 && isOver(); looks++) {
+      this.#hand = (this.#hand + 1) % this.slots
+      this.review(this.#hand)
+    }
+    this.#eviction.makeRoom(isOver, (slot) => this.#remove(slot, this.#contents.read(slot)[0]))
+  }
+
+  /** `evicted` is its newest response, if it goes for want of room. */
+  #remove(slot: number, evicted?: Entry): void {
+    const id = this.#ids[slot] as string
+    this.#eviction.remove(slot, crc32(id), evicted && { expires: evicted.lifetime.expires / 1000, tick: evicted.tick })
+    this.#contents.delete(slot)
+    this.#slots.delete(id)
+    this.#ids[slot] = undefined
+    this.#keysSize -= keyWeight(id)
+  }
+}
+
+function keyWeight(id: string): number {
+  return KEY_OVERHEAD + id.length
+}
+
+function costOf(entries: readonly Entry[]): number {
+  return entries.reduce((sum, { cost }) => sum + cost, 0) / entries.length
+}
+
+function sizeOfForms(entries: readonly Entry[]): number {
+  return entries.reduce((sum, entry) => sum + formsWeight(entry), 0)
+}
