@@ -63,7 +63,7 @@ export async function timePurges(proxy, count, kind = 'tagged') {
   let survivors = 0
   const gap = Math.floor(count / SAMPLE)
   for (let round = 0; round < PURGES; round++) {
-    const sample = Array.from({ length: SAMPLE }, (_, index) => `/tagged/${index * gap + (round % gap)}`)
+    const sample = Array.from({ length: SAMPLE }, (_, index) => `/${kind}/${index * gap + (round % gap)}`)
     await fillBatch(proxy, sample)
     times.push(await timePurge(proxy.adminUrl, KINDS[kind].tag))
     survivors += sample.length - (await fetchAllChecked(proxy.url, sample)).length

@@ -52,36 +52,37 @@ export class Refetcher {
       const names = this.#names
       this.#names = new Set()
       const wanted = (key: CacheKey, entry: Entry): boolean => this.#requestFor({ key, entry }) !== undefined
-      const queue = await this.#cache.mostValuable(names, MOST_RESPONSES, wanted)
-      const drain = async (): Promise<void> => {
-        for (let next = queue.shift(); next; next = queue.shift()) if (!(await this.#refetch(next))) queue.length = 0
-      }
-      await Promise.all(Array.from({ length: AT_ONCE }, drain))
+      await this.#refetchAll(await this.#cache.mostValuable(names, MOST_RESPONSES, wanted))
     }
     this.#isRunning = false
   }
 
-  /** Resolves with false if it has found no room at the backend. */
-  async #refetch(named: Named): Promise<boolean> {
-    const transaction = this.#requestFor(named)
-    if (!transaction) return true
+  async #refetchAll(best: readonly Named[]): Promise<void> {
+    const running = new Set<Promise<unknown>>()
+    for (const named of best) {
+      if (running.size >= AT_ONCE) await Promise.race(running)
+      const transaction = this.#requestFor(named)
+      if (!transaction) continue
+      const { background } = transaction.request.upstream
+      const deadline = this.#cache.now() + PATIENCE
+      while (!background.hasRoom && !this.#isClosed && this.#cache.now() < deadline)
+        await Promise.race([...running, pause(LOOK_AGAIN_AFTER, false)])
+      if (!background.hasRoom || this.#isClosed) break
+      const fetching: Promise<unknown> = background
+        .run(() => this.#refetch(transaction, named.entry))
+        .then(() => running.delete(fetching))
+      running.add(fetching)
+    }
+    await Promise.all(running)
+  }
+
+  async #refetch(transaction: Transaction, purged: Entry): Promise<void> {
     const [cache, { request }] = [this.#cache, transaction]
-    const { background } = request.upstream
-    for (
-      const deadline = cache.now() + PATIENCE;
-      !background.hasRoom && !this.#isClosed;
-      await pause(LOOK_AGAIN_AFTER, false)
-    )
-      if (cache.now() >= deadline) return false
-    if (this.#isClosed) return false
-    await background.run(async () => {
-      const key = cache.searchKeys.inUse ? await cache.locate(keyOf(request), request) : keyOf(request)
-      const found = await cache.findAny(key, request)
-      // A visitor or another worker may have been quicker.
-      if (found && freshness(found.lifetime, request, cache.now()) === 'fresh') return
-      await refresh(this.#context(), transaction, key, found, 'refetch', found ?? named.entry)
-    })
-    return true
+    const key = cache.searchKeys.inUse ? await cache.locate(keyOf(request), request) : keyOf(request)
+    const found = await cache.findAny(key, request)
+    // A visitor or another worker may have been quicker.
+    if (found && freshness(found.lifetime, request, cache.now()) === 'fresh') return
+    await refresh(this.#context(), transaction, key, found, 'refetch', found ?? purged)
   }
 
   /** A request that has nothing but the URL and an Accept-Encoding, if such a one would have had this response. */

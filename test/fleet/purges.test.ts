@@ -35,3 +35,13 @@ test('purges reach every worker, from the command and from applications', async 
     stderr: expect.stringContaining('--prefix'),
   })
 })
+
+test('--refetch has the workers fetch a page once between them', async ({ backend, site, larder }) => {
+  const { proxy, admin } = await site({ workers: 2 })
+  backend.serve('/a', (_, count) => ({ body: `${count}` }))
+  const read = async () => (await proxy.crowd(4, 'http://site.test/a')).map(({ body }) => body)
+  await read()
+  await larder(['purge', '--admin', admin.host, '--all', '--refetch']).exited
+  await backend.reached('/a', 2)
+  expect([await read(), backend.count('/a')]).toEqual([Array(4).fill('2'), 2])
+})
