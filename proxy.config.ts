@@ -15,6 +15,8 @@ export default defineConfig({
   cache: {
     // The lifetime of responses that state none. With 0, only those with Last-Modified are kept.
     defaultTtl: 0,
+    // Refresh a page that is in demand shortly before it expires.
+    refreshAhead: true,
     // Answer at once from a copy that has just expired, and refresh it in the background.
     staleWhileRevalidate: '10s',
     // Neither of these changes a page, so neither should split or bypass the cache.

@@ -5,7 +5,7 @@ import { type Ghost, Ghosts } from './ghosts.ts'
 export const HIT_WORTH = 20
 /** The part of the memory in which newcomers stay, whatever they are worth, so that they can be asked for again. */
 const WINDOW = 0.15
-/** A request counts half after this many repeat requests for each key in memory. */
+/** A request counts half after this many repeat requests for each key that memory has room for. */
 const HALF_LIFE = 3
 /** A cost counts half after this many half-lives. If it was no accident, the next fetch measures it again. */
 const COST_HALF_LIVES = 4
@@ -35,7 +35,9 @@ export class Eviction {
   readonly #window = new SlotQueue()
   readonly #settled = new SlotPool()
   readonly #free: number[] = []
+  readonly #capacity: number
   readonly #windowSize: number
+  #size = 0
   #inWindow = 0
   #weight = 1
   #costWeight = 1
@@ -44,6 +46,7 @@ export class Eviction {
   #returning = 0.5
 
   constructor(capacity: number) {
+    this.#capacity = capacity
     this.#windowSize = capacity * WINDOW
   }
 
@@ -55,7 +58,7 @@ export class Eviction {
     this.#costs = reaching(this.#costs, slot)
     this.#sizes = reaching(this.#sizes, slot)
     this.#isOneOff = reaching(this.#isOneOff, slot)
-    this.#growth = 2 ** (1 / (HALF_LIFE * Math.max(++this.count, FEWEST_KEYS)))
+    this.count++
     this.#scores[slot] = past?.score ?? this.#weight
     this.#sizes[slot] = 0
     this.#isOneOff[slot] = 1
@@ -71,7 +74,10 @@ export class Eviction {
   weigh(slot: number, size: number, cost?: number): void {
     const before = this.#sizes[slot] as number
     this.#sizes[slot] = size
-    if (!this.#settled.has(slot)) this.#inWindow += (this.#sizes[slot] as number) - before
+    const change = (this.#sizes[slot] as number) - before
+    this.#size += change
+    if (!this.#settled.has(slot)) this.#inWindow += change
+    this.#growth = 2 ** (1 / (HALF_LIFE * this.#room))
     if (cost !== undefined) this.#costs[slot] = cost * this.#age()
   }
 
@@ -91,6 +97,7 @@ export class Eviction {
     this.ghosts.add(hash, { score, worth: this.worth(slot), size: last ? size : 0, expires, tick }, this.count--)
     if (this.#settled.has(slot)) this.#settled.delete(slot)
     else this.#leaveWindow(slot)
+    this.#size -= size
     this.#free.push(slot)
   }
 
@@ -123,6 +130,11 @@ export class Eviction {
       const isNearlyFull = this.#inWindow > 0.8 * this.#windowSize || this.#settled.size === 0
       evict(this.#leastWorth(entrants.at(-1) ?? (isNearlyFull ? this.#window.oldest : NONE)))
     }
+  }
+
+  /** For how many keys like the present ones. */
+  get #room(): number {
+    return Math.max((this.count * this.#capacity) / this.#size, FEWEST_KEYS)
   }
 
   #leastWorth(newcomer: number): number {
@@ -165,7 +177,7 @@ export class Eviction {
       this.#scores[slot] = (this.#scores[slot] as number) * factor
       this.#costs[slot] = (this.#costs[slot] as number) * costFactor
     }
-    this.ghosts.scale(factor)
+    this.ghosts.scale(factor, this.#room)
     this.#bar *= factor
     this.#weight = this.#costWeight = 1
   }

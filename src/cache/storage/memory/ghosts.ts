@@ -13,7 +13,7 @@ export interface Ghost {
 const [HASH, EXPIRES, TICK, SIZE, SCORE, WORTH, WORDS] = [0, 1, 2, 3, 4, 5, 6]
 const WAYS = 4
 const PER_KEY = 3
-const MOST = 2 ** 21
+const [FEWEST, MOST] = [256, 2 ** 21]
 /** Grades of worth, over the whole range of a 32-bit float. */
 const [GRADES_PER_DOUBLING, LEAST_EXPONENT, GRADES] = [4, -150, 4 * 280]
 
@@ -31,7 +31,8 @@ export class Ghosts {
   /** `keys` is the number in memory, by which the table grows. */
   add(hash: number, ghost: Ghost, keys: number): void {
     const room = this.#words.length / WORDS
-    if (room < Math.min(keys * PER_KEY, MOST)) this.#rebuild(Math.min(Math.max(2 * room, keys * PER_KEY, 256), MOST), 1)
+    if (room < Math.min(keys * PER_KEY, MOST))
+      this.#rebuild(Math.min(Math.max(2 * room, keys * PER_KEY, FEWEST), MOST), 1)
     this.#put(hash, ghost)
   }
 
@@ -52,8 +53,9 @@ export class Ghosts {
     return this.#bytesByGrade.subarray(grade + 1).reduce((sum, bytes) => sum + bytes, equals / 2)
   }
 
-  scale(factor: number): void {
-    this.#rebuild(this.#words.length / WORDS, factor)
+  /** Multiplies all scores. The table shrinks too, if it is far too large for so many keys. */
+  scale(factor: number, keys: number): void {
+    this.#rebuild(Math.min(this.#words.length / WORDS, Math.max(2 * keys * PER_KEY, FEWEST)), factor)
   }
 
   #rebuild(room: number, factor: number): void {
