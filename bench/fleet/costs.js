@@ -31,7 +31,7 @@ export async function costs() {
   for (const [name, instance, method, folder] of [
     ['miss, stored', one, 'GET', 'page'],
     ['hit from the store', other, 'GET', 'page'],
-    ['hit in the hot tier', other, 'GET', 'page'],
+    ['hit in the memory tier', other, 'GET', 'page'],
     ['uncacheable, first time', one, 'GET', 'private'],
     ['uncacheable, again', one, 'GET', 'private'],
     ['write, with two instances', one, 'PUT', 'page'],

@@ -12,9 +12,9 @@ const CALM_MS = 2000
 const OUTAGE_MS = 3000
 const RESUME_LIMIT_MS = 15_000
 
-// The hot tier holds about 30 entries. The `stored` paths come round too seldom to stay in it, so their hits are the
+// The memory tier holds about 15 entries. The `stored` paths come round too seldom to stay in it, so their hits are the
 // store's. The `cold` and `post` lists outlast the longest run, so each of those paths is requested once.
-const HOT_SIZE = '128kb'
+const HOT_SIZE = '64kb'
 const small = pathsOf('small', 3000)
 const PATHS = {
   hot: small.slice(0, 5),

@@ -15,7 +15,7 @@ const RECENT = 60_000
 /** Puts together what each worker has found. Throws an ApiError if none has answered. */
 export function explanationOf(all: readonly Findings[], settings: Settings, now: number): Explanation {
   if (all.length === 0) throw new ApiError(503, 'no worker is serving')
-  // While the store is down, each has only its own hot tier to go by.
+  // While the store is down, each has only its own memory tier to go by.
   const findings = all.reduce((best, next) => (worth(next) > worth(best) ? next : best))
   const { url, route, key, variants, slices } = findings
   const standing = all.find((one) => one.standing)?.standing

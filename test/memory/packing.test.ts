@@ -10,10 +10,17 @@ const optional = (value) => fc.option(value, { nil: undefined, freq: 2 })
 const time = fc.integer({ min: 0, max: 2 ** 45 })
 const texts = fc.array(latin1(12), { maxLength: 2 })
 
+const value = fc.oneof(
+  fc.nat(400).map(String),
+  latin1(40).map((text) => text.replace(/[\0\r\n]/g, '')),
+)
+const line = fc.tuple(fc.constantFrom('Date', 'Server', 'X-Id'), value).map((pair) => `${pair.join(': ')}\r\n`)
+const head = fc.array(line).map((lines) => lines.join(''))
+
 const response = fc.record({
   status: fc.integer({ min: 200, max: 999 }),
   statusText: latin1(10),
-  fieldText: fc.oneof(latin1(200), fc.constant('X: y\r\n'.repeat(800))),
+  fieldText: fc.oneof(head, head, fc.constant(`X: ${'y'.repeat(5000)}\r\n`)),
   selector: fc.array(fc.tuple(latin1(8), fc.option(latin1(8))), { maxLength: 2 }),
   language: optional(latin1(5)),
   tags: texts,
@@ -66,9 +73,14 @@ test('a body that has been handed out stays as it is when its record moves', () 
   expect(tier.peek(keyFor(1001))[0].parts).toEqual([patterned(1000, 1001)])
 })
 
-test('an idle response of 1 kB takes less than 1.5 kB', () => {
+test('an idle response of 1 kB takes less than 1.5 kB, even with a long head if others have the same lines', () => {
   const tier = new MemoryTier({ capacity: 2 ** 25, isOfUse: () => true })
-  for (const name of numbers(20_000)) tier.set(keyFor(name), [entryFor(patterned(1024, name))])
+  for (const name of numbers(20_000))
+    tier.set(keyFor(name), [
+      entryFor(patterned(1024, name), {
+        fieldText: `ETag: "${name}"\r\nContent-Security-Policy: ${'x'.repeat(400)}\r\n`,
+      }),
+    ])
   expect(numbers(20_000).every((name) => tier.peek(keyFor(name)).length === 1)).toBe(true)
   expect(tier.size / 20_000).toSatisfy((each) => each > 1200 && each < 1500)
 })

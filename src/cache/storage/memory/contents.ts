@@ -1,6 +1,7 @@
 import { owned } from '../../../../stores/owned.ts'
 import type { BodyName, Entry } from '../entry.ts'
 import { NONE, reaching } from './columns.ts'
+import { CommonLines } from './common-lines.ts'
 import { packingOf, unpacked, writeChanges } from './packing.ts'
 import { bodyWeight, SharedBodies, type SharedBody } from './shared-bodies.ts'
 import { LARGEST_RECORD, Slabs } from './slabs.ts'
@@ -36,6 +37,7 @@ export class Contents {
   #weights = new Uint32Array()
   #weight = 0
   readonly #bodies = new SharedBodies()
+  readonly #lines = new CommonLines()
   readonly #slabs: Slabs
   /** The slots that were opened last, in a ring. Each is packed when its place comes round again. */
   readonly #opened: Int32Array
@@ -72,7 +74,7 @@ export class Contents {
   read(slot: number): readonly Entry[] {
     const held = this.#held[slot]
     if (held?.entries) return held.entries
-    const entry = unpacked(this.#slabs.pageOf(slot), this.#slabs.startOf(slot), held?.bodies[0]?.parts)
+    const entry = unpacked(this.#slabs.pageOf(slot), this.#slabs.startOf(slot), held?.bodies[0]?.parts, this.#lines)
     entry.forms = held?.forms
     return [entry]
   }
@@ -118,7 +120,7 @@ export class Contents {
     if (entries?.length !== 1) return
     const entry = entries[0] as Entry
     const { forms } = entry
-    const { length, write } = packingOf(entry)
+    const { length, write } = packingOf(entry, this.#lines)
     if (length > LARGEST_RECORD) return
     const withBody = body?.users === 1 && !forms && length + entry.body.size <= LARGEST_RECORD
     const bodies = body && !withBody ? [this.#bodies.take(entry.body, body.parts)] : []

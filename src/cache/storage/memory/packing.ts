@@ -1,4 +1,5 @@
 import { type Entry, entryOf, type StoredResponse } from '../entry.ts'
+import type { CommonLines } from './common-lines.ts'
 
 // An entry as one run of bytes: its numbers and digest, its head as text, JSON for what most responses do without, and
 // perhaps its body. It never leaves the process, so the layout may change.
@@ -19,9 +20,9 @@ export interface Packing {
   write(page: Buffer, start: number, withBody: boolean): void
 }
 
-export function packingOf(entry: Entry): Packing {
+export function packingOf(entry: Entry, lines: CommonLines): Packing {
   const { statusText, fieldText, lifetime, body } = entry
-  const [text, json] = [statusText + fieldText, rareOf(entry)]
+  const [text, json] = [statusText + lines.shorten(fieldText), rareOf(entry)]
   const length = TEXT + text.length + Buffer.byteLength(json)
   const write: Packing['write'] = (page, start, withBody) => {
     writeChanges(entry, page, start)
@@ -51,7 +52,7 @@ export function writeChanges({ tick, lifetime }: Entry, page: Buffer, start: num
 }
 
 /** It shares nothing with the page. `parts` is its body if that was not packed. */
-export function unpacked(page: Buffer, start: number, parts: Entry['parts']): Entry {
+export function unpacked(page: Buffer, start: number, parts: Entry['parts'], lines: CommonLines): Entry {
   const flags = page[start + FLAGS] as number
   const size = page.readDoubleLE(start + BODY_SIZE)
   const fieldsStart = start + TEXT + page.readUInt16LE(start + STATUS_TEXT_LENGTH)
@@ -61,7 +62,7 @@ export function unpacked(page: Buffer, start: number, parts: Entry['parts']): En
   const response: StoredResponse = {
     status: page.readUInt16LE(start + STATUS),
     statusText: page.toString('latin1', start + TEXT, fieldsStart),
-    fieldText: page.toString('latin1', fieldsStart, jsonStart),
+    fieldText: lines.restore(page.toString('latin1', fieldsStart, jsonStart)),
     selector: rare.selector ?? EMPTY,
     language: rare.language,
     tags: rare.tags ?? EMPTY,
