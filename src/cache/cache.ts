@@ -187,12 +187,12 @@ export class Cache {
     return this.#purges.marks.confirm(key, entry)
   }
 
-  /** Whether the key is in such demand that another form of this size would stay in the memory tier. */
+  /** Whether the key is in such demand that another form of this size would last in the memory tier. */
   affordsForm(key: CacheKey, size: number): boolean {
     return this.#responses.memory.affordsForm(key, size)
   }
 
-  /** Keeps another form of the entry's body in the memory tier, if that affords it. */
+  /** Keeps another form of the entry's body in the memory tier: for a while, or as long as that affords it. */
   addForm(key: CacheKey, entry: Entry, name: string, form: Form): void {
     this.#responses.addForm(key, entry, name, form)
   }

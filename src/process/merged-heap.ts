@@ -22,7 +22,8 @@ export class MergedHeap implements OnlyMemory {
   }
 
   private constructor(meta: HeapStore, entity: HeapStore, hotSize: number, now: () => number) {
-    this.size = entity.capacity + (meta === entity ? 0 : meta.capacity)
+    // Beside a small entity store, a meta store that was left at its default has never held much.
+    this.size = entity.capacity + (meta === entity ? 0 : Math.min(meta.capacity, entity.capacity))
     this.largestBody = entity.capacity / 2
     this.meta = this.entity = new HeapStore(Math.ceil((this.size + hotSize) * SIDE_SHARE), { now })
   }

@@ -43,6 +43,7 @@ export async function refresh(
     request,
     attempt: { ...cache.firstAttempt('anyone'), sibling },
     previous,
+    isAhead: cause === 'refresh-ahead',
     fetch(extra) {
       reporter.count('background_fetches', cause)
       return fetchPlainGet(request, extra, undefined)

@@ -22,10 +22,12 @@ export class Background {
     this.#isInService = isInService
   }
 
-  /** Unless there is only one place, the last is left for a client. */
+  /** Unless there is only one place, the last is left for a client. Work that has begun may have yet to take its place. */
   get hasRoom(): boolean {
     const isFailing = this.#now() < this.#failingUntil || !this.#isInService()
-    return !isFailing && this.#running < this.#places * SHARE && this.#gate.free >= Math.min(this.#places, 2)
+    return (
+      !isFailing && this.#running < this.#places * SHARE && this.#gate.free - this.#running >= Math.min(this.#places, 2)
+    )
   }
 
   /** Call only if it `hasRoom`. */

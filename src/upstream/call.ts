@@ -55,6 +55,7 @@ export class Call implements Fetch, Entrant, AttemptListener {
   answered(response: FetchedResponse): void {
     const { health } = this.#server
     this.#count(response.status >= 500)
+    this.#servers.background.observe(response.status >= 500 || response.status === 429)
     this.wasSent = true
     // Least-busy balancing would otherwise favour the server that fails fastest.
     if (response.status >= 502 && response.status <= 504) health.failed(`status ${response.status}`, true)
@@ -65,6 +66,7 @@ export class Call implements Fetch, Entrant, AttemptListener {
 
   failed(failure: Failure, progress: Progress): void {
     this.#count(failure.isUpstream)
+    if (failure.isUpstream) this.#servers.background.observe(true)
     this.wasSent ||= progress !== 'connecting'
     if (failure.isUpstream) this.#server.health.failed(failure.message, progress !== 'connecting')
     const next =
@@ -89,7 +91,6 @@ export class Call implements Fetch, Entrant, AttemptListener {
   }
 
   #count(failed: boolean): void {
-    this.#servers.background.observe(failed)
     this.#servers.watcher.upstreamCalled(this.#server.name, (this.#attempt as Attempt).spent, failed)
   }
 

@@ -123,6 +123,20 @@ test('it waits while the backend is failing, and skips what a visitor has fetche
   expect(await refetched(proxy, backend)).toEqual(['/b'])
 })
 
+test('it leaves the last place at the backend to a client', async ({ backend, watched }) => {
+  const proxy = await watched({ upstream: { servers: backend.url, maxConcurrent: 32 } })
+  backend.serve('*')
+  for (const name of numbers(4)) await proxy.get(at(`/${name}`))
+  const held = [...numbers(4), ...numbers(30, 100)].map((name) => backend.hold(`/${name}`))
+  const waiting = numbers(30, 100).map((name) => proxy.get(at(`/${name}`)))
+  await Promise.all(held.slice(4).map(({ received }) => received))
+  await proxy.purge({ all: true, refetch: true })
+  await expect.poll(() => refetches(backend).length).toBe(1)
+  expect([(await proxy.get(at('/visitor'))).status, refetches(backend).length]).toEqual([200, 1])
+  for (const { release } of held) void release()
+  await Promise.all(waiting)
+})
+
 test('a second purge wins over a refetch in flight', async ({ backend, watched }) => {
   const proxy = await watched({ purge: { refetch: true } })
   backend.serve('*', versioned())

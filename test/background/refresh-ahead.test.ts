@@ -107,6 +107,20 @@ test('a purge wins over a refresh in flight', async ({ backend, clock, watched }
   expect([(await proxy.get('/a')).body, (await proxy.get('/a')).body]).toEqual(['3', '3'])
 })
 
+test.for([
+  [403, 200],
+  [429, 200],
+  [404, 404],
+])('after a refresh that gets a %i, visitors get a %i', async ([status, expected], { backend, clock, watched }) => {
+  const proxy = await watched(AHEAD)
+  backend.serve('/a', (_, count) => (count === 1 ? {} : { status, maxAge: null }))
+  await proxy.get('/a')
+  clock.advance(58)
+  await proxy.get('/a')
+  await expect.poll(async () => (await proxy.stats()).backend.calls).toBe(2)
+  expect((await proxy.get('/a')).status).toBe(expected)
+})
+
 test('a response that always ends at the same time is refreshed only once', async ({ backend, clock, watched }) => {
   const proxy = await watched(AHEAD)
   backend.serve('/a', versioned({ maxAge: null, headers: { Expires: clock.date(1000) } }))

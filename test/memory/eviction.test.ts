@@ -65,13 +65,17 @@ test('pages that were fetched in a slow spell go in the end, even if they are st
   expect(left(site, wanted)).toBe(1)
 })
 
-test('purged pages give way at once, however popular they were', () => {
-  const [site, old, fresh] = [new Site(100), numbers(90), numbers(80, 100)]
-  site.hitRatio(times(20, old))
-  site.isOfUse = ({ target }) => Number(target.slice(1)) >= 100
-  site.hitRatio(fresh)
-  expect(left(site, fresh)).toBeGreaterThan(0.9)
-})
+test.for(['purged', 'expired'])(
+  'small pages that have been %s give way to large ones, however popular they were',
+  (fate) => {
+    const [site, fresh] = [new Site(100), numbers(50, 5000)]
+    for (const name of times(3, numbers(1500))) site.ask(name, 0, 1024)
+    if (fate === 'purged') site.isOfUse = ({ target }) => Number(target.slice(1)) >= 5000
+    else site.time += 70_000
+    site.hitRatio(times(fate === 'purged' ? 1 : 2, fresh))
+    expect(left(site, fresh)).toBeGreaterThan(0.9)
+  },
+)
 
 test('the estimate of what twice the memory would save is right within a third', () => {
   const [small, large, costs] = [new Site(300), new Site(600), fractions(3000, 8)]

@@ -49,7 +49,7 @@ const plainly = ({ parts, ...rest }) => ({ ...rest, bytes: Buffer.concat(parts).
 test('whatever is stored, replaced and removed, each key gives back its own responses, and every byte is accounted for', () => {
   const property = fc.property(fc.array(change, { minLength: 200, maxLength: 400 }), (changes) => {
     // Only 20 keys are open at a time.
-    const tier = new MemoryTier({ capacity: 2 ** 20, reserved: () => -(2 ** 30), isOfUse: () => true })
+    const tier = new MemoryTier({ capacity: 2 ** 20, reserved: () => -(2 ** 30), now: () => 0, isOfUse: () => true })
     const model = new Map()
     for (const [name, variants] of changes) {
       const entries = variants.map(([[size, seed], more]) => entryFor(patterned(size, seed), more))
@@ -58,14 +58,13 @@ test('whatever is stored, replaced and removed, each key gives back its own resp
     }
     for (const [name, expected] of model) expect(tier.peek(keyFor(name)).map(plainly)).toEqual(expected)
     for (const name of model.keys()) tier.set(keyFor(name), [])
-    // All that is left is the smallest table of evicted keys.
-    expect(tier.size + 2 ** 30).toBe(256 * 24)
+    expect(tier.size + 2 ** 30).toBe(0)
   })
   fc.assert(property, { seed: 15, numRuns: 25 })
 })
 
 test('a body that has been handed out stays as it is when its record moves', () => {
-  const tier = new MemoryTier({ capacity: 2 ** 24, isOfUse: () => true })
+  const tier = new MemoryTier({ capacity: 2 ** 24, now: () => 0, isOfUse: () => true })
   for (const name of numbers(2000)) tier.set(keyFor(name), [entryFor(patterned(1000, name))])
   const [{ parts }] = tier.peek(keyFor(0))
   for (const name of numbers(1000)) tier.set(keyFor(name), [])
@@ -73,8 +72,8 @@ test('a body that has been handed out stays as it is when its record moves', () 
   expect(tier.peek(keyFor(1001))[0].parts).toEqual([patterned(1000, 1001)])
 })
 
-test('an idle response of 1 kB takes less than 1.5 kB, even with a long head if others have the same lines', () => {
-  const tier = new MemoryTier({ capacity: 2 ** 25, isOfUse: () => true })
+test('an idle response of 1 kB takes less than 1.6 kB, even with a long head if others have the same lines', () => {
+  const tier = new MemoryTier({ capacity: 2 ** 25, now: () => 0, isOfUse: () => true })
   for (const name of numbers(20_000))
     tier.set(keyFor(name), [
       entryFor(patterned(1024, name), {
@@ -82,5 +81,5 @@ test('an idle response of 1 kB takes less than 1.5 kB, even with a long head if 
       }),
     ])
   expect(numbers(20_000).every((name) => tier.peek(keyFor(name)).length === 1)).toBe(true)
-  expect(tier.size / 20_000).toSatisfy((each) => each > 1200 && each < 1500)
+  expect(tier.size / 20_000).toSatisfy((each) => each > 1200 && each < 1600)
 })

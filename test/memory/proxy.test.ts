@@ -106,24 +106,58 @@ describe('responses that have been idle', () => {
     await hits(proxy, numbers(100))
     await proxy.purge({ tags: ['tag/1', 'tag/99'] })
     await proxy.purge({ tags: ['tag/2', 'tag/98'], soft: true })
-    for (const batch of numbers(12)) await proxy.purge({ tags: numbers(10_000, 10_000 * batch).map(String) })
+    for (const batch of numbers(32)) await proxy.purge({ tags: numbers(10_000, 10_000 * batch).map(String) })
     expect([await hits(proxy, [1, 2, 98, 99]), await hits(proxy, numbers(95, 3))]).toEqual([0, 95])
   })
 })
 
-test('in a full memory, only pages in great demand keep a second encoding', async ({ backend, clock, watched }) => {
+test('in a full memory, a second encoding is kept for a while, and for good only if it is in great demand', async ({
+  backend,
+  clock,
+  watched,
+}) => {
   const proxy = await watched({ stores: heapOf('1mb', 0), compress: { encodings: ['br', 'gzip'] } })
   backend.serve('*', ({ path }) => {
     clock.advance(0.01)
     return { body: prose(60_000, Number(path.slice(1)) + 1), headers: HTML, maxAge: 3600 }
   })
   await hits(proxy, times(2, numbers(120)), BROWSER)
-  await hits(proxy, [...times(200, [200]), ...times(3, [201])], BROWSER)
-  const compressions = async (name) => {
+  await hits(proxy, [...times(200, [200]), ...times(3, numbers(8, 201))], BROWSER)
+  const compressions = async (...names) => {
     const count = async () => (await proxy.metrics())['larder_compressions_total{encoding="gzip"}']
     const before = await count()
-    for (const _ of numbers(3)) expect(plain(await proxy.get(`/${name}`, only('gzip')))).toBe(prose(60_000, name + 1))
+    for (const name of names) expect(plain(await proxy.get(`/${name}`, only('gzip')))).toBe(prose(60_000, name + 1))
     return (await count()) - before
   }
-  expect([await compressions(200), await compressions(201), backend.count('/201')]).toEqual([1, 3, 1])
+  expect(await compressions(200, 200, 201, 201, ...numbers(7, 202))).toBe(9)
+  expect([await compressions(200), await compressions(201), backend.count('/201')]).toEqual([0, 1, 1])
+})
+
+test('a download of a large body outlasts its replacement, and stalled ones hold no more than the memory', async ({
+  backend,
+  watched,
+}) => {
+  const proxy = await watched({ stores: heapOf('64mb', 0) })
+  const size = 24 * KB * KB
+  backend.serve('*', (_, count) => ({ body: patterned(size, count) }))
+  const version = async (count) => {
+    await proxy.purge({ all: true })
+    await proxy.get('/file')
+    await proxy.instance.flush()
+    const download = await proxy.open('/file')
+    expect([download.headers['cache-status'], backend.count('/file')]).toEqual(['larder; hit; ttl=60', count])
+    return download
+  }
+  const [first, second] = [await version(1), await version(2)]
+  await proxy.purge({ all: true })
+  await proxy.get('/other')
+  await proxy.instance.flush()
+  // The newer download has kept its body, and there was no room for the older one's.
+  expect((await second.finish()).bytes.equals(patterned(size, 2))).toBe(true)
+  await expect(first.finish()).rejects.toThrow()
+})
+
+test('beside a small entity store, a meta store at its default size adds only as much again', async ({ watched }) => {
+  const proxy = await watched({ stores: { entity: 'heap:?maxSize=2mb', hotSize: '1mb' } })
+  expect((await proxy.stats()).memoryTier.capacity).toBe(5 * KB * KB)
 })

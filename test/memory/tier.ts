@@ -36,9 +36,10 @@ export class Site {
   /** The cost of the misses that the tier puts down to its size. */
   wantOfRoom = 0
   work = 0
+  time = 0
 
   constructor(pages) {
-    this.tier = new MemoryTier({ capacity: pages * PAGE, isOfUse: (key) => this.isOfUse(key) })
+    this.tier = new MemoryTier({ capacity: pages * PAGE, now: () => this.time, isOfUse: (key) => this.isOfUse(key) })
   }
 
   has(name) {
@@ -54,7 +55,7 @@ export class Site {
     this.work += cost
     if (this.tier.lostForWantOfRoom(key, 0) !== undefined) this.wantOfRoom += cost
     const body = { digest: hash('sha256', key.id), size, checksums: [] }
-    this.tier.set(key, [{ ...EMPTY, cost, body, parts: [FILLER] }])
+    this.tier.set(key, [{ ...EMPTY, cost, body, lifetime: { expires: this.time + 60_000 }, parts: [FILLER] }])
     return false
   }
 

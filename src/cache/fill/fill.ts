@@ -6,7 +6,15 @@ import { Fields } from '../../http/fields.ts'
 import type { ResponseHead } from '../../http/message.ts'
 import type { Spool } from '../../spool/spool.ts'
 import type { SpoolSpace } from '../../spool/spool-space.ts'
-import { type Admission, admit, declaresShared, isServerFailure, LASTING, predictsFor } from '../policy/admission.ts'
+import {
+  type Admission,
+  admit,
+  declaresShared,
+  isPassingError,
+  isServerFailure,
+  LASTING,
+  predictsFor,
+} from '../policy/admission.ts'
 import { cachingFields, type Description, describe, freshened, sharedHead } from '../policy/description.ts'
 import type { Lifetime, Timing } from '../policy/freshness.ts'
 import { instructionsOf } from '../policy/instructions.ts'
@@ -256,10 +264,10 @@ export class Fill implements Claimant {
 
   /** Decides on the response, and with that on the fate of the previous one. */
   #admit(previous: Entry | undefined, head: ResponseHead, timing: Timing): Admission {
-    const { key, request } = this.order
+    const { key, request, isAhead } = this.order
+    const isError = isAhead ? isPassingError : isServerFailure
     // Each process finds that out for itself, so that it can serve stale in the meantime.
-    if (previous && isServerFailure(head.status) && !isServerFailure(previous.status))
-      return { store: false, reason: 'upstream-error' }
+    if (previous && isError(head.status) && !isError(previous.status)) return { store: false, reason: 'upstream-error' }
     const admission = admit(request, head, timing, this.#maxSize)
     if (admission.store) return admission
     if (previous && !isPrivate(request)) void this.#context.responses.drop(key, previous)

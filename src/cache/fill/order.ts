@@ -44,6 +44,8 @@ export interface FillOrder {
   readonly attempt: Attempt
   /** The entry that the fill validates or replaces. */
   readonly previous?: Entry | undefined
+  /** Whether that is still fresh. No error then ends it, unless it says that the resource is gone. */
+  readonly isAhead?: boolean | undefined
   /** Sends the request, with these validator fields. */
   fetch(validators: readonly string[]): Pick<Fetch, 'response' | 'withdraw'>
   /** For a response that is to be stored. It resolves with undefined if not every Accept-Encoding can be served from it. */

@@ -155,3 +155,8 @@ export function predictsFor(reason: BypassReason, status: number): number {
   // An error may end at any moment, and the crowd that comes then should share a fetch.
   return reason === 'no-store' || reason === 'private' ? 2000 : 0
 }
+
+/** Any error that may be about one request or one moment, and does not say that the resource is gone. */
+export function isPassingError(status: number): boolean {
+  return status >= 400 && status !== 404 && status !== 410
+}

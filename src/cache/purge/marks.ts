@@ -53,13 +53,17 @@ interface Latest {
 
 /** What cannot ask a store about the marks that have been forgotten. */
 export interface Dependant {
-  /** The marks so far will be forgotten in time. */
+  /** It has no more need of the marks up to this tick. */
+  readonly checked: number
+  /** The marks so far are to be forgotten as soon as it has checked them. */
   prepare(): void
   /** Those up to this tick are forgotten when this returns. */
   catchUp(tick: number): void
 }
 
 const MOST_MARKS = 100_000
+/** Up to this many are kept while the dependant still needs them. */
+const MOST_MARKS_NEEDED = 300_000
 const MOST_LINES = 20_000
 
 export function idOf({ name, soft }: Target): string {
@@ -91,7 +95,6 @@ export class Marks {
   #floor = 0
   /** The tick of the newest mark that is not on one URL. Writes alone need no look at anyone's tags or prefixes. */
   #wide = 0
-  #noted = 0
 
   constructor(now: () => number) {
     this.#now = now
@@ -215,15 +218,19 @@ export class Marks {
     this.#latest.set(detached(id), latest)
     if (!isUrlName(name)) this.#wide = tick
     if (mayNameUrl(name)) this.lastOnUrl = tick
-    if (!old && ++this.#noted % (MOST_MARKS / 2) === 0) this.dependant?.prepare()
   }
 
   #forgetOldest(): void {
     const forgotten: string[] = []
+    const checked = this.#latest.size > MOST_MARKS_NEEDED + this.pending.size ? undefined : this.dependant?.checked
     let floor = this.#floor
     for (const [id, { last }] of this.#latest) {
       if (this.#latest.size - forgotten.length <= MOST_MARKS * 0.9 + this.pending.size) break
       if (this.pending.has(id)) continue
+      if (last > (checked ?? last)) {
+        this.dependant?.prepare()
+        break
+      }
       floor = Math.max(floor, last)
       forgotten.push(id)
     }

@@ -8,8 +8,9 @@ import { suits } from '../policy/reuse.ts'
 import { matcherFor, sameSelector } from '../policy/vary.ts'
 import { Bodies, type Parts, SMALL_BODY } from '../storage/bodies.ts'
 import { type Entry, entryOf, type Form, isWhole, type Listing, shorten } from '../storage/entry.ts'
+import { PART_SIZE } from '../storage/fingerprint.ts'
 import { FormStore } from '../storage/forms.ts'
-import type { Rescue } from '../storage/large-body.ts'
+import { LargeBody, type Rescue } from '../storage/large-body.ts'
 import { MemoryTier } from '../storage/memory/tier.ts'
 import { newestFirst, placed, without } from '../storage/variants.ts'
 import type { Picker } from './fence.ts'
@@ -63,7 +64,6 @@ export class Responses {
   readonly #largestInMemory: number
   readonly #marks: Marks
   readonly #now: () => number
-  /** Until it is in the tier, a large body is in memory unaccounted. */
   readonly #oneLargeBody = pLimit(1)
 
   constructor(options: ResponsesOptions) {
@@ -74,6 +74,7 @@ export class Responses {
     this.memory = new MemoryTier({
       capacity: hotSize + (onlyMemory?.size ?? 0),
       reserved: onlyMemory?.reserved,
+      now,
       isOfUse: (key, entry) => (!onlyMemory && marks.doubts(entry)) || this.#lives(key, entry, now()),
     })
     this.bodies = new Bodies(entity, onShared)
@@ -126,6 +127,7 @@ export class Responses {
 
   /** Whether the entry's body could be had now. It is not read. */
   async hasBody({ parts, body }: Entry): Promise<boolean> {
+    if (!this.#stored) return parts !== undefined || this.memory.bodies.partsOf(body) !== undefined
     return this.keepsBodies && (parts !== undefined || (await this.bodies.has(body).catch(() => false)))
   }
 
@@ -145,7 +147,10 @@ export class Responses {
   /** A reader of a large body. Undefined if it cannot be had. */
   async stream(key: CacheKey, entry: Entry, span: Span, rescue: Rescue): Promise<Body | undefined> {
     if (!this.keepsBodies || entry.body.size <= SMALL_BODY) return undefined
-    return this.#orDrop(key, entry, this.bodies.stream(entry.body, span, rescue))
+    const { body } = entry
+    if (this.#stored) return this.#orDrop(key, entry, this.bodies.stream(body, span, rescue))
+    const read = async (index: number): Promise<Buffer | undefined> => this.memory.bodies.readPart(body, index)
+    return this.#orDrop(key, entry, LargeBody.open(body, span, rescue, { trusted: true, read, damaged() {} }))
   }
 
   /** The entry counts at once. Resolves with whether it was stored. Its body is in it, or in the store already. */
@@ -164,7 +169,11 @@ export class Responses {
     if (this.#stored) return this.#stored.storeLarge(key, entry, parts, () => this.store(key, entry, request))
     return this.#oneLargeBody(async () => {
       const whole: Buffer[] = []
-      for await (const part of parts) whole.push(part)
+      try {
+        for await (const part of parts) this.memory.expect(whole.push(part) * PART_SIZE)
+      } finally {
+        this.memory.expect(0)
+      }
       if (this.#marks.isPurged(key, entry, entry.tick)) return false
       return this.store(key, entryOf(entry, whole, this.#marks.tick), request)
     })
@@ -182,9 +191,9 @@ export class Responses {
     return kept
   }
 
-  /** Keeps a form in memory with the entry, and with the key's others that have the same body, if they are in demand. */
+  /** Keeps a form in memory with the entry, and with the key's others that have the same body. */
   addForm(key: CacheKey, entry: Entry, name: string, form: Form): void {
-    if (form.size > this.#largestInMemory || !this.memory.affordsForm(key, form.size)) return
+    if (form.size > this.#largestInMemory || !this.memory.admitForm(key, form.size)) return
     const known = this.memory.get(key)
     for (const one of [entry, ...known])
       if (one.body.digest === entry.body.digest) one.forms = new Map(one.forms).set(name, form)
@@ -199,7 +208,7 @@ export class Responses {
 
   /** Resolves once the writes that have begun are over. */
   async flush(): Promise<void> {
-    await this.#stored?.flush()
+    await (this.#stored?.flush() ?? this.#oneLargeBody(() => {}))
   }
 
   async #read(key: CacheKey, pick: Picker): Promise<{ live: Entry[]; all: readonly Listing[] }> {
@@ -213,7 +222,7 @@ export class Responses {
     const tick = this.memory.lostForWantOfRoom(key, entry.requested)
     if (tick !== undefined && !this.#marks.isPurged(key, entry, tick)) onWantOfRoom?.(entry.cost)
     const { body } = entry
-    if (this.#stored || body.size === 0 || !this.memory.hasBody(body)) return
+    if (this.#stored || body.size === 0 || !this.memory.bodies.partsOf(body)) return
     if (!this.memory.get(key).some((other) => other.body.digest === body.digest)) onShared(body.size)
   }
 

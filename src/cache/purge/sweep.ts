@@ -9,10 +9,9 @@ const SLOTS_AT_ONCE = 200
  * vouch for it afterwards. It works in the background, unless purges come too fast for that.
  */
 export class Sweep implements Dependant {
+  checked = 0
   readonly #memory: MemoryTier
   readonly #marks: Marks
-  /** Every entry has been checked against the marks up to this tick. */
-  #checked = 0
   #pass: { readonly tick: number; slot: number } | undefined
 
   constructor(memory: MemoryTier, marks: Marks) {
@@ -31,7 +30,7 @@ export class Sweep implements Dependant {
   }
 
   catchUp(tick: number): void {
-    if (this.#checked >= tick) return
+    if (this.checked >= tick) return
     if (!this.#pass || this.#pass.tick < tick) this.#pass = { tick: this.#marks.tick, slot: 0 }
     this.#advance(Number.POSITIVE_INFINITY)
   }
@@ -42,7 +41,7 @@ export class Sweep implements Dependant {
     const end = Math.min(pass.slot + slots, this.#memory.slots)
     while (pass.slot < end) this.#memory.review(pass.slot++)
     if (pass.slot < this.#memory.slots) return
-    this.#checked = pass.tick
+    this.checked = pass.tick
     this.#pass = undefined
   }
 }

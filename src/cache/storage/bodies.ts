@@ -7,7 +7,7 @@ import type { BodyName } from './entry.ts'
 import { PART_SIZE } from './fingerprint.ts'
 import { ClosedError, LateError } from './guarded-store.ts'
 import { KeyedQueue } from './keyed-queue.ts'
-import { LargeBody, type PartSource, type Rescue } from './large-body.ts'
+import { LargeBody, type Rescue } from './large-body.ts'
 
 /** A body up to this size is read whole, and checked, before any of it is sent. Larger ones are streamed. */
 export const SMALL_BODY = 4 * 1024 * 1024
@@ -99,13 +99,11 @@ export class Bodies {
   /** A reader of a large body, or undefined if a part of the span is gone. */
   async stream(name: BodyName, span: Span, rescue: Rescue): Promise<Body | undefined> {
     if (!(await this.#keepParts(name, 0, span))) return undefined
-    const source: PartSource = {
+    return LargeBody.open(name, span, rescue, {
       trusted: this.#store.inProcess === true,
       read: (index) => this.#store.read(partKey(name, index)),
       damaged: (index) => this.#discard(name, [partKey(name, index)]),
-    }
-    const body = new LargeBody(name, span, source, rescue)
-    return (await body.begin()) ? body : undefined
+    })
   }
 
   /** Resolves with whether the part was there already. One that a retry finds may be our own late write. */

@@ -30,7 +30,13 @@ export class LargeBody implements Body {
   #first: Buffer | undefined
   #rescued: { body: Body; parts: AsyncGenerator<Buffer> } | undefined
 
-  constructor(name: BodyName, span: Span, source: PartSource, rescue: Rescue) {
+  /** Undefined if its first part cannot be had. */
+  static async open(name: BodyName, span: Span, rescue: Rescue, source: PartSource): Promise<LargeBody | undefined> {
+    const body = new LargeBody(name, span, source, rescue)
+    return (await body.begin()) ? body : undefined
+  }
+
+  private constructor(name: BodyName, span: Span, source: PartSource, rescue: Rescue) {
     this.#name = name
     this.#offset = span.start
     this.#end = span.end

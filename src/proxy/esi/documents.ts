@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
-import { type Entry, plainOf, SMALL_BODY } from '../../cache/cache.ts'
+import { type Entry, plainOf } from '../../cache/cache.ts'
 import { type Document, documentOf, Piece } from '../../transform/esi/document.ts'
 import { storedTraits } from './templates.ts'
 
@@ -19,7 +19,7 @@ export class Documents {
     const { digest } = plainOf(entry)
     const known = this.#byDigest.get(digest)
     if (known?.isTemplate === isTemplate) return known
-    if (!entry.parts || entry.body.size > SMALL_BODY || storedTraits(entry).coding !== undefined) return undefined
+    if (!entry.parts || storedTraits(entry).coding !== undefined) return undefined
     return this.#add(digest, documentOf(entry.parts, isTemplate))
   }
 

@@ -1,5 +1,6 @@
 import { owned } from '../../../../stores/owned.ts'
-import type { BodyName, Entry } from '../entry.ts'
+import { SMALL_BODY } from '../bodies.ts'
+import type { Entry } from '../entry.ts'
 import { NONE, reaching } from './columns.ts'
 import { CommonLines } from './common-lines.ts'
 import { packingOf, unpacked, writeChanges } from './packing.ts'
@@ -36,7 +37,8 @@ export class Contents {
   /** Without the shared bodies. */
   #weights = new Uint32Array()
   #weight = 0
-  readonly #bodies = new SharedBodies()
+  /** Those of open entries, and of packed ones that do not hold their own. */
+  readonly bodies: SharedBodies
   readonly #lines = new CommonLines()
   readonly #slabs: Slabs
   /** The slots that were opened last, in a ring. Each is packed when its place comes round again. */
@@ -46,24 +48,20 @@ export class Contents {
 
   constructor(capacity: number, onPacked: (slot: number, entries: readonly Entry[]) => void) {
     const mostOpen = Math.min(Math.max((capacity * OPEN_SHARE) / OPEN_OVERHEAD, FEWEST_OPEN), MOST_OPEN)
+    this.bodies = new SharedBodies(capacity)
     this.#slabs = new Slabs(capacity)
     this.#opened = new Int32Array(Math.floor(mostOpen)).fill(NONE)
     this.#onPacked = onPacked
   }
 
   get size(): number {
-    return this.#weight + this.#bodies.size
+    return this.#weight + this.bodies.size
   }
 
   /** With its part of each body. */
   sizeOf(slot: number): number {
     const bodies = this.#held[slot]?.bodies ?? []
     return bodies.reduce((sum, { weight, users }) => sum + weight / users, this.#weights[slot] as number)
-  }
-
-  /** Whether an open entry has this body, or a packed one that does not hold it itself. */
-  hasBody(name: BodyName): boolean {
-    return this.#bodies.has(name)
   }
 
   ifOpen(slot: number): readonly Entry[] | undefined {
@@ -75,6 +73,7 @@ export class Contents {
     const held = this.#held[slot]
     if (held?.entries) return held.entries
     const entry = unpacked(this.#slabs.pageOf(slot), this.#slabs.startOf(slot), held?.bodies[0]?.parts, this.#lines)
+    if (entry.body.size > SMALL_BODY) entry.parts = undefined
     entry.forms = held?.forms
     return [entry]
   }
@@ -101,10 +100,16 @@ export class Contents {
     this.#replace(slot, undefined, 0)
   }
 
+  /** A large body is taken out of its entry, and is found by its name from then on. */
   #share(entry: Entry): SharedBody | undefined {
     const { parts, forms } = entry
+    if (entry.body.size > SMALL_BODY) {
+      const large = parts ?? this.bodies.partsOf(entry.body)
+      entry.parts = undefined
+      return large && this.bodies.take(entry.body, large)
+    }
     if (!parts) return undefined
-    const body = this.#bodies.take(entry.body, parts.every((part) => isOwned(part)) ? parts : parts.map(owned))
+    const body = this.bodies.take(entry.body, parts.every((part) => isOwned(part)) ? parts : parts.map(owned))
     if (body.parts === parts) return body
     entry.parts = body.parts
     entry.offer = undefined
@@ -123,7 +128,7 @@ export class Contents {
     const { length, write } = packingOf(entry, this.#lines)
     if (length > LARGEST_RECORD) return
     const withBody = body?.users === 1 && !forms && length + entry.body.size <= LARGEST_RECORD
-    const bodies = body && !withBody ? [this.#bodies.take(entry.body, body.parts)] : []
+    const bodies = body && !withBody ? [this.bodies.take(entry.body, body.parts)] : []
     const held = bodies.length > 0 || forms ? { entries: undefined, bodies, forms } : undefined
     this.delete(slot)
     const packedWeight = this.#slabs.add(slot, length + (withBody ? entry.body.size : 0))
@@ -133,7 +138,7 @@ export class Contents {
   }
 
   #replace(slot: number, held: Held | undefined, weight: number): void {
-    for (const body of this.#held[slot]?.bodies ?? []) this.#bodies.release(body)
+    for (const body of this.#held[slot]?.bodies ?? []) this.bodies.release(body)
     this.#slabs.delete(slot)
     this.#hold(slot, held, weight)
   }

@@ -4,7 +4,7 @@ import { type Ghost, Ghosts } from './ghosts.ts'
 /** What any hit saves beyond the backend's time, in milliseconds. It keeps a place for responses that are quick to fetch. */
 export const HIT_WORTH = 20
 /** The part of the memory in which newcomers stay, whatever they are worth, so that they can be asked for again. */
-const WINDOW = 0.15
+export const WINDOW = 0.15
 /** A request counts half after this many repeat requests for each key that memory has room for. */
 const HALF_LIFE = 3
 /** A cost counts half after this many half-lives. If it was no accident, the next fetch measures it again. */
@@ -14,6 +14,10 @@ const SAMPLE = 32
 /** Keeps scores within a 32-bit float. */
 const HEAVIEST = 2 ** 64
 const FEWEST_KEYS = 16
+/** It has been asked for only once; it has expired, and nobody has asked since. */
+const [ONE_OFF, ABANDONED] = [1, 2]
+/** The next request for such a key goes to the backend anyway. It is still of some use for a 304, or in an outage. */
+const WHEN_ABANDONED = 1 / 200
 
 /**
  * Decides which keys stay in memory: those with the highest worth, which is requests × (cost + HIT_WORTH) ÷ size.
@@ -24,14 +28,13 @@ const FEWEST_KEYS = 16
 export class Eviction {
   readonly ghosts = new Ghosts()
   count = 0
-  /** The least worth that has lately kept a key in memory. 0 until memory is full. */
+  /** The least worth that has lately kept a key in memory. 0 unless memory is full. */
   #bar = 0
   #scores = new Float64Array()
   /** Each is multiplied by the `#costWeight` of the time when it was measured. */
   #costs = new Float32Array()
   #sizes = new Float32Array()
-  /** 1 for a key that has been asked for only once. */
-  #isOneOff = new Uint8Array()
+  #traits = new Uint8Array()
   readonly #window = new SlotQueue()
   readonly #settled = new SlotPool()
   readonly #free: number[] = []
@@ -57,11 +60,11 @@ export class Eviction {
     this.#scores = reaching(this.#scores, slot)
     this.#costs = reaching(this.#costs, slot)
     this.#sizes = reaching(this.#sizes, slot)
-    this.#isOneOff = reaching(this.#isOneOff, slot)
+    this.#traits = reaching(this.#traits, slot)
     this.count++
     this.#scores[slot] = past?.score ?? this.#weight
     this.#sizes[slot] = 0
-    this.#isOneOff[slot] = 1
+    this.#traits[slot] = ONE_OFF
     this.#window.add(slot)
     if (past) {
       this.ghosts.delete(hash)
@@ -85,9 +88,20 @@ export class Eviction {
     this.#scores[slot] = (this.#scores[slot] as number) + this.#weight
     this.#weight *= this.#growth
     if (this.#weight > HEAVIEST) this.#rescale()
-    if (this.#isOneOff[slot] === 0) return
-    this.#isOneOff[slot] = 0
-    this.#noteReturn(1)
+    if ((this.#traits[slot] as number) & ONE_OFF) this.#noteReturn(1)
+    this.#traits[slot] = 0
+  }
+
+  /** Until its next request, the key is worth next to nothing. Returns whether that is news. */
+  abandon(slot: number): boolean {
+    const traits = this.#traits[slot] as number
+    this.#traits[slot] = traits | ABANDONED
+    return (traits & ABANDONED) === 0
+  }
+
+  /** Call while memory is not full. */
+  lowerBar(): void {
+    this.#bar = 0
   }
 
   /** `last` describes its response, if that was still of use. */
@@ -152,8 +166,9 @@ export class Eviction {
 
   /** A single request promises only as much as others like it have lately kept, which in a crawl is nothing. */
   #demand(slot: number): number {
-    const score = this.#scores[slot] as number
-    return this.#isOneOff[slot] === 0 ? score : score * Math.min(this.#returning / (1 - this.#returning), 1)
+    const traits = this.#traits[slot] as number
+    const score = (this.#scores[slot] as number) * (traits & ABANDONED ? WHEN_ABANDONED : 1)
+    return traits & ONE_OFF ? score * Math.min(this.#returning / (1 - this.#returning), 1) : score
   }
 
   #noteReturn(returned: 0 | 1): void {

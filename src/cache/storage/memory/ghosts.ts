@@ -13,7 +13,7 @@ export interface Ghost {
 const [HASH, EXPIRES, TICK, SIZE, SCORE, WORTH, WORDS] = [0, 1, 2, 3, 4, 5, 6]
 const WAYS = 4
 const PER_KEY = 3
-const [FEWEST, MOST] = [256, 2 ** 21]
+const [FEWEST, MOST] = [256, 2 ** 20]
 /** Grades of worth, over the whole range of a 32-bit float. */
 const [GRADES_PER_DOUBLING, LEAST_EXPONENT, GRADES] = [4, -150, 4 * 280]
 
@@ -23,16 +23,14 @@ export class Ghosts {
   #floats = new Float32Array()
   readonly #bytesByGrade = new Float64Array(GRADES)
 
-  /** The memory that the table takes. */
-  get size(): number {
-    return this.#words.byteLength
+  /** The memory that the table takes, or will once keys leave. Were it charged only then, thousands would have to go at once. */
+  sizeFor(keys: number): number {
+    return keys === 0 ? 0 : Math.max(this.#words.byteLength, roomFor(keys) * WORDS * 4)
   }
 
   /** `keys` is the number in memory, by which the table grows. */
   add(hash: number, ghost: Ghost, keys: number): void {
-    const room = this.#words.length / WORDS
-    if (room < Math.min(keys * PER_KEY, MOST))
-      this.#rebuild(Math.min(Math.max(2 * room, keys * PER_KEY, FEWEST), MOST), 1)
+    if (this.#words.length / WORDS < 0.7 * roomFor(keys)) this.#rebuild(roomFor(keys), 1)
     this.#put(hash, ghost)
   }
 
@@ -43,7 +41,9 @@ export class Ghosts {
 
   delete(hash: number): void {
     const at = this.#find(hash)
-    if (at !== undefined) this.#clear(at)
+    if (at === undefined) return
+    this.#count(at, -1)
+    this.#words.fill(0, at, at + WORDS)
   }
 
   /** The size of all that are worth more than this one. */
@@ -55,7 +55,7 @@ export class Ghosts {
 
   /** Multiplies all scores. The table shrinks too, if it is far too large for so many keys. */
   scale(factor: number, keys: number): void {
-    this.#rebuild(Math.min(this.#words.length / WORDS, Math.max(2 * keys * PER_KEY, FEWEST)), factor)
+    this.#rebuild(Math.min(this.#words.length / WORDS, roomFor(2 * keys)), factor)
   }
 
   #rebuild(room: number, factor: number): void {
@@ -75,8 +75,11 @@ export class Ghosts {
     const [words, floats, first] = [this.#words, this.#floats, this.#firstFor(hash)]
     let at = first
     for (let other = first + WORDS; other < first + WAYS * WORDS; other += WORDS)
-      if ((floats[other + SCORE] as number) < (floats[at + SCORE] as number)) at = other
-    this.#clear(at)
+      if ((floats[other + SCORE] as number) <= (floats[at + SCORE] as number)) at = other
+    this.#count(at, -1)
+    // The newest comes first, so that of equals the oldest is forgotten.
+    words.copyWithin(first + WORDS, first, at)
+    at = first
     words[at + HASH] = hash
     words[at + EXPIRES] = Math.min(Math.max(expires, 0), 2 ** 32 - 1)
     words[at + TICK] = tick
@@ -84,11 +87,6 @@ export class Ghosts {
     floats[at + SCORE] = score
     floats[at + WORTH] = worth
     this.#count(at, 1)
-  }
-
-  #clear(at: number): void {
-    this.#count(at, -1)
-    this.#words.fill(0, at, at + WORDS)
   }
 
   #count(at: number, sign: 1 | -1): void {
@@ -115,6 +113,10 @@ function read(words: Uint32Array, floats: Float32Array, at: number): Ghost {
     expires: words[at + EXPIRES] as number,
     tick: words[at + TICK] as number,
   }
+}
+
+function roomFor(keys: number): number {
+  return Math.min(Math.max(keys * PER_KEY, FEWEST), MOST)
 }
 
 function gradeOf(worth: number): number {

@@ -1,14 +1,18 @@
 import { crc32 } from 'node:zlib'
+import { LRUCache } from 'lru-cache'
 import { detached } from '../../../http/text.ts'
 import { type CacheKey, keyWithId } from '../../policy/key.ts'
-import type { BodyName, Entry } from '../entry.ts'
+import type { Entry } from '../entry.ts'
+import { NONE } from './columns.ts'
 import { Contents, formsWeight, weightOf } from './contents.ts'
-import { Eviction } from './eviction.ts'
+import { Eviction, WINDOW } from './eviction.ts'
+import type { SharedBodies } from './shared-bodies.ts'
 
 export interface TierOptions {
   readonly capacity: number
   /** What else counts against the capacity now. */
   readonly reserved?: (() => number) | undefined
+  now(): number
   /** False if the entry can never be served again. It may bring the entry up to date. */
   isOfUse(key: CacheKey, entry: Entry): boolean
 }
@@ -21,6 +25,11 @@ const MOST_KEYS = 16_000_000
 const OPEN_EVERY = 32
 /** About what it takes to make another encoding of a page, in milliseconds. */
 const FORM_WORTH = 1
+/** The part of the memory for the newest forms, whatever they are worth, so that a run of requests makes each only once. */
+const NEW_FORMS = 1 / 32
+/** A response that is in demand is refreshed sooner than this after it has expired. */
+const ABANDONED_AFTER = 5000
+const MOST_LOOKS = 256
 const NO_ENTRIES: readonly Entry[] = []
 
 /** The responses in this process's memory: those that save the backend most for their size. */
@@ -31,7 +40,10 @@ export class MemoryTier {
   readonly #ids: (string | undefined)[] = []
   readonly #contents: Contents
   readonly #eviction: Eviction
+  /** By the ids of their keys. */
+  readonly #newForms: LRUCache<string, true>
   #keysSize = 0
+  #expected = 0
   #packedReads = 0
   /** The slot that was last looked at for responses that are of no use. */
   #hand = 0
@@ -41,10 +53,19 @@ export class MemoryTier {
     this.#options = options
     this.#contents = new Contents(this.capacity, (slot, entries) => this.#weigh(slot, entries))
     this.#eviction = new Eviction(this.capacity)
+    this.#newForms = new LRUCache({
+      maxSize: Math.max(Math.floor(this.capacity * NEW_FORMS), 1),
+      disposeAfter: (_, id) => this.review(this.#slots.get(id) ?? NONE),
+    })
   }
 
   get size(): number {
-    return this.#keysSize + this.#contents.size + this.#eviction.ghosts.size + (this.#options.reserved?.() ?? 0)
+    const ghosts = this.#eviction.ghosts.sizeFor(this.#slots.size)
+    return this.#keysSize + this.#contents.size + ghosts + this.#expected + (this.#options.reserved?.() ?? 0)
+  }
+
+  get bodies(): Pick<SharedBodies, 'partsOf' | 'readPart'> {
+    return this.#contents.bodies
   }
 
   /** Every key has a slot below this. */
@@ -89,11 +110,20 @@ export class MemoryTier {
     this.#makeRoom()
   }
 
-  hasBody(name: BodyName): boolean {
-    return this.#contents.hasBody(name)
+  /** Makes room for a large body while it is read, since to evict for all of it at once would stop the process for long. */
+  expect(size: number): void {
+    // Beyond the window, it has yet to earn its place.
+    this.#expected = Math.min(size, this.capacity * WINDOW)
+    this.#makeRoom()
   }
 
-  /** Whether the key is in such demand that another form of this size would be kept. */
+  /** Whether the key may have another form of this size, at least for a while. */
+  admitForm(key: CacheKey, size: number): boolean {
+    if (this.affordsForm(key, size)) return true
+    return this.#slots.has(key.id) && this.#newForms.set(detached(key.id), true, { size: size + 1 }).has(key.id)
+  }
+
+  /** Whether the key is in such demand that another form of this size would last. */
   affordsForm({ id }: CacheKey, size: number): boolean {
     const slot = this.#slots.get(id)
     return slot !== undefined && this.#eviction.affords(slot, size, FORM_WORTH)
@@ -102,7 +132,7 @@ export class MemoryTier {
   /** For a key that was evicted, but would still be here and fresh in twice the memory: the tick at which it was valid. */
   lostForWantOfRoom({ id }: CacheKey, now: number): number | undefined {
     const { ghosts } = this.#eviction
-    const ghost = ghosts.size > 0 ? ghosts.get(crc32(id)) : undefined
+    const ghost = ghosts.get(crc32(id))
     return ghost && ghost.expires * 1000 > now && ghosts.bytesAbove(ghost) < this.capacity ? ghost.tick : undefined
   }
 
@@ -120,14 +150,14 @@ export class MemoryTier {
     return this.#eviction.worth(slot)
   }
 
-  /** Removes the slot's responses that are of no use, and forms that no longer earn their place. */
-  review(slot: number): void {
+  /** Removes the slot's responses that are of no use, and forms that do not earn their place. Returns whether it was overrated. */
+  review(slot: number): boolean {
     const key = this.keyAt(slot)
-    if (!key) return
+    if (!key) return false
     const entries = this.#contents.read(slot)
     const kept = entries.filter((entry) => this.#options.isOfUse(key, entry))
     const forms = sizeOfForms(kept)
-    const keepsForms = forms === 0 || this.#eviction.affords(slot, forms, FORM_WORTH)
+    const keepsForms = forms === 0 || this.#newForms.has(key.id) || this.#eviction.affords(slot, forms, FORM_WORTH)
     if (kept.length === 0) this.#remove(slot)
     else if (kept.length === entries.length && keepsForms) this.#contents.keepChanges(slot, entries)
     else {
@@ -135,6 +165,9 @@ export class MemoryTier {
       this.#contents.write(slot, kept)
       this.#weigh(slot, kept)
     }
+    const abandonedBefore = this.#options.now() - ABANDONED_AFTER
+    const isAbandoned = kept.every(({ lifetime }) => lifetime.expires < abandonedBefore)
+    return kept.length === 0 || (isAbandoned && this.#eviction.abandon(slot))
   }
 
   #fitting(entries: readonly Entry[]): Entry[] {
@@ -170,10 +203,16 @@ export class MemoryTier {
 
   #makeRoom(): void {
     const isOver = (): boolean => this.size > this.capacity || this.#slots.size > MOST_KEYS
-    // A purged response keeps its score, so eviction alone would be slow to find it.
-    for (let looks = 0; looks < 2 && isOver(); looks++) {
-      this.#hand = (this.#hand + 1) % this.slots
-      this.review(this.#hand)
+    if (this.size < 0.9 * this.capacity) this.#eviction.lowerBar()
+    // A purged or expired response keeps its score, so eviction alone would be slow to find it. Where one is, more may be.
+    const needed = Math.ceil((this.#slots.size * (this.size - this.capacity)) / this.size)
+    for (
+      let looks = 0, most = 2 * Math.max(needed, 1);
+      looks < Math.min(most, MOST_LOOKS + needed) && isOver();
+      looks++
+    ) {
+      this.#hand = (this.#hand + 1) % Math.max(this.slots, 1)
+      if (this.review(this.#hand)) most += 2
     }
     this.#eviction.makeRoom(isOver, (slot) => this.#remove(slot, this.#contents.read(slot)[0]))
   }
