@@ -5,6 +5,8 @@ import { owned } from './owned.ts'
 interface Item {
   readonly value: Buffer
   expires: number
+  /** How many more times it is passed over when it is the least recently used. */
+  worth: number
 }
 
 /** What an item costs beyond its bytes: the key, the Buffer's bookkeeping, the LRU's, and the collector's slack. */
@@ -13,10 +15,11 @@ const ITEM_OVERHEAD = 700
 const STATE_SIZE = 16 * 1024 * 1024
 
 const MOST_CLEARED = 16
+const [MOST_WORTH, MOST_PASSED_OVER] = [30, 256]
 
 const weigh = ({ value }: Item): number => value.length + ITEM_OVERHEAD
 
-/** Values in this process's memory, least recently used out first. */
+/** Values in this process's memory, least recently used out first unless they have been credited. */
 export class HeapStore implements MetaStore {
   readonly capacity: number
   readonly inProcess = true
@@ -50,6 +53,11 @@ export class HeapStore implements MetaStore {
     const item = this.#live(this.#items, key)
     if (item) item.expires = Math.max(item.expires, this.#context.now() + ttl)
     return item !== undefined
+  }
+
+  async credit(key: string, worth: number): Promise<void> {
+    const item = this.#live(this.#items, key)
+    if (item) item.worth = Math.min(item.worth + worth, MOST_WORTH)
   }
 
   async remove(key: string): Promise<void> {
@@ -91,7 +99,10 @@ export class HeapStore implements MetaStore {
       if (!oldest || oldest.expires > now) break
       items.pop()
     }
-    items.set(key, { value: owned(value), expires: now + ttl })
+    const item = { value: owned(value), expires: now + ttl, worth: items.get(key)?.worth ?? 0 }
+    items.delete(key)
+    if (weigh(item) <= items.maxSize) makeRoom(items, weigh(item), now)
+    items.set(key, item)
   }
 
   #live(items: LRUCache<string, Item>, key: string): Item | undefined {
@@ -99,5 +110,17 @@ export class HeapStore implements MetaStore {
     if (!item || item.expires > this.#context.now()) return item
     items.delete(key)
     return undefined
+  }
+}
+
+function makeRoom(items: LRUCache<string, Item>, size: number, now: number): void {
+  for (let passedOver = 0; items.calculatedSize + size > items.maxSize && passedOver < MOST_PASSED_OVER; ) {
+    const [[key, oldest]] = items.rentries() as unknown as [[string, Item]]
+    if (oldest.worth < 1 || oldest.expires <= now) items.pop()
+    else {
+      oldest.worth--
+      passedOver++
+      items.get(key)
+    }
   }
 }

@@ -60,7 +60,7 @@ function familiesOf(reading: Reading): Family[] {
     family('cached_bytes_total', 'Body bytes sent that were not fetched for that request.', stats.bytes.cached),
     family('collapsed_requests_total', "Requests that shared another's fetch.", counts.collapsed),
     family('saved_backend_seconds_total', 'Backend time that reused responses have spared.', counts.savedSeconds),
-    family('spent_backend_seconds_total', 'Backend time that requests have taken.', stats.backend.seconds),
+    family('spent_backend_seconds_total', 'Backend time that requests have taken.', stats.backend.spentSeconds),
     family(
       'avoidable_backend_seconds_total',
       'An estimate of the backend time that twice the memory would have spared.',

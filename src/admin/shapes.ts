@@ -179,7 +179,11 @@ export interface Stats {
   readonly bytes: { readonly total: number; readonly cached: number }
   /** `cached` over `total`; null before the first request or byte. */
   readonly hitRatio: { readonly requests: number | null; readonly bytes: number | null }
-  readonly backend: Timings & { readonly queued: number }
+  readonly backend: Timings & {
+    readonly queued: number
+    /** `seconds`, and what the bodies of stored responses took after that. It compares with the time that was saved. */
+    readonly spentSeconds: number
+  }
   readonly upstreams: readonly UpstreamStats[]
   /** One for both roles if they are the same store. */
   readonly stores: readonly StoreStats[]

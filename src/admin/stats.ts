@@ -17,6 +17,7 @@ export function statsOf(reading: Reading): Omit<Stats, 'hints'> {
   const { requests: totals, bytes } = sampleOf(uptime, counts)
   const requests = { ...totals, collapsed: counts.collapsed, reasons: reasonsOf(counts) }
   const ratio = ({ cached, total }: typeof bytes): number | null => (total > 0 ? cached / total : null)
+  const backend = timingsOf(Object.values(counts.upstreams).reduce(add, noCalls()))
   return {
     uptime,
     workers: workers.length,
@@ -26,7 +27,8 @@ export function statsOf(reading: Reading): Omit<Stats, 'hints'> {
     bytes,
     hitRatio: { requests: ratio(requests), bytes: ratio(bytes) },
     backend: {
-      ...timingsOf(Object.values(counts.upstreams).reduce(add, noCalls())),
+      ...backend,
+      spentSeconds: backend.seconds + counts.bodySeconds,
       queued: overWorkers(({ queued }) => queued),
     },
     upstreams: upstreamsOf(reading),

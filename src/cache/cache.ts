@@ -1,6 +1,7 @@
 import type { Body, Span } from '../http/body.ts'
 import type { SpoolSpace } from '../spool/spool-space.ts'
 import { Fills } from './fill/collapsing.ts'
+import type { FillContext } from './fill/fill.ts'
 import { Handover, type HandoverOptions } from './fill/handover.ts'
 import { HitForPass, type Unshared } from './fill/hit-for-pass.ts'
 import type { Attempt } from './fill/order.ts'
@@ -68,7 +69,7 @@ export class Cache {
   readonly #responses: Responses
   readonly #hitForPass: HitForPass
 
-  constructor(options: ResponsesOptions & HandoverOptions, space: SpoolSpace) {
+  constructor(options: ResponsesOptions & HandoverOptions & Pick<FillContext, 'onBody'>, space: SpoolSpace) {
     const { now, purges } = options
     const [responses, hitForPass] = [new Responses(options), new HitForPass(now)]
     const handover = new Handover(options, responses.bodies)
@@ -82,6 +83,7 @@ export class Cache {
       hitForPass,
       unread: new UnreadBodies(),
       space,
+      onBody: options.onBody,
       now,
     })
     this.forms = responses.forms

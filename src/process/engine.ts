@@ -82,6 +82,7 @@ export class Engine {
     this.#purger = purges instanceof Purger ? purges : undefined
     const counting = {
       onShared: (bytes: number): void => tally.sharedBody(bytes),
+      onBody: (milliseconds: number): void => tally.body(milliseconds),
       onWantOfRoom: (milliseconds: number): void => tally.wantOfRoom(milliseconds),
     }
     const memory = { meta, entity, primary: stores.primary, onlyMemory: this.#heap }

@@ -79,7 +79,10 @@ export class Primary {
       const store = storeFor(role)
       return [
         role,
-        { capacity: store.capacity, has: (['readValues', 'swapValue'] as const).filter((name) => store[name]) },
+        {
+          capacity: store.capacity,
+          has: (['readValues', 'swapValue', 'credit'] as const).filter((name) => store[name]),
+        },
       ]
     }
     const name = newViaName()

@@ -35,7 +35,7 @@ export type HeldStore = 'meta' | 'entity' | 'own'
 
 export interface StoreCall {
   readonly store: HeldStore
-  readonly method: 'read' | 'write' | 'keep' | 'remove' | 'readState' | 'swap' | 'readValues' | 'swapValue'
+  readonly method: 'read' | 'write' | 'keep' | 'remove' | 'readState' | 'swap' | 'readValues' | 'swapValue' | 'credit'
   readonly args: readonly unknown[]
 }
 

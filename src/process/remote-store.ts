@@ -24,6 +24,7 @@ export function remoteStore(
     swap: forward('swap'),
     ...(has.includes('readValues') && { readValues: forward('readValues') }),
     ...(has.includes('swapValue') && { swapValue: forward('swapValue') }),
+    ...(has.includes('credit') && { credit: forward('credit') }),
     close: async () => {},
   }
 }

@@ -2,6 +2,7 @@ import type { Attempt, Entry, FillResult, Lookup } from '../cache/cache.ts'
 import { ttlOf } from '../cache/policy/freshness.ts'
 import type { CacheKey } from '../cache/policy/key.ts'
 import { isReduced } from '../cache/policy/no-vary-search.ts'
+import { Failure } from '../http/failure.ts'
 import { recoderFor } from './compression/recode.ts'
 import type { Context } from './context.ts'
 import type { Decision } from './decision.ts'
@@ -55,6 +56,8 @@ export async function refresh(
   discard(result)
   fill.leave()
   await fill.stored
+  const failure = fill.bodyError && Failure.from(fill.bodyError)
+  if (failure?.isUpstream) transaction.reportLater(failure)
 }
 
 /** Lets go of a response that no client will read. */

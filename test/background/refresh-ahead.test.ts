@@ -121,6 +121,17 @@ test.for([
   expect((await proxy.get('/a')).status).toBe(expected)
 })
 
+test('a refresh whose body breaks off is logged, and leaves the page as it is', async ({ backend, clock, watched }) => {
+  const proxy = await watched(AHEAD)
+  backend.serve('/a')
+  await proxy.get('/a')
+  clock.advance(58)
+  backend.raw('/a', 'HTTP/1.1 200 OK\r\nCache-Control: max-age=60\r\nContent-Length: 5000\r\n\r\ncut')
+  await proxy.get('/a')
+  await expect.poll(() => proxy.lines).toContainEqual(expect.objectContaining({ msg: 'refresh failed', url: '/a' }))
+  expect(await proxy.get('/a')).toMatchObject({ body: 'hello', cache: 'larder; hit; ttl=2' })
+})
+
 test('a response that always ends at the same time is refreshed only once', async ({ backend, clock, watched }) => {
   const proxy = await watched(AHEAD)
   backend.serve('/a', versioned({ maxAge: null, headers: { Expires: clock.date(1000) } }))

@@ -83,3 +83,17 @@ test('an idle response of 1 kB takes less than 1.6 kB, even with a long head if 
   expect(numbers(20_000).every((name) => tier.peek(keyFor(name)).length === 1)).toBe(true)
   expect(tier.size / 20_000).toSatisfy((each) => each > 1200 && each < 1600)
 })
+
+test('downloads keep large bodies that have been removed, in the account and up to half of the memory', () => {
+  const MB = 2 ** 20
+  const tier = new MemoryTier({ capacity: 24 * MB, now: () => 0, isOfUse: () => true })
+  const bodies = numbers(4).map((name) => {
+    tier.set(keyFor(name), [entryFor(patterned(5 * MB, name))])
+    const [{ body, parts }] = tier.peek(keyFor(name))
+    expect([parts, tier.bodies.readPart(body, 0).length]).toEqual([undefined, 5 * MB])
+    tier.set(keyFor(name), [])
+    return body
+  })
+  expect(bodies.map((body) => tier.bodies.partsOf(body) !== undefined)).toEqual([false, false, true, true])
+  expect(Math.round(tier.size / MB)).toBe(10)
+})

@@ -133,31 +133,34 @@ test('in a full memory, a second encoding is kept for a while, and for good only
   expect([await compressions(200), await compressions(201), backend.count('/201')]).toEqual([0, 1, 1])
 })
 
-test('a download of a large body outlasts its replacement, and stalled ones hold no more than the memory', async ({
-  backend,
-  watched,
-}) => {
+test('a download of a large body outlasts its replacement', async ({ backend, watched }) => {
   const proxy = await watched({ stores: heapOf('64mb', 0) })
   const size = 24 * KB * KB
   backend.serve('*', (_, count) => ({ body: patterned(size, count) }))
-  const version = async (count) => {
-    await proxy.purge({ all: true })
-    await proxy.get('/file')
-    await proxy.instance.flush()
-    const download = await proxy.open('/file')
-    expect([download.headers['cache-status'], backend.count('/file')]).toEqual(['larder; hit; ttl=60', count])
-    return download
-  }
-  const [first, second] = [await version(1), await version(2)]
+  const fill = () => proxy.get('/file').then(proxy.instance.flush)
+  await fill()
+  const download = await proxy.open('/file')
   await proxy.purge({ all: true })
-  await proxy.get('/other')
-  await proxy.instance.flush()
-  // The newer download has kept its body, and there was no room for the older one's.
-  expect((await second.finish()).bytes.equals(patterned(size, 2))).toBe(true)
-  await expect(first.finish()).rejects.toThrow()
+  await fill()
+  const { bytes, cache } = await download.finish()
+  expect([bytes.equals(patterned(size, 1)), cache, backend.count('/file')]).toEqual([true, 'larder; hit; ttl=60', 2])
 })
 
 test('beside a small entity store, a meta store at its default size adds only as much again', async ({ watched }) => {
   const proxy = await watched({ stores: { entity: 'heap:?maxSize=2mb', hotSize: '1mb' } })
   expect((await proxy.stats()).memoryTier.capacity).toBe(5 * KB * KB)
+})
+
+test('the time of a slow body counts as spent, since a hit saves it too', async ({ backend, clock, watched }) => {
+  const proxy = await watched()
+  const streaming = backend.stream('/a')
+  const response = await proxy.open('/a')
+  clock.advance(2)
+  ;(await streaming).end('late')
+  await response.finish()
+  await proxy.get('/a')
+  expect(await proxy.metrics()).toMatchObject({
+    larder_spent_backend_seconds_total: expect.toSatisfy((seconds) => seconds >= 2),
+    larder_saved_backend_seconds_total: 2,
+  })
 })

@@ -65,3 +65,17 @@ test('a sweep removes what has been idle longest for its worth, and in the end e
   await write(numbers(20, 100))
   expect(await has('once-popular', 'slow', '119')).toEqual([false, false, true])
 })
+
+test('a heap store passes over what has been credited, as often as it is worth', async () => {
+  const store = await openStore('heap:?maxSize=1mb')
+  const write = async (keys) => {
+    for (const key of keys) await store.write(`${key}`, patterned(100_000), HOUR)
+  }
+  await write(['slow', 'quick', 'unused'])
+  await store.credit('slow', 12)
+  await store.credit('quick', 2)
+  await write(numbers(80))
+  expect(await Promise.all(['slow', 'quick', 'unused'].map((key) => store.keep(key, 0)))).toEqual([true, false, false])
+  await write(numbers(80, 100))
+  expect(await store.keep('slow', 0)).toBe(false)
+})

@@ -17,7 +17,7 @@ export function showFigures(stats: Stats): void {
       `${count(requests.cached)} of ${count(requests.total)}`,
     ),
     figure('Hit ratio by bytes', percent(hitRatio.bytes), `${size(bytes.cached)} of ${size(bytes.total)}`),
-    figure('Backend time saved', duration(saved.backendSeconds), `${duration(backend.seconds)} spent`),
+    figure('Backend time saved', duration(saved.backendSeconds), `${duration(backend.spentSeconds)} spent`),
     figure('Collapsed requests', count(requests.collapsed), 'shared another’s fetch'),
     figure('Backend queue', count(backend.queued), `waiting, and ${count(active)} under way`),
   ])

@@ -61,9 +61,10 @@ export function purgeForm(): void {
     const { request, describe } = kind()
     const name = target.value.trim()
     const soft = byId<HTMLInputElement>('purge-soft').checked
+    const refetch = byId<HTMLInputElement>('purge-refetch').checked || undefined
     result.replaceChildren(state('idle', 'Purging'))
     try {
-      const pending = (await api.purge({ ...request(name), soft })).state === 'pending'
+      const pending = (await api.purge({ ...request(name), soft, refetch })).state === 'pending'
       const caveat = pending ? '. This holds on this instance. The others follow when the store is back.' : ''
       const done = state(pending ? 'warn' : 'good', soft ? 'Marked stale' : 'Purged')
       result.replaceChildren(html('p', {}, done, ` ${describe(name)}${caveat}`))

@@ -24,6 +24,8 @@ export interface Counts {
   savedSeconds: number
   /** What twice the memory would have saved besides. */
   wantOfRoomSeconds: number
+  /** What the bodies of stored responses took after their heads. */
+  bodySeconds: number
   sharedBytes: number
   cpuSeconds: number
   readonly upstreams: Record<string, Calls>
@@ -41,6 +43,7 @@ export function noCounts(): Counts {
     collapsed: 0,
     savedSeconds: 0,
     wantOfRoomSeconds: 0,
+    bodySeconds: 0,
     sharedBytes: 0,
     cpuSeconds: 0,
     upstreams: {},

@@ -85,6 +85,10 @@ export class Tally {
     this.#counts.sharedBytes += bytes
   }
 
+  body(milliseconds: number): void {
+    this.#counts.bodySeconds += milliseconds / 1000
+  }
+
   wantOfRoom(milliseconds: number): void {
     this.#counts.wantOfRoomSeconds += milliseconds / 1000
   }

@@ -48,6 +48,8 @@ export interface FillContext {
   readonly unread: UnreadBodies
   readonly space: SpoolSpace
   now(): number
+  /** Hears how long each stored body took to arrive after its head. */
+  onBody?: ((milliseconds: number) => void) | undefined
 }
 
 /** A body that nobody reads is fetched for this long after it has expired. Some never end. */
@@ -103,6 +105,11 @@ export class Fill implements Claimant {
   get user(): string {
     this.#user ??= userOf(this.order.key, this.order.request)
     return this.#user
+  }
+
+  /** Why its body has broken off, if it has. */
+  get bodyError(): Error | undefined {
+    return this.#spool?.error
   }
 
   get isWanted(): boolean {
@@ -305,7 +312,7 @@ export class Fill implements Claimant {
   }
 
   async #receive(description: Description, arrival: Arrival): Promise<void> {
-    const { responses, hitForPass, marks, now } = this.#context
+    const { responses, hitForPass, marks, now, onBody } = this.#context
     const { key, request, previous } = this.order
     const end = await arrival.end()
     if (typeof end !== 'object') arrival.settle(undefined)
@@ -317,7 +324,9 @@ export class Fill implements Claimant {
     if (hitForPass.recall(key, request) === 'too-large') hitForPass.forget(key, request)
     if (!end) return
     const { body, coding, parts, large } = end
-    const entry = entryOf({ ...description, cost: now() - description.requested, body, coding }, parts, marks.tick)
+    const cost = now() - description.requested
+    onBody?.(Math.max(cost - description.cost, 0))
+    const entry = entryOf({ ...description, cost, body, coding }, parts, marks.tick)
     arrival.settle(entry)
     if (parts) this.foundFrom = performance.now()
     await this.#store(entry, large)

@@ -38,5 +38,7 @@ export async function runPurge(args: Arguments): Promise<void> {
   const result = await withAdmin(args, (admin) => admin.purge({ ...wanted, paths }))
   const done = `${wanted.soft ? 'Marked stale' : 'Purged'}: ${wanted.all ? 'everything' : targets.join(', ')}`
   const pending = 'This holds on this instance. The others follow when the store is back.'
-  await ('json' in flags ? printJson(result) : print(result.state === 'done' ? [done] : [done, pending]))
+  const refetching = 'The most valuable of those that are in memory are fetched again in the background.'
+  const lines = [done, ...(result.state === 'done' ? [] : [pending]), ...(wanted.refetch ? [refetching] : [])]
+  await ('json' in flags ? printJson(result) : print(lines))
 }

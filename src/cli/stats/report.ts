@@ -7,7 +7,7 @@ const MOST_UNCACHED = 10
 
 export function statsReport(stats: Stats, width = pageWidth()): string[] {
   const { uptime, workers, connections, memory, requests, bytes, backend, upstreams, stores, saved } = stats
-  // An instance of an older release has neither this nor the estimate.
+  // An instance of an older release has neither this, nor the estimate, nor `spentSeconds`.
   const tier = stats.memoryTier ?? stats.hotTier
   const gain =
     saved.withTwiceTheMemory > 0
@@ -20,7 +20,7 @@ export function statsReport(stats: Stats, width = pageWidth()): string[] {
       ['Bytes', share(size(bytes.total), size(bytes.cached), 0)],
       ['Outcomes', ranked(requests.outcomes)],
       ['Reasons', ranked(requests.reasons)],
-      ['Spent', `${duration(backend.seconds)} of backend time`],
+      ['Spent', `${duration(backend.spentSeconds ?? backend.seconds)} of backend time`],
       ['Saved', `${duration(saved.backendSeconds)} of backend time, ${size(saved.sharedBytes)} by shared bodies`],
     ],
     width,
