@@ -23,8 +23,9 @@ const LONG = [
   'test/stores/{cases,contract,disk,model,outage,upgrade}.test.ts',
   'test/stores/redis-{access,cluster,uris}.test.ts',
   'test/front/handshakes.test.ts',
+  'test/memory/stores.test.ts',
   'test/esi/symfony.test.ts',
-  'test/fleet/{handover,leases,signals,waiting,workers}.test.ts',
+  'test/fleet/{handover,leases,runtime,signals,waiting,workers}.test.ts',
   'test/{browser/{dashboard,video},core/{redis,variants},soak/soak}.test.ts',
   'test/{fuzz/quick,simulation/simulation}.test.ts',
 ]

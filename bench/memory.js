@@ -45,7 +45,7 @@ async function oneOffUrls({ name, backend, nodeArgs, urls }, { config, heapMb, h
   const usedMb = peakRss(proxy.pid) / MB
   await proxy.stop()
   const label = `Peak RSS, ${urls.toLocaleString('en')} URLs of 1 kB, heap ${heapMb} MB, hot ${hotMb} MB`
-  return { label, usedMb, boundMb: 120 + 1.5 * (heapMb + hotMb) }
+  return { label, usedMb, boundMb: Math.round(120 + 1.3 * (heapMb + hotMb)) }
 }
 
 async function idleConnections({ backend, nodeArgs, connections }) {

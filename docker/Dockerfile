@@ -25,6 +25,8 @@ RUN ln -s /opt/larder/docker/larder.js /usr/local/bin/larder \
 # Temporary files go to the volume, which stays writable when the root is read-only.
 # V8 would stop at half the memory limit, but caches that fit the limit may take two thirds of it.
 ENV NODE_ENV=production TMPDIR=/var/cache/larder NODE_OPTIONS=--max-old-space-size-percentage=75
+# What Larder sets for its workers (src/process/runtime.ts), and cannot set for its first process.
+ENV MALLOC_MMAP_THRESHOLD_=1048576 MALLOC_TRIM_THRESHOLD_=1048576
 VOLUME /var/cache/larder
 WORKDIR /etc/larder
 # By number, so that Kubernetes can tell that it is not root.

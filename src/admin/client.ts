@@ -1,8 +1,9 @@
-import { Agent, type RequestOptions, request } from 'node:http'
+import type { RequestOptions } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { addressIn } from '../config/listen.ts'
 import { resolveAdmin } from '../config/resolve.ts'
 import type { Address, AdminSettings } from '../config/settings.ts'
+import { Agent, request } from '../http/node-http.ts'
 import { describeAddress } from '../server/addresses.ts'
 import { ApiError } from './api-error.ts'
 import type {

@@ -4,7 +4,7 @@ import type { Settings } from './settings.ts'
 const MB = 1024 * 1024
 // The bound that `npm run bench:memory` holds Larder to.
 const PER_PROCESS = 120 * MB
-const PER_CACHED_BYTE = 1.5
+const PER_CACHED_BYTE = 1.3
 /** Bodies in transit, or a primary's hand-overs and leases. The margin on large caches covers them too. */
 const IN_TRANSIT = 50 * MB
 
@@ -34,7 +34,8 @@ function neededFor(cached: number): number {
   return PER_PROCESS + Math.max(PER_CACHED_BYTE * cached, cached + IN_TRANSIT)
 }
 
-async function heapSize({ stores, baseDir }: Settings): Promise<number> {
+/** The sum of the heap stores' `maxSize`. */
+export async function heapSize({ stores, baseDir }: Settings): Promise<number> {
   let size = 0
   for (const uri of new Set([stores.meta, stores.entity])) {
     if (!isHeapUri(uri)) continue

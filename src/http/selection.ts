@@ -1,8 +1,8 @@
-import { STATUS_CODES } from 'node:http'
 import type { Span } from './body.ts'
 import { isNotModified, rangeApplies } from './conditional.ts'
 import type { Fields } from './fields.ts'
 import { type ResponseHead, statusAllowsBody } from './message.ts'
+import { STATUS_CODES } from './node-http.ts'
 import { parseRange } from './range.ts'
 
 /** What one request gets of a full response. */

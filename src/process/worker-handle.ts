@@ -4,6 +4,7 @@ import { within } from '../deadline.ts'
 import { deferred } from '../deferred.ts'
 import { Channel, type Port } from './channel.ts'
 import type { PrimaryMethods, WorkerMethods } from './protocol.ts'
+import { allocatorVariables } from './runtime.ts'
 
 export type Services = Omit<PrimaryMethods, 'ready' | 'failed' | 'leave'>
 
@@ -30,7 +31,7 @@ export class WorkerHandle {
   /** `onLeave` runs if the worker itself has been told to stop. */
   constructor(services: Services, logger: Logger, onLeave: () => void) {
     this.#logger = logger
-    const worker = cluster.fork({ LARDER_IS_WORKER: '1' })
+    const worker = cluster.fork({ ...allocatorVariables(process.env), LARDER_IS_WORKER: '1' })
     this.pid = worker.process.pid
     this.kill = () => void worker.process.kill('SIGKILL')
     const { promise: starting, resolve: settle } = deferred<string | undefined>()

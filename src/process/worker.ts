@@ -12,14 +12,13 @@ import { type Log, openLog } from './log.ts'
 import { checkVersions, type HeldStore, type PrimaryMethods, VERSION, type WorkerMethods } from './protocol.ts'
 import { remotePurges } from './remote-purges.ts'
 import { remoteStore } from './remote-store.ts'
-import { tuneRuntime } from './runtime.ts'
+import { fitYoungGeneration } from './runtime.ts'
 import { missesProbe } from './separate-store.ts'
 import { onSignals } from './signals.ts'
 import { shareOf } from './worker-share.ts'
 
 /** The whole life of a worker process. If the primary dies, node:cluster ends it at once. `library` is for the config file. */
 export async function runWorker(library: object): Promise<void> {
-  tuneRuntime()
   let running: { engine: Engine; log: Log; settings: Settings } | undefined
   let marks: Marks | undefined
   /** News can come in one piece with the snapshot, before that has been taken in. */
@@ -75,6 +74,7 @@ export async function runWorker(library: object): Promise<void> {
     const history: Settings[] = []
     for (const source of sources) history.push(await load(source))
     const settings = history.reduce((before, next) => reloaded(before, next).settings)
+    fitYoungGeneration(settings.stores.hotSize, 'serving')
     const log = await openLog(settings, true)
     const remote = (store: HeldStore): MetaStore | undefined =>
       held[store] && remoteStore(primary, store, held[store].capacity, held[store].has)

@@ -7,10 +7,10 @@ const MB = 1024 * 1024
 const warningsAt = (megabytes, config) => memoryWarnings(settingsOf({ upstream: 'app', ...config }), megabytes * MB)
 
 test.for([
-  ['the defaults', {}, 696],
+  ['the defaults', {}, 620],
   ['two heap stores', { stores: { meta: 'mem:?maxSize=16mb', entity: 'heap:?maxSize=64mb', hotSize: 0 } }, 250],
-  ['outside stores', { stores: { meta: 'redis://cache', entity: 'disk:cache?maxSize=1tb' } }, 312],
-  ['four workers, each with a hot tier, and a primary with the heap store', { workers: 4 }, 1752],
+  ['outside stores', { stores: { meta: 'redis://cache', entity: 'disk:cache?maxSize=1tb' } }, 298],
+  ['four workers, each with a hot tier, and a primary with the heap store', { workers: 4 }, 1645],
   [
     'small caches, beside bodies in transit',
     { workers: 2, stores: { meta: 'disk:a', entity: 'disk:a', hotSize: '8mb' } },
@@ -34,6 +34,6 @@ test("loading warns by the container's limit, and the sizes it advises do fit", 
   const limit = vi.spyOn(process, 'constrainedMemory').mockReturnValue(512 * MB)
   onTestFinished(() => limit.mockRestore())
   const { warnings } = await loadSettings({ flags: { upstream: 'app' }, env: {}, cwd: folder, library: {} })
-  expect(warnings).toEqual([expect.stringMatching(/limit of 512 MB.*maxSize plus stores.hotSize within 261 MB$/)])
-  expect(await warningsAt(512, { stores: { hotSize: '5mb' } })).toEqual([])
+  expect(warnings).toEqual([expect.stringMatching(/limit of 512 MB.*maxSize plus stores.hotSize within 301 MB$/)])
+  expect(await warningsAt(512, { stores: { hotSize: '45mb' } })).toEqual([])
 })

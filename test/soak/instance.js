@@ -6,6 +6,7 @@ import { ScriptError } from '../../scripts/lifecycle.js'
 import { freePort, LOOPBACK, loopbackUrl } from '../../scripts/ports.js'
 import { argumentsOf, connectionsOf, isStopped } from './proc.js'
 import { SETTINGS } from './site.js'
+import { HOT_MB } from './stores.js'
 
 export const STORE_TIMEOUT_MS = 500
 export const UPSTREAM_TIMEOUT_MS = 4000
@@ -51,7 +52,7 @@ export async function startInstance({ name, folder, backend, store, workers, nod
   const config = {
     ...SETTINGS,
     workers,
-    stores: { meta: store.uri, entity: store.uri, hotSize: '8mb', timeout: `${STORE_TIMEOUT_MS}ms` },
+    stores: { meta: store.uri, entity: store.uri, hotSize: `${HOT_MB}mb`, timeout: `${STORE_TIMEOUT_MS}ms` },
     admin: { listen: `${LOOPBACK}:0` },
     purge: { allow: [LOOPBACK] },
     // A process that the machine holds up for long would take its clients for slow ones.

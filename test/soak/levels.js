@@ -2,8 +2,8 @@ import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { descriptors } from '../../bench/front/descriptors.js'
 import { MB } from '../../bench/usage.js'
-import { ownRss } from './proc.js'
-import { STORE_MB } from './stores.js'
+import { ownPeakRss, ownRss } from './proc.js'
+import { HOT_MB, STORE_MB } from './stores.js'
 
 /** Until it has served this many actions, a process is still filling its caches and growing its heap. */
 const WARM_AFTER = 30_000
@@ -14,6 +14,9 @@ const MOST_GROWTH = {
 }
 /** docs/stores.md: each process beyond the second may overshoot by this share. */
 const DISK_OVERSHOOT = 0.05
+
+/** The MB of RSS that a process should stay under, with caches of this many MB. */
+const boundFor = (cached) => 120 + 1.3 * cached
 
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
 
@@ -39,6 +42,16 @@ export async function sampleLevels({ instances, store }) {
     processes: processes.map(([name, pid]) => ({ name, rss: ownRss(pid) / MB, descriptors: descriptors(pid).length })),
     disk: store.directory && (await megabytesIn(store.directory())),
   }
+}
+
+/** Rows for the report, of the processes that are still alive. Workers do not reliably keep to the bound, so it is no promise. */
+export function peakLevels({ name: store, instances, workers }) {
+  const heap = store === 'heap' ? STORE_MB : 0
+  const row = (name, pid, cached) => [name, Math.round(ownPeakRss(pid) / MB), Math.round(boundFor(cached))]
+  return instances.flatMap((instance) => [
+    row(instance.name, instance.pid, workers > 1 ? heap : heap + HOT_MB),
+    ...instance.workers.map((pid, index) => row(`${instance.name}, worker ${index + 1}`, pid, HOT_MB)),
+  ])
 }
 
 /** Promise 6: compares the medians of two series of samples, and returns the rows for the report. */

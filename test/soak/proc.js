@@ -3,7 +3,11 @@ import { descriptors } from '../../bench/front/descriptors.js'
 
 const read = (path) => readFileSync(`/proc/${path}`, 'latin1')
 
-export const ownRss = (pid) => Number(/^VmRSS:\s+(\d+) kB/m.exec(read(`${pid}/status`))[1]) * 1024
+const bytesOf = (pid, field) => Number(new RegExp(`^${field}:\\s+(\\d+) kB`, 'm').exec(read(`${pid}/status`))[1]) * 1024
+
+export const ownRss = (pid) => bytesOf(pid, 'VmRSS')
+
+export const ownPeakRss = (pid) => bytesOf(pid, 'VmHWM')
 
 export const isStopped = (pid) => /^State:\s+T/m.test(read(`${pid}/status`))
 

@@ -9,7 +9,7 @@ const TABLES = {
   allowed: 'Allowances used',
 }
 
-export function reportOf({ options, instances, times, tally, levels }) {
+export function reportOf({ options, instances, times, tally, levels, peaks }) {
   const { store, workers, seed, broken } = options
   const counts = Object.entries(TABLES)
     .map(([table, title]) => [title, Object.entries(tally.counts[table]).sort(([a], [b]) => a.localeCompare(b))])
@@ -28,6 +28,7 @@ export function reportOf({ options, instances, times, tally, levels }) {
       : []),
     ...counts.map(([title, rows]) => markdownTable([title, 'Count'], rows)),
     markdownTable(['Level', 'Early', 'Late', 'Limit'], levels),
+    markdownTable(['RSS in MB', 'Peak', 'Bound'], peaks),
     markdownTable(['Promise', 'Violations'], violations),
     ...details.map(({ promise, text, events }) => [`Promise ${promise}: ${text}`, ...events].join('\n    ')),
   ].join('\n\n')

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { MEMCACHED, REDIS, startStore } from '../../bench/stores/kinds.js'
 
 export const STORE_MB = 32
+export const HOT_MB = 8
 
 // A running store is `{ uri, faults, stop? }`. A fault begins when it is called, and returns what ends it.
 

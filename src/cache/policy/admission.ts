@@ -1,7 +1,7 @@
-import { STATUS_CODES } from 'node:http'
 import { type Directives, parseSeconds } from '../../http/cache-control.ts'
 import { validatorsOf } from '../../http/conditional.ts'
 import { isEventStream, type ResponseHead } from '../../http/message.ts'
+import { STATUS_CODES } from '../../http/node-http.ts'
 import { holdsOnlyRange } from '../../http/range.ts'
 import { redirectTarget } from '../../http/redirect.ts'
 import {

@@ -1,4 +1,4 @@
-import { STATUS_CODES } from 'node:http'
+import { STATUS_CODES } from '../../http/node-http.ts'
 import { listed, pageWidth, paragraphs, wrapped } from '../terminal/layout.ts'
 import { count, counted, duration } from '../terminal/units.ts'
 import type { InputFault } from './collection.ts'

@@ -3,13 +3,16 @@ import { Worker } from 'node:worker_threads'
 import type { Job } from './codings.ts'
 
 // On Linux a priority belongs to one thread. Elsewhere it would lower the whole process.
+// The thread makes so little garbage that 40 MB of old inputs would wait for its collector, so it gives each away.
 const SCRIPT = `
 const { parentPort } = require('node:worker_threads')
 const zlib = require('node:zlib')
 try {
   if (process.platform === 'linux') require('node:os').setPriority(19)
 } catch {}
-parentPort.on('message', ({ method, input, options }) => parentPort.postMessage(zlib[method + 'Sync'](input, options)))
+parentPort.on('message', ({ method, input, options }) =>
+  parentPort.postMessage(zlib[method + 'Sync'](input, options), [input.buffer]),
+)
 `
 
 /** A thread takes about 10 MB, so it ends when there is no work. Not at once: it starts at the usual priority. */
