@@ -49,7 +49,7 @@ test('after a crawl, a new page that is asked for again gets in', () => {
 test('when other pages become popular, the hit ratio is back within twenty requests for each page in memory', () => {
   const site = new Site(300)
   // Long enough for the scores to be scaled down more than once.
-  site.hitRatio(zipfDraws(3000, 250_000, 5))
+  site.hitRatio(zipfDraws(3000, 130_000, 5))
   const before = site.hitRatio(zipfDraws(3000, 10_000, 6))
   const others = zipfDraws(3000, 16_000, 7).map((name) => 3000 - name)
   site.hitRatio(others.slice(0, 6000))

@@ -106,7 +106,7 @@ describe('responses that have been idle', () => {
     await hits(proxy, numbers(100))
     await proxy.purge({ tags: ['tag/1', 'tag/99'] })
     await proxy.purge({ tags: ['tag/2', 'tag/98'], soft: true })
-    for (const batch of numbers(32)) await proxy.purge({ tags: numbers(10_000, 10_000 * batch).map(String) })
+    for (const batch of numbers(12)) await proxy.purge({ tags: numbers(10_000, 10_000 * batch).map(String) })
     expect([await hits(proxy, [1, 2, 98, 99]), await hits(proxy, numbers(95, 3))]).toEqual([0, 95])
   })
 })

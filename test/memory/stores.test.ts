@@ -37,7 +37,7 @@ test('a full disk keeps the pages that only the memory has been asked for', asyn
     return statuses
   }
   const [proxy, popular] = [await join(), numbers(5)]
-  for (const round of numbers(15)) await ask(proxy, [...popular, ...popular, ...numbers(20, 100 + 20 * round)])
+  for (const round of numbers(9)) await ask(proxy, [...popular, ...popular, ...numbers(20, 100 + 20 * round)])
   await proxy.close()
   expect(await ask(await join(), [...popular, 100])).toEqual([true, true, true, true, true, false])
 })

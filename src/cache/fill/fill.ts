@@ -187,9 +187,11 @@ export class Fill implements Claimant {
 
   async #run(): Promise<FillResult> {
     const { marks, now } = this.#context
-    const { key, fetch } = this.order
+    const { key, fetch, isAhead } = this.order
     const previous = this.order.previous && marks.confirm(key, this.order.previous) ? this.order.previous : undefined
-    const validators = previous ? validatorsOf(Fields.fromText(previous.fieldText)) : []
+    // Settings that keep nothing past its expiry are the way to say that a backend's validators cannot be trusted.
+    const mayValidate = previous && (!isAhead || previous.usefulUntil > previous.lifetime.expires)
+    const validators = mayValidate ? validatorsOf(Fields.fromText(previous.fieldText)) : []
     const requested = now()
     this.tick = marks.tick
     this.hasHead = false

@@ -13,7 +13,7 @@ export interface Ghost {
 const [HASH, EXPIRES, TICK, SIZE, SCORE, WORTH, WORDS] = [0, 1, 2, 3, 4, 5, 6]
 const WAYS = 4
 const PER_KEY = 3
-const [FEWEST, MOST] = [256, 2 ** 20]
+const [FEWEST, MOST] = [64, 2 ** 20]
 /** Grades of worth, over the whole range of a 32-bit float. */
 const [GRADES_PER_DOUBLING, LEAST_EXPONENT, GRADES] = [4, -150, 4 * 280]
 
