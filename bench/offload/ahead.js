@@ -8,6 +8,7 @@ const PAGES = 10
 const MOST_FETCHES = 1.25
 const CASES = [
   { maxAge: 10, cost: 50 },
+  { maxAge: 10, cost: 900 },
   { maxAge: 10, cost: 1000 },
   { maxAge: 30, cost: 3000 },
 ]
@@ -23,7 +24,8 @@ async function measure(timing, refreshAhead) {
       return Promise.all(Array.from({ length: SECONDS }, visitAt))
     }
     const answers = (await Promise.all(Array.from({ length: PAGES }, follow))).flat()
-    return { fetches: totals.fetches, waits: answers.filter(({ status }) => !status.includes('; hit')).length }
+    const waits = answers.filter(({ status }) => !status.includes('; hit')).map(({ took }) => took)
+    return { fetches: totals.fetches, waits: waits.length, longest: Math.round(Math.max(0, ...waits)) }
   })
 }
 
@@ -31,7 +33,7 @@ async function run() {
   console.error(`ahead: ${SECONDS} s`)
   const pairs = await Promise.all(CASES.map((timing) => Promise.all([false, true].map((on) => measure(timing, on)))))
   const rows = pairs.map(([off, on], index) => [
-    ...[`${CASES[index].maxAge} s`, `${CASES[index].cost} ms`, off.waits, on.waits],
+    ...[`${CASES[index].maxAge} s`, `${CASES[index].cost} ms`, off.waits, on.waits, `${on.longest} ms`],
     (on.fetches / off.fetches).toFixed(2),
   ])
   const headings = [
@@ -39,6 +41,7 @@ async function run() {
     'Fetch',
     'Waits without',
     'Waits with refreshAhead',
+    'Longest',
     `Fetches (at most ${MOST_FETCHES})`,
   ]
   return {

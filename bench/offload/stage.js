@@ -51,12 +51,13 @@ export async function stage(contestant, resourceOf, play) {
   async function visit(one) {
     const { number = one, encodings } = one
     const headers = encodings ? { 'accept-encoding': encodings } : {}
+    const began = performance.now()
     const response = await pool.request({ method: 'GET', path: `/${number}`, headers })
     const sent = Buffer.from(await response.body.arrayBuffer())
     const decode = DECODERS[response.headers['content-encoding']] ?? ((bytes) => bytes)
     if (response.statusCode !== 200 || (visits++ % CHECK_EVERY === 0 && !decode(sent).equals(resourceOf(number).body)))
       throw new ScriptError(`The run is void: ${contestant.name} gave a wrong answer for /${number}.`)
-    return { bytes: sent.length, status: response.headers['cache-status'] }
+    return { bytes: sent.length, status: response.headers['cache-status'], took: performance.now() - began }
   }
 
   /** Resolves with what these visits have cost. */
