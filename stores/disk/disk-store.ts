@@ -19,6 +19,7 @@ export class DiskStore implements MetaStore {
   readonly #sweeper: Sweeper
   readonly #now: () => number
   readonly #unsynced = new Set<string>()
+  readonly #writes = new Set<Promise<unknown>>()
   #syncing = Promise.resolve()
 
   constructor(directory: string, maxSize: number, now: () => number) {
@@ -40,7 +41,7 @@ export class DiskStore implements MetaStore {
 
   async write(key: string, value: Buffer, ttl: number): Promise<void> {
     const layout = this.#layout
-    await this.#makingRoom(() => replaceValueFile(layout.valuePath(key), value, this.#now() + ttl, layout.temporary))
+    await this.#write(() => replaceValueFile(layout.valuePath(key), value, this.#now() + ttl, layout.temporary))
     await this.#sweeper.wrote(value.length)
   }
 
@@ -73,20 +74,21 @@ export class DiskStore implements MetaStore {
   }
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
-    const swapped = await this.#makingRoom(() => this.#cell(key).swap(expected, next, ttl))
+    const swapped = await this.#write(() => this.#cell(key).swap(expected, next, ttl))
     if (swapped) this.#syncSoon(key)
     return swapped
   }
 
   async swapValue(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
     const swap = { layout: this.#layout, key, next, ttl, now: this.#now }
-    if (expected) return this.#makingRoom(() => replaceIfExpected(swap, expected))
-    const created = await this.#makingRoom(() => createIfAbsent(swap))
+    if (expected) return this.#write(() => replaceIfExpected(swap, expected))
+    const created = await this.#write(() => createIfAbsent(swap))
     if (created) await this.#sweeper.wrote(next.length)
     return created
   }
 
   async close(): Promise<void> {
+    await Promise.allSettled(this.#writes)
     await Promise.all([this.#sweeper.close(), this.#syncing])
   }
 
@@ -112,6 +114,13 @@ export class DiskStore implements MetaStore {
       this.#unsynced.delete(key)
       return onDiskThread(() => this.#cell(key).sync()).catch(() => {})
     })
+  }
+
+  /** `close` waits for it, so that no file appears afterwards. */
+  #write<T>(write: () => Promise<T>): Promise<T> {
+    const writing = this.#makingRoom(write)
+    this.#writes.add(writing)
+    return writing.finally(() => this.#writes.delete(writing))
   }
 
   async #makingRoom<T>(write: () => Promise<T>): Promise<T> {

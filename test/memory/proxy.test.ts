@@ -118,7 +118,8 @@ test('in a full memory, a second encoding is kept for a while, and for good only
 }) => {
   const proxy = await watched({ stores: heapOf('1mb', 0), compress: { encodings: ['br', 'gzip'] } })
   backend.serve('*', ({ path }) => {
-    clock.advance(0.01)
+    // The pages under test are slow, so that they stay. That does not count for their encodings.
+    clock.advance(Number(path.slice(1)) >= 200 ? 5 : 0.01)
     return { body: prose(60_000, Number(path.slice(1)) + 1), headers: HTML, maxAge: 3600 }
   })
   await hits(proxy, times(2, numbers(120)), BROWSER)
