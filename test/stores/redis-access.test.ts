@@ -251,6 +251,7 @@ describe('through Sentinel', () => {
     await until(() => /^flags\nsentinel$/m.test(sentinel.cli('sentinel', 'sentinels', 'site')), 'the sentinels to meet')
     allow(master, LEAST)
     const proxy = await on(withSite(uri))
+    await expect.poll(proxy.caches).toBe(true)
     await sentinel.kill()
     master.cli('client', 'kill', 'user', 'site')
     await expect.poll(proxy.caches).toBe(true)
