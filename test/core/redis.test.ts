@@ -8,7 +8,7 @@ import { COMBINATIONS, Deployment, listOf, urlOf } from './deployment.ts'
 /** Redis notes the use of a key in whole seconds, by a clock that it sets ten times a second. */
 const LRU_TICK = 1200
 /** How long the proxy is given to send all that it can without an answer, at each attempt. */
-const PAUSES = [150, 500, 1500]
+const PAUSES = [150, 500, 1500, 4500]
 
 describe.for(COMBINATIONS.filter(({ store }) => store === 'redis'))('redis, workers: $workers', (combination) => {
   const site = new Deployment(combination)

@@ -100,20 +100,27 @@ describe.for(['Redis', 'Valkey'])('%s', (name) => {
 test('a swap at a node that holds no slot yet is answered, although the slots are refreshed meanwhile', async () => {
   const { uri, servers } = await own(startCluster())
   const target = await newcomerTo(servers)
+  const [relay] = await behindRelays([target, ...servers])
   const store = await own(openStore(uri))
   const [first, second] = [Buffer.from('first'), Buffer.from('second')]
   await store.swap('a', undefined, first, MINUTE)
   migrate(servers, target).moveKeys()
   const refreshes = () =>
-    servers.reduce(
+    [target, ...servers].reduce(
       (sum, node) => sum + Number(/cluster\|slots:calls=(\d+)/.exec(node.cli('info', 'commandstats'))?.[1] ?? 0),
       0,
     )
   await store.read('a')
-  target.freeze()
+  // Only the swap's connection is held, because a refresh may ask this node too.
+  const held = new Promise((resolve) => {
+    relay.onReply = (client, bytes) =>
+      bytes.toString().endsWith(':1\r\n') ? resolve([client.pause(), bytes]) : client.write(bytes)
+  })
   const swapping = store.swap('a', first, second, MINUTE)
+  const [connection, answer] = await held
+  relay.onReply = undefined
   await expect.poll(refreshes).toBeGreaterThan(refreshes() + 1)
-  target.thaw()
+  connection.resume().write(answer)
   expect(await swapping).toBe(true)
   expect(target.cli('info', 'commandstats')).toContain('cmdstat_eval:calls=1,')
 })
