@@ -1,6 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { ScriptError } from '../scripts/lifecycle.js'
+import { parseArgs } from 'node:util'
+import { runScript, ScriptError } from '../scripts/lifecycle.js'
 
 export function wholeNumber(flags, name, max) {
   const number = Number(flags[name])
@@ -29,4 +30,14 @@ export function fileToWrite(flags, name) {
   } catch (error) {
     throw new ScriptError(`--${name} takes a file that can be written: ${error.message}.`)
   }
+}
+
+/** Runs a script that takes these flags, and --help. */
+export function runWithFlags(usage, options, main) {
+  runScript(async () => {
+    const { values: flags } = parseArgs({ options: { ...options, help: { type: 'boolean' } } })
+    if (!flags.help) return main(flags)
+    console.log(usage)
+    return 0
+  })
 }

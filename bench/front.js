@@ -1,7 +1,6 @@
-import { parseArgs } from 'node:util'
-import { limitTime, runScript } from '../scripts/lifecycle.js'
+import { limitTime } from '../scripts/lifecycle.js'
 import { markdownTable } from '../scripts/table.js'
-import { choices } from './flags.js'
+import { choices, runWithFlags } from './flags.js'
 import { burst } from './front/burst.js'
 import { failover } from './front/failover.js'
 import { large } from './front/large.js'
@@ -24,12 +23,7 @@ const USAGE = `Usage: npm run bench:front -- [--cases ${Object.keys(CASES).join(
 
 Measures large bodies, slow clients, a burst of compression, the loss of a backend and the cost of routes. Exits with 1 if a target is missed.`
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: { cases: { type: 'string' }, help: { type: 'boolean' } } })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, { cases: { type: 'string' } }, async (flags) => {
   const names = choices(flags, 'cases', Object.keys(CASES))
   const programs = [...new Set(names.flatMap((name) => CASES[name].programs))]
   requireLinux()

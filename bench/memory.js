@@ -1,13 +1,12 @@
 import { Agent } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { parseArgs } from 'node:util'
 import { startLarder } from '../scripts/larder.js'
-import { limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
+import { limitTime, ScriptError } from '../scripts/lifecycle.js'
 import { markdownTable } from '../scripts/table.js'
 import { startBackend } from './backend.js'
 import { fetchAllChecked, fetchChecked, forEachConcurrently } from './client.js'
 import { fill } from './fill.js'
-import { choices, wholeNumber, words } from './flags.js'
+import { choices, runWithFlags, wholeNumber, words } from './flags.js'
 import { describeMachine, requireLinux, requirePrograms } from './machine.js'
 import { voiding } from './race.js'
 import { pathsOf } from './resources.js'
@@ -28,7 +27,6 @@ const FLAGS = {
   urls: { type: 'string', default: '300000' },
   connections: { type: 'string', default: '10000' },
   'node-args': { type: 'string' },
-  help: { type: 'boolean' },
 }
 
 const SMALL_STORES = { meta: 'heap:?maxSize=32mb', entity: 'heap:?maxSize=32mb', hotSize: '16mb' }
@@ -77,12 +75,7 @@ const CASES = {
   idle: idleConnections,
 }
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: FLAGS })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, FLAGS, async (flags) => {
   const cases = choices(flags, 'cases', Object.keys(CASES))
   const urls = wholeNumber(flags, 'urls', 2_000_000)
   const connections = wholeNumber(flags, 'connections', 10_000)

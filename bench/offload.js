@@ -1,7 +1,6 @@
-import { parseArgs } from 'node:util'
-import { limitTime, runScript } from '../scripts/lifecycle.js'
+import { limitTime } from '../scripts/lifecycle.js'
 import { varnish } from './contestants/varnish.js'
-import { choices } from './flags.js'
+import { choices, runWithFlags } from './flags.js'
 import { describeMachine, requireLinux, requirePrograms } from './machine.js'
 import { ahead } from './offload/ahead.js'
 import { crawl, replay, reshuffle } from './offload/equal.js'
@@ -21,15 +20,10 @@ ${LIST.join('\n')}
 
 Progress goes to stderr. A missed target exits with 1.`
 
-const FLAGS = { parts: { type: 'string' }, trace: { type: 'string' }, help: { type: 'boolean' } }
+const FLAGS = { parts: { type: 'string' }, trace: { type: 'string' } }
 const SECONDS_PER_PART = 900
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: FLAGS })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, FLAGS, async (flags) => {
   const names = choices(flags, 'parts', Object.keys(PARTS))
   const trace = flags.trace === undefined ? undefined : readTrace(flags.trace)
   const programs = names.includes('site') ? [varnish.program] : []

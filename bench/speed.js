@@ -1,10 +1,9 @@
 import { writeFileSync } from 'node:fs'
-import { parseArgs } from 'node:util'
-import { limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
+import { limitTime, ScriptError } from '../scripts/lifecycle.js'
 import { startBackend } from './backend.js'
 import { ratioChart } from './chart.js'
 import { COMPARISONS, contestantsOf, isWithOtherProxy, peerOf } from './comparisons.js'
-import { choices, fileToWrite, wholeNumber, words } from './flags.js'
+import { choices, fileToWrite, runWithFlags, wholeNumber, words } from './flags.js'
 import { describeMachine, requireLinux, requirePrograms, reserveProxyCore, TASKSET } from './machine.js'
 import { race } from './race.js'
 import { absoluteTable, ratioTable } from './report.js'
@@ -32,15 +31,9 @@ const FLAGS = {
   seconds: { type: 'string', default: '2' },
   chart: { type: 'string' },
   'node-args': { type: 'string' },
-  help: { type: 'boolean' },
 }
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: FLAGS })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, FLAGS, async (flags) => {
   const workloads = choices(flags, 'workloads', Object.keys(WORKLOADS))
   const peers = flags.peers === 'none' ? [] : choices(flags, 'peers', PEERS)
   const rounds = wholeNumber(flags, 'rounds', 99)

@@ -1,7 +1,6 @@
-import { parseArgs } from 'node:util'
-import { limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
+import { limitTime, ScriptError } from '../scripts/lifecycle.js'
 import { startBackend } from './backend.js'
-import { choices, wholeNumber } from './flags.js'
+import { choices, runWithFlags, wholeNumber } from './flags.js'
 import { describeMachine, requireLinux, requirePrograms } from './machine.js'
 import { verdictTable } from './report.js'
 import { hugeCase } from './stores/huge.js'
@@ -26,7 +25,6 @@ const FLAGS = {
   cases: { type: 'string' },
   stores: { type: 'string' },
   entries: { type: 'string', default: '100000' },
-  help: { type: 'boolean' },
 }
 
 /** `run` resolves to `{ title, headings, rows }`, where a row is `{ cells, met }`. */
@@ -36,12 +34,7 @@ const CASES = {
   huge: { run: hugeCase, kinds: [DISK] },
 }
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: FLAGS })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, FLAGS, async (flags) => {
   const storeNames = STORES.map(({ name }) => name)
   const stores = choices(flags, 'stores', storeNames)
   const entries = wholeNumber(flags, 'entries', 200_000)

@@ -1,7 +1,6 @@
-import { parseArgs } from 'node:util'
-import { isExiting, limitTime, runScript, ScriptError } from '../scripts/lifecycle.js'
+import { isExiting, limitTime, ScriptError } from '../scripts/lifecycle.js'
 import { startBackend } from './backend.js'
-import { choices, wholeNumber, words } from './flags.js'
+import { choices, runWithFlags, wholeNumber, words } from './flags.js'
 import { describeMachine, requireLinux, requirePrograms, reserveProxyCore, TASKSET } from './machine.js'
 import { FEW } from './stores/purge.js'
 import { accepts } from './traffic/accepts.js'
@@ -35,16 +34,10 @@ const FLAGS = {
   seconds: { type: 'string', default: '1' },
   entries: { type: 'string', default: '1000000' },
   'node-args': { type: 'string' },
-  help: { type: 'boolean' },
 }
 const MOST_LOADS_PER_ROUND = 16
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: FLAGS })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, FLAGS, async (flags) => {
   const names = choices(flags, 'parts', Object.keys(PARTS))
   const rounds = wholeNumber(flags, 'rounds', 99)
   const seconds = wholeNumber(flags, 'seconds', 60)

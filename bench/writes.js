@@ -1,6 +1,5 @@
-import { parseArgs } from 'node:util'
-import { limitTime, releasingAfter, runScript } from '../scripts/lifecycle.js'
-import { choices, wholeNumber } from './flags.js'
+import { limitTime, releasingAfter } from '../scripts/lifecycle.js'
+import { choices, runWithFlags, wholeNumber } from './flags.js'
 import { describeMachine, requirePrograms } from './machine.js'
 import { verdictTable } from './report.js'
 import { REDIS } from './stores/kinds.js'
@@ -22,18 +21,12 @@ const FLAGS = {
   cases: { type: 'string' },
   seconds: { type: 'string', default: '75' },
   checkout: { type: 'string' },
-  help: { type: 'boolean' },
 }
 
 /** Each resolves to `{ title, headings, rows }`, where a row is `{ cells, met }`. */
 const CASES = { 'hit-ratio': hitRatioCase, 'round-trips': roundTripsCase }
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: FLAGS })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, FLAGS, async (flags) => {
   const cases = choices(flags, 'cases', Object.keys(CASES))
   const seconds = wholeNumber(flags, 'seconds', 600)
   requirePrograms([REDIS.program])

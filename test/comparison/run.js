@@ -1,6 +1,5 @@
-import { parseArgs } from 'node:util'
-import { wholeNumber } from '../../bench/flags.js'
-import { runScript, ScriptError } from '../../scripts/lifecycle.js'
+import { runWithFlags, wholeNumber } from '../../bench/flags.js'
+import { ScriptError } from '../../scripts/lifecycle.js'
 import { markdownTable } from '../../scripts/table.js'
 import { listedCases, readCase, seededCases } from './cases.js'
 import { differencesIn, observe } from './differences.js'
@@ -26,7 +25,6 @@ const FLAGS = {
   cases: { type: 'string', default: '300' },
   try: { type: 'string', multiple: true },
   verbose: { type: 'boolean' },
-  help: { type: 'boolean' },
 }
 
 const keyOf = (parts) => JSON.stringify(Object.entries(parts).sort())
@@ -70,12 +68,7 @@ async function checkSettings(look) {
   }
 }
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: FLAGS })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, FLAGS, async (flags) => {
   const seed = wholeNumber(flags, 'seed', 2 ** 31 - 1)
   const cases = [...listedCases(), ...seededCases(seed, wholeNumber(flags, 'cases', 100_000))]
   const tried = flags.try?.map(readCase)

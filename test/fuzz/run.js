@@ -1,7 +1,6 @@
 import { randomInt } from 'node:crypto'
-import { parseArgs } from 'node:util'
-import { choices, wholeNumber } from '../../bench/flags.js'
-import { runScript, temporaryFolder } from '../../scripts/lifecycle.js'
+import { choices, runWithFlags, wholeNumber } from '../../bench/flags.js'
+import { temporaryFolder } from '../../scripts/lifecycle.js'
 import { markdownTable } from '../../scripts/table.js'
 import { fuzz } from './watchdog.js'
 
@@ -25,19 +24,13 @@ const FLAGS = {
   inputs: { type: 'string' },
   seed: { type: 'string', default: String(randomInt(1, MOST_SEED)) },
   'no-pumping': { type: 'boolean' },
-  help: { type: 'boolean' },
 }
 
 /** Inputs hold any byte, and some would act on a terminal. */
 const printable = (text) =>
   text.replace(/[^\n -~⟦⟧]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
 
-runScript(async () => {
-  const { values: flags } = parseArgs({ options: FLAGS })
-  if (flags.help) {
-    console.log(USAGE)
-    return 0
-  }
+runWithFlags(USAGE, FLAGS, async (flags) => {
   const names = choices(flags, 'target', TARGETS)
   const job = {
     seed: wholeNumber(flags, 'seed', MOST_SEED),
