@@ -16,9 +16,11 @@ function firstAbove(sorted, value) {
   return low
 }
 
-/** `count` numbers below `keys`, of which n has the weight 1 / (n + 1) ** 0.9. */
+export const EXPONENT = 0.9
+
+/** `count` numbers below `keys`, of which n has the weight 1 / (n + 1) ** EXPONENT. */
 export function zipfDraws(keys, count, seed) {
   const totals = []
-  for (let rank = 1; rank <= keys; rank++) totals.push((totals.at(-1) ?? 0) + rank ** -0.9)
+  for (let rank = 1; rank <= keys; rank++) totals.push((totals.at(-1) ?? 0) + rank ** -EXPONENT)
   return fractions(count, seed).map((fraction) => firstAbove(totals, fraction * totals.at(-1)))
 }

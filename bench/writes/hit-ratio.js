@@ -1,17 +1,16 @@
 import { setTimeout as delay } from 'node:timers/promises'
 import { releasingAfter, ScriptError, temporaryFolder } from '../../scripts/lifecycle.js'
 import { runProcess } from '../../scripts/processes.js'
+import { EXPONENT, zipfDraws } from '../offload/draws.js'
 import { whole } from '../report.js'
 import { KINDS } from '../resources.js'
 import { REDIS, startStore } from '../stores/kinds.js'
-import { zipfPaths } from '../traffic/zipf-paths.js'
 import { MB } from '../usage.js'
 import { startInstance, startTaggingBackend } from './site.js'
 
 const REDIS_MB = 24
 const TIMES_LARGER = 5
 const URLS = Math.ceil((TIMES_LARGER * REDIS_MB * MB) / KINDS.medium.size)
-const EXPONENT = 0.9
 const SECTIONS = 1000
 // Redis's LRU counts whole seconds, so both runs keep to one pace, at which a page lasts for many.
 const TICK_MS = 100
@@ -49,7 +48,7 @@ async function requireEvictions({ uri }) {
 /** The hit ratio in percent, by the backend's count. */
 async function measure({ name, alsoSend, ticks, checkout }) {
   const count = STRETCHES * ticks * READS_PER_TICK
-  const paths = zipfPaths({ kind: 'medium', urls: URLS, exponent: EXPONENT, count })
+  const paths = zipfDraws(URLS, count, 0).map((number) => `/medium/${number}`)
   const backend = await startTaggingBackend(tagsOf)
   const store = await startStore(SMALL_REDIS, temporaryFolder().path)
   for (let stretch = 0; stretch < STRETCHES; stretch++) {
