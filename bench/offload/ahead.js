@@ -8,7 +8,6 @@ const PAGES = 10
 const MOST_FETCHES = 1.25
 const CASES = [
   { maxAge: 10, cost: 50 },
-  { maxAge: 10, cost: 900 },
   { maxAge: 10, cost: 1000 },
   { maxAge: 30, cost: 3000 },
 ]

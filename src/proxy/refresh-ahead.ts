@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache'
 import type { Entry } from '../cache/cache.ts'
 import type { CacheKey } from '../cache/policy/key.ts'
-import { forbidsFetching, forbidsStoring, isDueForRefresh, isPrivate } from '../cache/policy/reuse.ts'
+import { forbidsFetching, forbidsStoring, isPrivate, refreshIn } from '../cache/policy/reuse.ts'
+import { pause } from '../deadline.ts'
 import { detached } from '../http/text.ts'
 import type { Context } from './context.ts'
 import { mustGoAsAsked } from './forward.ts'
@@ -12,6 +13,7 @@ const SHORTEST_PAUSE = 1000
 /** Lifetimes are counted in seconds, so less than this is no gain. */
 const LEAST_GAIN = 1000
 const NOTE_OVERHEAD = 200
+const MOST_PLANNED = 1000
 
 /** Has a hit refresh its response shortly before that expires, so that no later visitor waits. */
 export class RefreshAhead {
@@ -20,16 +22,36 @@ export class RefreshAhead {
     maxSize: 1024 * 1024,
     sizeCalculation: (_, name) => name.length + NOTE_OVERHEAD,
   })
+  /** The responses whose refresh waits for its time. */
+  readonly #planned = new Set<string>()
 
-  /** For each hit on a fresh entry. One that finds no room at the backend leaves the refresh to a later hit. */
+  /** For each hit on a fresh entry. */
   consider(context: Context, transaction: Transaction, key: CacheKey, entry: Entry, now: number): void {
     const { request } = transaction
-    if (!isDueForRefresh(entry, request, now)) return
+    const delay = refreshIn(entry, request, now)
+    if (delay === undefined || forbidsStoring(request) || forbidsFetching(request) || mustGoAsAsked(request)) return
+    if (delay === 0) this.#start(context, transaction, key, entry, now)
+    // No credentials are kept, however briefly.
+    else if (!isPrivate(request)) void this.#plan(context, transaction, key, entry, delay)
+  }
+
+  /** For a short lifetime, where it is too early to fetch, but the next visitor might come too late. */
+  async #plan(context: Context, transaction: Transaction, key: CacheKey, entry: Entry, delay: number): Promise<void> {
+    const name = `${entry.serial} ${key.id}`
+    if (this.#planned.has(name) || this.#planned.size >= MOST_PLANNED) return
+    this.#planned.add(name)
+    await pause(delay, false)
+    this.#planned.delete(name)
+    this.#start(context, transaction, key, entry, context.cache.now())
+  }
+
+  /** Without room at the backend, it leaves the refresh to a later hit. */
+  #start(context: Context, transaction: Transaction, key: CacheKey, entry: Entry, now: number): void {
+    const { request } = transaction
     const { background } = request.upstream
     // A private request's answer is often not stored, and must not keep an anonymous one from trying.
     const nameOf = ({ serial }: Entry): string => `${isPrivate(request)} ${serial} ${key.id}`
     if ((this.#pauses.get(nameOf(entry)) ?? 0) > now || !background.hasRoom) return
-    if (forbidsStoring(request) || forbidsFetching(request) || mustGoAsAsked(request)) return
     const { expires } = entry.lifetime
     this.#pauses.set(detached(nameOf(entry)), now + Math.max((expires - now) / 2, SHORTEST_PAUSE))
     void background.run(async () => {

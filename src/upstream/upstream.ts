@@ -41,8 +41,11 @@ export class Upstream {
     this.now = now
     this.watcher = watcher
     this.gate = new Gate(maxConcurrent, queueTimeout)
-    this.background = new Background(this.gate, maxConcurrent, now, () =>
-      this.#servers.some(({ health }) => health.available),
+    this.background = new Background(
+      this.gate,
+      maxConcurrent,
+      now,
+      () => !this.#closed && this.#servers.some(({ health }) => health.available),
     )
     this.#servers = servers.map((url) => {
       const health = new Health(now, (trouble) => this.#closed || watcher.healthChanged(url.href, trouble))

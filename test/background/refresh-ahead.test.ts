@@ -42,6 +42,23 @@ test.for([
   },
 )
 
+test('an anonymous hit just before the last fifth has the refresh begin with that fifth', async ({
+  backend,
+  clock,
+  watched,
+}) => {
+  const proxy = await watched(AHEAD)
+  backend.serve('*', versioned({ maxAge: null, headers: { 'Cache-Control': 'public, max-age=5' } }))
+  for (const path of ['/private', '/a']) await proxy.get(path)
+  clock.advance(3.8)
+  await proxy.get('/private', { Cookie: 'user=1' })
+  const began = performance.now()
+  expect((await proxy.crowd(5, '/a')).map(({ body }) => body)).toEqual(Array(5).fill('1'))
+  await backend.reached('/a', 2)
+  expect(performance.now() - began).toBeGreaterThan(190)
+  expect([await started(proxy), backend.count('/private')]).toEqual([1, 1])
+})
+
 test('it is off unless it is asked for, as the site preset does, and a page that nobody asks for expires', async ({
   backend,
   clock,

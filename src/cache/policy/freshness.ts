@@ -146,11 +146,13 @@ export function usefulUntil(lifetime: Lifetime, hasValidator: boolean, settings:
 const [SHORTEST_REFRESHED, TIME_FOR_A_VISITOR] = [2000, 1250]
 
 /**
- * When `refreshAhead` should fetch a response again: early enough for a visitor to come and for the fetch to end, even if
- * it is somewhat slower than the last. At most a fifth of its time is lost, so the backend has at most a quarter more to do.
+ * How long after a hit `refreshAhead` should fetch the response again. Undefined if there is time for another visitor to come,
+ * and for a fetch that is somewhat slower than the last. None begins before the last fifth of the response's time, so the
+ * backend has at most a quarter more to do.
  */
-export function refreshTime({ expires }: Lifetime, requested: number, cost: number): number {
-  const span = expires - requested
-  if (span < SHORTEST_REFRESHED) return expires
-  return expires - Math.min(Math.max(TIME_FOR_A_VISITOR + 1.5 * cost, span / 20), span / 5)
+export function refreshDelay({ expires }: Lifetime, requested: number, cost: number, now: number): number | undefined {
+  const [span, left] = [expires - requested, expires - now]
+  if (span < SHORTEST_REFRESHED || left > Math.max(TIME_FOR_A_VISITOR + 1.5 * cost, span / 20)) return undefined
+  const delay = Math.max(left - span / 5, 0)
+  return delay <= TIME_FOR_A_VISITOR ? delay : undefined
 }

@@ -2,7 +2,7 @@ import { type Directives, parseCacheControl, parseSeconds } from '../../http/cac
 import { tokens } from '../../http/fields.ts'
 import { asksForWebSocket, type IncomingRequest, isEventStream } from '../../http/message.ts'
 import type { Description } from './description.ts'
-import { errorWindow, type Lifetime, refreshTime, revalidateWindow } from './freshness.ts'
+import { errorWindow, type Lifetime, refreshDelay, revalidateWindow } from './freshness.ts'
 import type { PassReason } from './reasons.ts'
 import type { CacheRequest } from './request.ts'
 import { matches } from './vary.ts'
@@ -42,9 +42,9 @@ export function isServable(state: Freshness): boolean {
   return state === 'fresh' || state === 'stale-while-revalidate'
 }
 
-/** Whether a hit on this fresh response should set off its refresh. */
-export function isDueForRefresh(response: Description, { settings }: CacheRequest, now: number): boolean {
-  return settings.refreshAhead && now >= refreshTime(response.lifetime, response.requested, response.cost)
+/** If a hit on this fresh response should set off its refresh: in how many milliseconds. */
+export function refreshIn(response: Description, { settings }: CacheRequest, now: number): number | undefined {
+  return settings.refreshAhead ? refreshDelay(response.lifetime, response.requested, response.cost, now) : undefined
 }
 
 export function coversFailure(lifetime: Lifetime, request: CacheRequest, now: number): boolean {

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
 import type { Cache, Entry } from '../../cache/cache.ts'
 import { keyOf } from '../../cache/policy/key.ts'
-import { isDueForRefresh } from '../../cache/policy/reuse.ts'
+import { refreshIn } from '../../cache/policy/reuse.ts'
 import type { Body } from '../../http/body.ts'
 import { Failure } from '../../http/failure.ts'
 import type { Fields } from '../../http/fields.ts'
@@ -114,7 +114,7 @@ export class Assembly {
     const route = this.#workshop.route(request)
     if (!route?.cache || request.passReason || request.prepareForCache(route.cache)) return undefined
     const entry = cache.peek(keyOf(request), request, cache.now())
-    if (!entry || !isSuccess(entry) || isDueForRefresh(entry, request, cache.now())) return undefined
+    if (!entry || !isSuccess(entry) || refreshIn(entry, request, cache.now()) !== undefined) return undefined
     const document = documents.peek(entry, isTemplate(storedTraits(entry), route.settings.esi))
     if (!document) return undefined
     this.#transaction.reporter.count('esi_fragments', 'hit')
