@@ -31,13 +31,12 @@ export class RefreshAhead {
     const delay = refreshIn(entry, request, now)
     if (delay === undefined || forbidsStoring(request) || forbidsFetching(request) || mustGoAsAsked(request)) return
     if (delay === 0) this.#start(context, transaction, key, entry, now)
-    // No credentials are kept, however briefly.
-    else if (!isPrivate(request)) void this.#plan(context, transaction, key, entry, delay)
+    else void this.#plan(context, transaction, key, entry, delay)
   }
 
-  /** For a short lifetime, where it is too early to fetch, but the next visitor might come too late. */
+  /** It is too early to fetch, but the next visitor might come too late. */
   async #plan(context: Context, transaction: Transaction, key: CacheKey, entry: Entry, delay: number): Promise<void> {
-    const name = `${entry.serial} ${key.id}`
+    const name = nameOf(transaction, key, entry)
     if (this.#planned.has(name) || this.#planned.size >= MOST_PLANNED) return
     this.#planned.add(name)
     await pause(delay, false)
@@ -49,11 +48,10 @@ export class RefreshAhead {
   #start(context: Context, transaction: Transaction, key: CacheKey, entry: Entry, now: number): void {
     const { request } = transaction
     const { background } = request.upstream
-    // A private request's answer is often not stored, and must not keep an anonymous one from trying.
-    const nameOf = ({ serial }: Entry): string => `${isPrivate(request)} ${serial} ${key.id}`
-    if ((this.#pauses.get(nameOf(entry)) ?? 0) > now || !background.hasRoom) return
+    const name = nameOf(transaction, key, entry)
+    if ((this.#pauses.get(name) ?? 0) > now || !background.hasRoom) return
     const { expires } = entry.lifetime
-    this.#pauses.set(detached(nameOf(entry)), now + Math.max((expires - now) / 2, SHORTEST_PAUSE))
+    this.#pauses.set(detached(name), now + Math.max((expires - now) / 2, SHORTEST_PAUSE))
     void background.run(async () => {
       // Another worker or instance may have refreshed it already.
       const newest = await context.cache.findAny(key, request)
@@ -61,7 +59,12 @@ export class RefreshAhead {
       // A fixed Expires, or a cache further up, gives the same end however often it is asked.
       const next = context.cache.peekAny(key, request)
       if (next && next.serial !== entry.serial && next.lifetime.expires < expires + LEAST_GAIN)
-        this.#pauses.set(detached(nameOf(next)), next.lifetime.expires)
+        this.#pauses.set(detached(nameOf(transaction, key, next)), next.lifetime.expires)
     })
   }
+}
+
+/** A private request's answer is often not stored, and must not keep an anonymous one from trying. */
+function nameOf({ request }: Transaction, { id }: CacheKey, { serial }: Entry): string {
+  return `${isPrivate(request)} ${serial} ${id}`
 }

@@ -1,3 +1,4 @@
+import { refreshDelay } from '../../src/cache/policy/freshness.ts'
 import { describe, expect, test } from '../admin/operator.ts'
 import { numbers } from '../memory/tier.ts'
 
@@ -10,8 +11,6 @@ const versioned =
 const started = async (proxy) => (await proxy.metrics())[STARTED]
 
 test.for([
-  [10, 0.05],
-  [10, 1],
   [60, 6],
   [600, 0.2],
 ])(
@@ -42,21 +41,36 @@ test.for([
   },
 )
 
-test('an anonymous hit just before the last fifth has the refresh begin with that fifth', async ({
-  backend,
-  clock,
-  watched,
-}) => {
+test.for([
+  [10, 0.05],
+  [10, 0.4],
+  [10, 1],
+  [20, 2],
+  [3600, 360],
+])('with %i s and a fetch of %f s, a visit in each second plans a fetch that ends in time', ([maxAge, cost]) => {
+  const expires = 1000 * maxAge
+  for (let phase = 0; phase < 1000; phase += 50) {
+    const plans = numbers(maxAge)
+      .map((second) => 1000 * second + phase)
+      .map((now) => now + refreshDelay({ expires }, 0, 1000 * cost, now))
+    const start = plans.find((time) => !Number.isNaN(time))
+    expect(start + 1000 * cost).toBeLessThanOrEqual(expires - 200)
+    // Without refreshAhead, the next fetch may wait another second for a visitor.
+    expect((expires + 1000) / start).toBeLessThanOrEqual(1.25)
+  }
+})
+
+test('hits that come just too early have one refresh begin at its time', async ({ backend, clock, watched }) => {
   const proxy = await watched(AHEAD)
-  backend.serve('*', versioned({ maxAge: null, headers: { 'Cache-Control': 'public, max-age=5' } }))
-  for (const path of ['/private', '/a']) await proxy.get(path)
-  clock.advance(3.8)
-  await proxy.get('/private', { Cookie: 'user=1' })
+  backend.serve('/a', versioned())
+  await proxy.get('/a')
+  clock.advance(56.5)
   const began = performance.now()
-  expect((await proxy.crowd(5, '/a')).map(({ body }) => body)).toEqual(Array(5).fill('1'))
+  await proxy.crowd(5, '/a')
   await backend.reached('/a', 2)
-  expect(performance.now() - began).toBeGreaterThan(190)
-  expect([await started(proxy), backend.count('/private')]).toEqual([1, 1])
+  expect(performance.now() - began).toBeGreaterThan(490)
+  await expect.poll(async () => (await proxy.get('/a')).cache).toBe('larder; hit; ttl=60')
+  expect(await started(proxy)).toBe(1)
 })
 
 test('it is off unless it is asked for, as the site preset does, and a page that nobody asks for expires', async ({

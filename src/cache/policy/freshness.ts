@@ -146,13 +146,12 @@ export function usefulUntil(lifetime: Lifetime, hasValidator: boolean, settings:
 const [SHORTEST_REFRESHED, TIME_FOR_A_VISITOR] = [2000, 1250]
 
 /**
- * How long after a hit `refreshAhead` should fetch the response again. Undefined if there is time for another visitor to come,
- * and for a fetch that is somewhat slower than the last. None begins before the last fifth of the response's time, so the
- * backend has at most a quarter more to do.
+ * How long after a hit `refreshAhead` should fetch the response again, or undefined if that is left to a later visitor. The
+ * fetch should end in time even if it is somewhat slower than the last. At most a fifth of the response's time is lost, so
+ * the backend has at most a quarter more to do.
  */
 export function refreshDelay({ expires }: Lifetime, requested: number, cost: number, now: number): number | undefined {
-  const [span, left] = [expires - requested, expires - now]
-  if (span < SHORTEST_REFRESHED || left > Math.max(TIME_FOR_A_VISITOR + 1.5 * cost, span / 20)) return undefined
-  const delay = Math.max(left - span / 5, 0)
-  return delay <= TIME_FOR_A_VISITOR ? delay : undefined
+  const span = expires - requested
+  const delay = expires - Math.min(Math.max(cost + span / 50, span / 20), span / 5) - now
+  return span >= SHORTEST_REFRESHED && delay <= TIME_FOR_A_VISITOR ? Math.max(delay, 0) : undefined
 }
