@@ -98,6 +98,11 @@ export class Cache {
     return { size, capacity }
   }
 
+  /** Has what is made from responses count against the memory tier. `bytes` gives its present size. */
+  reserveMemory(bytes: () => number): void {
+    this.#responses.memory.reserve(bytes)
+  }
+
   /** Whether the entity store is offered a body of this size. */
   storesBodyOf(size: number): boolean {
     return this.#responses.keepsBodies && size <= this.#responses.largestBody

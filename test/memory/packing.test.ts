@@ -49,7 +49,8 @@ const plainly = ({ parts, ...rest }) => ({ ...rest, bytes: Buffer.concat(parts).
 test('whatever is stored, replaced and removed, each key gives back its own responses, and every byte is accounted for', () => {
   const property = fc.property(fc.array(change, { minLength: 200, maxLength: 400 }), (changes) => {
     // Only 20 keys are open at a time.
-    const tier = new MemoryTier({ capacity: 2 ** 20, reserved: () => -(2 ** 30), now: () => 0, isOfUse: () => true })
+    const tier = new MemoryTier({ capacity: 2 ** 20, now: () => 0, isOfUse: () => true })
+    tier.reserve(() => -(2 ** 30))
     const model = new Map()
     for (const [name, variants] of changes) {
       const entries = variants.map(([[size, seed], more]) => entryFor(patterned(size, seed), more))

@@ -28,6 +28,15 @@ test('maxSize and hotSize add up, and each response is counted once', async ({ b
   expect((await proxy.metrics()).larder_memory_tier_size_bytes).toBeLessThanOrEqual(2048 * KB)
 })
 
+test('parsed templates count against the memory tier, and take at most a quarter', async ({ backend, watched }) => {
+  const proxy = await watched({ stores: heapOf('8mb', 0), esi: true })
+  const headers = { ...HTML, 'Surrogate-Control': 'content="ESI/1.0"' }
+  backend.serve('*', ({ path }) => ({ body: path.padEnd(100 * KB), maxAge: 3600, headers }))
+  await hits(proxy, times(2, numbers(30)))
+  const beyondBodies = (await proxy.stats()).memoryTier.size - 30 * 100 * KB
+  expect(beyondBodies).toSatisfy((size) => size > 1800 * KB && size < 2200 * KB)
+})
+
 test('slow pages outlast quick ones, and popular ones a crawl and a video', async ({ backend, clock, start }) => {
   const proxy = await start({ stores: heapOf('1mb', 0), cache: { sliceSize: '32kb', maxObjectSize: '100kb' } })
   const [slow, quick] = [numbers(15), numbers(40, 100)]

@@ -73,7 +73,6 @@ export class Responses {
     this.largestBody = onlyMemory?.largestBody ?? (entity.capacity || Number.POSITIVE_INFINITY) / 2
     this.memory = new MemoryTier({
       capacity: hotSize + (onlyMemory?.size ?? 0),
-      reserved: onlyMemory?.reserved,
       now,
       isOfUse: (key, entry) => (!onlyMemory && marks.doubts(entry)) || this.#lives(key, entry, now()),
     })
@@ -85,7 +84,9 @@ export class Responses {
     this.#largestInMemory = onlyMemory?.largestBody ?? hotSize / 4
     this.#marks = marks
     this.#now = now
-    if (onlyMemory) marks.dependant = new Sweep(this.memory, marks)
+    if (!onlyMemory) return
+    this.memory.reserve(onlyMemory.reserved)
+    marks.dependant = new Sweep(this.memory, marks)
   }
 
   /** Looks in the memory tier alone. */

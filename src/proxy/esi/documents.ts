@@ -1,10 +1,11 @@
 import { hash } from 'node:crypto'
 import { LRUCache } from 'lru-cache'
-import { type Entry, plainOf } from '../../cache/cache.ts'
+import { type Cache, type Entry, plainOf } from '../../cache/cache.ts'
 import { type Document, documentOf, Piece } from '../../transform/esi/document.ts'
 import { storedTraits } from './templates.ts'
 
-const MAX_SIZE = 32 * 1024 * 1024
+/** Its part of the memory tier, and the limits of that. */
+const [SHARE, LEAST_SIZE, MOST_SIZE] = [1 / 4, 1024 * 1024, 32 * 1024 * 1024]
 const NODE_OVERHEAD = 600
 
 /**
@@ -12,7 +13,13 @@ const NODE_OVERHEAD = 600
  * purges do not concern this: they reach the entries that lead here.
  */
 export class Documents {
-  readonly #byDigest = new LRUCache<string, Document>({ maxSize: MAX_SIZE, sizeCalculation: weigh })
+  readonly #byDigest: LRUCache<string, Document>
+
+  constructor(cache: Cache) {
+    const share = Math.floor(cache.memory.capacity * SHARE)
+    this.#byDigest = new LRUCache({ maxSize: Math.min(Math.max(share, LEAST_SIZE), MOST_SIZE), sizeCalculation: weigh })
+    cache.reserveMemory(() => Math.min(this.#byDigest.calculatedSize, share))
+  }
 
   /** Undefined if the body must first be read or decoded. */
   peek(entry: Entry, isTemplate: boolean): Document | undefined {

@@ -35,7 +35,7 @@ export class Pages {
   readonly #workshop: Workshop
 
   constructor(flow: Omit<Workshop, 'documents'>) {
-    this.#workshop = { ...flow, documents: new Documents() }
+    this.#workshop = { ...flow, documents: new Documents(flow.cache) }
   }
 
   /** Whether the response may be a template. That of a fragment is left to the page that includes it. */

@@ -10,8 +10,6 @@ import type { SharedBodies } from './shared-bodies.ts'
 
 export interface TierOptions {
   readonly capacity: number
-  /** What else counts against the capacity now. */
-  readonly reserved?: (() => number) | undefined
   now(): number
   /** False if the entry can never be served again. It may bring the entry up to date. */
   isOfUse(key: CacheKey, entry: Entry): boolean
@@ -42,6 +40,7 @@ export class MemoryTier {
   readonly #eviction: Eviction
   /** By the ids of their keys. */
   readonly #newForms: LRUCache<string, true>
+  readonly #reservations: (() => number)[] = []
   #keysSize = 0
   #expected = 0
   #packedReads = 0
@@ -61,7 +60,8 @@ export class MemoryTier {
 
   get size(): number {
     const ghosts = this.#eviction.ghosts.sizeFor(this.#slots.size)
-    return this.#keysSize + this.#contents.size + ghosts + this.#expected + (this.#options.reserved?.() ?? 0)
+    const own = this.#keysSize + this.#contents.size + ghosts + this.#expected
+    return this.#reservations.reduce((sum, bytes) => sum + bytes(), own)
   }
 
   get bodies(): Pick<SharedBodies, 'partsOf' | 'readPart'> {
@@ -71,6 +71,11 @@ export class MemoryTier {
   /** Every key has a slot below this. */
   get slots(): number {
     return this.#ids.length
+  }
+
+  /** Has something else count against the capacity. `bytes` gives its present size. */
+  reserve(bytes: () => number): void {
+    this.#reservations.push(bytes)
   }
 
   /** Newest first. They may be copies, whose changes are not kept. */
