@@ -23,7 +23,7 @@ sub vcl_backend_response {
   return ['-f', file]
 }
 
-export const varnishWith = (name, { megabytes, parameters = [], gzip = false }) => ({
+export const varnishWith = (name, { megabytes, parameters = [], gzip = false, env }) => ({
   name,
   program: { command: 'varnishd', debianPackage: 'varnish', versionFlag: '-V' },
   start({ port, core, folder, backend, connections, esi }) {
@@ -37,7 +37,14 @@ export const varnishWith = (name, { megabytes, parameters = [], gzip = false }) 
       one,
     ])
     const args = ['-F', '-n', join(folder, 'varnish'), '-s', `malloc,${megabytes}m`, ...addresses, ...tuning]
-    return startServer({ name: 'Varnish', command: findProgram('varnishd'), args, port, core })
+    return startServer({
+      name: 'Varnish',
+      command: findProgram('varnishd'),
+      args,
+      env: { ...process.env, ...env },
+      port,
+      core,
+    })
   },
 })
 

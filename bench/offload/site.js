@@ -38,9 +38,14 @@ function visits() {
   )
 }
 
-// Its log would take up to 80 MB of the RSS. And it notes an object's use once in 2 s, which is long in so short a run.
+// Its log would take up to 80 MB of the RSS, and jemalloc's caches for each thread more. And it notes an object's use once in 2 s, which is long in so short a run.
 const varnishOf = (megabytes) =>
-  varnishWith('Varnish', { megabytes, gzip: true, parameters: ['vsl_space=1m', 'lru_interval=0'] })
+  varnishWith('Varnish', {
+    megabytes,
+    gzip: true,
+    parameters: ['vsl_space=1m', 'lru_interval=0'],
+    env: { MALLOC_CONF: 'tcache:false,narenas:1' },
+  })
 
 async function run() {
   const [all, traffic] = [resources(), visits()]
