@@ -3,7 +3,7 @@ import { larder, larderWithAccessLog, larderWithPreset, plainLarder } from './co
 import { nginx } from './contestants/nginx.js'
 import { coldOn, hotOn } from './contestants/stores.js'
 import { varnish } from './contestants/varnish.js'
-import { DISK, MEMCACHED, REDIS, STORES } from './stores/kinds.js'
+import { DISK, MEMCACHED, REDIS } from './stores/kinds.js'
 
 /**
  * Each comparison is the ratio subject / baseline, on the workloads that `targets` names. A null target is only reported.
@@ -20,7 +20,7 @@ export const COMPARISONS = [
   { subject: larderWithAccessLog, baseline: larder, targets: { hit: 0.6 } },
   { subject: larderWithPreset, baseline: larder, targets: { hit: null, cookies: 0.85 } },
   ...[DISK, REDIS, MEMCACHED].map((kind) => ({ subject: hotOn(kind), baseline: larder, targets: { hit: 0.9 } })),
-  ...STORES.map((kind) => ({ subject: coldOn(kind), baseline: larder, targets: { hit: null } })),
+  ...[DISK, REDIS, MEMCACHED].map((kind) => ({ subject: coldOn(kind), baseline: larder, targets: { hit: null } })),
 ]
 
 export const isWithOtherProxy = ({ baseline }) => baseline.program !== undefined

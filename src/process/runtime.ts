@@ -4,7 +4,7 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
 const MB = 1024 * 1024
 /** The most for each of the young generation's two halves. The primary's size would make hits slower still. */
 const SEMI_SPACE = { serving: 8 * MB, primary: 4 * MB }
-/** A cache below this size shows that memory is scarce, and worth 3 to 5% of a hit's time. */
+/** A cache below this size shows that memory is scarce, and worth up to a tenth of a hit's time. */
 const LEAN_BELOW = 128 * MB
 
 const isSizedByOperator = [...process.execArgv, process.env.NODE_OPTIONS].some((flags) =>
