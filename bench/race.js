@@ -42,10 +42,9 @@ export async function interleave(label, lanes, rounds) {
  */
 export async function race({ workload, contestants, backend, core, rounds, seconds, nodeArgs }) {
   const { paths, needs } = workload
-  const { size: bodySize, uploadSize } = kindOf(paths[0])
   const proxies = []
   try {
-    const setting = { backend, core, nodeArgs, bodySize, uploadSize, ...needs }
+    const setting = { backend, core, nodeArgs, bodySize: kindOf(paths[0]).size, ...needs }
     for (const contestant of contestants) proxies.push(await enter(contestant, setting))
     const lanes = proxies.map((proxy, index) => {
       const { name, warmUpSeconds, isPlain } = contestants[index]

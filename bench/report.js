@@ -33,18 +33,21 @@ export function verdictTable({ title, headings, rows }) {
   return `${title}:\n\n${markdownTable([...headings, 'Result'], cells)}`
 }
 
-// A result is `{ workload, comparisons, rounds }`, where `rounds` maps each contestant to its measurements in order.
+// A result is `{ workload, about, comparisons, own, rounds }`. `rounds` maps each contestant to its measurements in order,
+// and `own` are Larder's.
 
 export function ratioTable(results) {
-  const rows = results.flatMap(({ workload, comparisons, rounds }) =>
-    comparisons.map(({ subject, baseline, targets }) => {
-      const { ratio, range } = compare(rounds.get(subject), rounds.get(baseline), 'perCpuSecond')
-      const target = targets[workload]
-      const verdict = target === null ? ['none', 'reported'] : [target.toFixed(2), ratio >= target ? 'met' : 'missed']
-      return [workload, `${subject.name} / ${baseline.name}`, ratio.toFixed(2), range, ...verdict]
+  const verdict = (target, isMet) => (target ? `${target.toFixed(2)}: ${isMet ? 'met' : 'missed'}` : '')
+  const rows = results.flatMap(({ workload, comparisons, own, rounds }) =>
+    comparisons.map(({ peer, target, p99, isSetting }) => {
+      const pair = isSetting ? [rounds.get(peer), own] : [own, rounds.get(peer)]
+      const [rate, tail] = [compare(...pair, 'perCpuSecond'), compare(...pair, 'p99')]
+      const name = isSetting ? `${peer.name} / larder` : `larder / ${peer.name}`
+      const tails = [tail.ratio.toFixed(2), verdict(p99, tail.ratio <= p99)]
+      return [workload, name, rate.value, verdict(target, rate.ratio >= target), ...tails]
     }),
   )
-  return markdownTable(['Workload', 'Comparison', 'Median ratio', 'Range', 'Target', 'Result'], rows)
+  return markdownTable(['Workload', 'Comparison', 'Rate (range)', 'At least', 'p99', 'At most'], rows)
 }
 
 export function absoluteTable(results) {

@@ -10,6 +10,7 @@ export const KINDS = {
   product: { size: 1024, cacheable: true, tag: 'catalogue' },
   page: { size: pageSize(1024), cacheable: true, body: (path) => pageOf(path, bodyOf), template: templateOf },
   text: { size: TEXT_SIZE, cacheable: true, body: textOf },
+  post: { size: TEXT_SIZE, cacheable: true, body: textOf, tag: 'posts home author-1' },
   // As large as a text is once it is compressed.
   packed: {
     get size() {

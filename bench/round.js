@@ -5,8 +5,10 @@ import { rss } from './usage.js'
 import { runWrk } from './wrk.js'
 
 const MAX_HEAD_SIZE = 1024
+// Comparing every body after every round would add a sixth to the time.
+const COMPARED = 100
 // V8 compiles on Larder's one core, and would still be at it in the first short rounds.
-export const COMPILER_SECONDS = 3
+export const COMPILER_SECONDS = 6
 
 function checkResponses({ requests, bytes, errors }, size) {
   if (Object.values(errors).some(Boolean)) throw new ScriptError(`the client saw errors: ${JSON.stringify(errors)}`)
@@ -48,11 +50,11 @@ const fetchAllPlain = (proxy, paths) => fetchAllChecked(proxy.url, paths)
 
 /** Loads one proxy once, and throws unless it did exactly the work that the workload implies. */
 export async function runRound(round) {
-  const { proxy, paths, compared = paths, fetchAll = fetchAllPlain } = round
+  const { proxy, paths, fetchAll = fetchAllPlain } = round
   const measurement = await measureLoad(round)
   checkBackend(measurement, paths)
   // wrk cannot tell which request a response answers, so bodies are compared outside the timed part.
-  await fetchAll(proxy, compared)
+  await fetchAll(proxy, paths.slice(-COMPARED))
   proxy.check?.()
   return measurement
 }

@@ -6,7 +6,7 @@ import { larderWith } from './larder.js'
 
 /** Its collector reads each batch and drops it. */
 const traced = (name, sampleRate) => ({
-  name,
+  ...larderWith(name, {}),
   async start(setting) {
     let batches = 0
     const collector = createServer((request, response) => {

@@ -3,14 +3,10 @@ import { join } from 'node:path'
 import { LOOPBACK } from '../../scripts/ports.js'
 import { findProgram, startServer } from '../../scripts/processes.js'
 
-// With its default of 16 kB, a large upload takes many more system calls.
-const LARGE_BUFFER = 256 * 1024
-
-const config = ({ port, backend, connections = 0, uploadSize = 0 }) => `
+const config = ({ port, backend, connections = 0 }) => `
 global
   nbthread 1
   maxconn ${connections + 1024}
-  ${uploadSize > LARGE_BUFFER ? `tune.bufsize ${LARGE_BUFFER}` : ''}
 defaults
   mode http
   timeout connect 5s

@@ -10,12 +10,14 @@ const SENDFILE_FROM = 32 * 1024
 // nginx has no word for unlimited.
 const UNLIMITED = 2_000_000_000
 const SHARED_MEMORY = '/dev/shm'
+/** More than any workload has URLs, so that no hit has to open a file. */
+const OPEN_FILES = 12_000
 const ROOM_FOR_FILLS = 3 * 2 ** 30
 
-const config = ({ port, backend, folder, cacheFolder, bodySize, connections = 0, tls, compress }) => `
+const config = ({ port, backend, folder, cacheFolder, bodySize, connections = 0, workers = 1, tls, compress }) => `
 daemon off;
-worker_processes 1;
-worker_rlimit_nofile ${connections + 4096};
+worker_processes ${workers};
+worker_rlimit_nofile ${connections + OPEN_FILES + 2048};
 pid ${folder}/nginx.pid;
 events { worker_connections ${2 * connections + 1024}; }
 http {
@@ -23,13 +25,12 @@ http {
   gzip ${compress ? 'on' : 'off'};
   sendfile ${bodySize >= SENDFILE_FROM ? 'on' : 'off'};
   keepalive_requests ${UNLIMITED};
-  open_file_cache max=2048 inactive=1h;
+  open_file_cache max=${OPEN_FILES} inactive=1h;
   open_file_cache_valid 1h;
   ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((use) => `${use}_temp_path ${folder}/${use};`).join(' ')}
   proxy_cache_path ${cacheFolder}/cache keys_zone=bench:64m inactive=1d use_temp_path=off;
   client_max_body_size 0;
   client_body_buffer_size 256k;
-  proxy_request_buffering off;
   upstream backend {
     server ${LOOPBACK}:${backend.port};
     keepalive 128;

@@ -8,7 +8,7 @@ import { compare, typical, whole } from '../report.js'
 import { pathsOf } from '../resources.js'
 import { COMPILER_SECONDS, measureLoad, runRound, warmUp } from '../round.js'
 import { cpuSeconds } from '../usage.js'
-import { WORKLOADS } from '../workloads.js'
+import { HITS } from '../workloads.js'
 import { runWrk } from '../wrk.js'
 
 const ROUNDS = 5
@@ -59,7 +59,7 @@ export async function burst(core) {
   for (const compress of [{ minSize: '2kb' }, false]) {
     const backend = await startBackend()
     const proxy = await startLarder({ upstream: backend.url, config: { compress }, core })
-    const round = { proxy, backend, paths: WORKLOADS.hit, seconds: SECONDS }
+    const round = { proxy, backend, paths: HITS, seconds: SECONDS }
     const fetchAll = compress ? fetchAllCompressed : ({ url }, paths) => fetchAllChecked(url, paths)
     await visit(proxy, pathsOf('text', WARM_UP_PAGES))
     await warmUp({ ...round, warmUpSeconds: COMPILER_SECONDS })

@@ -2,7 +2,7 @@ import { startBackend } from '../backend.js'
 import { larderWith } from '../contestants/larder.js'
 import { race } from '../race.js'
 import { compare, typical, whole } from '../report.js'
-import { WORKLOADS } from '../workloads.js'
+import { HITS } from '../workloads.js'
 
 const ROUTES = 100
 const ROUNDS = 7
@@ -37,7 +37,7 @@ const subjects = [
 export async function routes(core) {
   const backend = await startBackend()
   const contestants = [baseline, ...subjects]
-  const workload = { name: 'hit', paths: WORKLOADS.hit }
+  const workload = { name: 'hit', paths: HITS }
   const rounds = await race({ workload, contestants, backend, core, rounds: ROUNDS, seconds: SECONDS })
   const rates = contestants.map((contestant) => ({
     measure: `${contestant.name}: requests/CPU-s`,

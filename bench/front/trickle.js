@@ -6,7 +6,7 @@ import { startBackend } from '../backend.js'
 import { compare, typical, whole } from '../report.js'
 import { runRound, warmUp } from '../round.js'
 import { MB } from '../usage.js'
-import { WORKLOADS } from '../workloads.js'
+import { HITS } from '../workloads.js'
 import { descriptors, socketsTo, temporaryFiles } from './descriptors.js'
 import { mustBeZero } from './findings.js'
 import { startSlowClients } from './slow-clients.js'
@@ -30,7 +30,7 @@ export async function trickle(core) {
   // No timeout may end a slow client, or tidy up after one in place of the code under test.
   const config = { limits: { headerTimeout: '5m', bodyTimeout: '5m' }, buffering: { dir } }
   const proxy = await startLarder({ upstream: backend.url, config, core })
-  const round = { proxy, backend, paths: WORKLOADS.hit, seconds: SECONDS }
+  const round = { proxy, backend, paths: HITS, seconds: SECONDS }
 
   // Idle connections to the backend expire in their own time, and would hide a leak of as many descriptors.
   const countDescriptors = () => {

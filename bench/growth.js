@@ -1,16 +1,34 @@
-import { ScriptError } from '../../scripts/lifecycle.js'
-import { request } from '../../scripts/request.js'
-import { markdownTable } from '../../scripts/table.js'
-import { fetchAllChecked } from '../client.js'
-import { fill } from '../fill.js'
-import { withBothCores } from '../machine.js'
-import { interleave, voiding } from '../race.js'
-import { compare, MEDIAN_HEADINGS, medianCells, verdictTable, whole } from '../report.js'
-import { pathsOf } from '../resources.js'
-import { COMPILER_SECONDS, measureLoad, settle } from '../round.js'
-import { FEW, purgeFindings, startPurgeable, timePurges } from '../stores/purge.js'
-import { MB, peakRss } from '../usage.js'
-import { WRK } from '../wrk.js'
+import { limitTime, ScriptError } from '../scripts/lifecycle.js'
+import { request } from '../scripts/request.js'
+import { markdownTable } from '../scripts/table.js'
+import { startBackend } from './backend.js'
+import { fetchAllChecked } from './client.js'
+import { fill } from './fill.js'
+import { runWithFlags, wholeNumber, words } from './flags.js'
+import { describeMachine, requireLinux, requirePrograms, reserveProxyCore, TASKSET, withBothCores } from './machine.js'
+import { interleave, voiding } from './race.js'
+import { compare, MEDIAN_HEADINGS, medianCells, verdictTable, whole } from './report.js'
+import { pathsOf } from './resources.js'
+import { COMPILER_SECONDS, measureLoad, settle } from './round.js'
+import { FEW, purgeFindings, startPurgeable, timePurges } from './stores/purge.js'
+import { MB, peakRss } from './usage.js'
+import { WRK } from './wrk.js'
+
+const USAGE = `Usage: npm run bench:growth -- [flags]
+
+Measures the cost of a hit and of a tag purge as the number of entries grows.
+
+  --entries N        from ${FEW} (1000000); it needs about 1.5 kB of memory for each
+  --rounds N         interleaved rounds (5)
+  --seconds N        length of a round (3)
+  --node-args=FLAGS  for Larder's Node`
+
+const FLAGS = {
+  entries: { type: 'string', default: '1000000' },
+  rounds: { type: 'string', default: '5' },
+  seconds: { type: 'string', default: '3' },
+  'node-args': { type: 'string' },
+}
 
 const MOST_COST = 1.8
 /** For a million. */
@@ -82,4 +100,17 @@ async function run(setting) {
   }
 }
 
-export const growth = { about: 'the cost of a hit and of a tag purge as entries grow', programs: [WRK], run }
+runWithFlags(USAGE, FLAGS, async (flags) => {
+  const rounds = wholeNumber(flags, 'rounds', 99)
+  const seconds = wholeNumber(flags, 'seconds', 60)
+  const entries = wholeNumber(flags, 'entries', 2_000_000)
+  if (entries < FEW) throw new ScriptError(`--entries takes at least ${FEW}.`)
+  requireLinux()
+  requirePrograms([WRK, TASKSET])
+  limitTime(180 + 3 * (rounds + 1) * (seconds + 2) + Math.ceil(entries / 2000))
+
+  const [core, nodeArgs] = [reserveProxyCore(), words(flags, 'node-args')]
+  console.log(`\n${await run({ backend: await startBackend(), core, rounds, seconds, entries, nodeArgs })}\n`)
+  console.log(describeMachine([WRK]))
+  return 0
+})

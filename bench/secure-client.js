@@ -2,9 +2,9 @@ import { once } from 'node:events'
 import { connect } from 'node:http2'
 import { Agent } from 'node:https'
 import { buffer } from 'node:stream/consumers'
-import { LOOPBACK } from '../../scripts/ports.js'
-import { checkAnswer, fetchAllChecked, forEachConcurrently } from '../client.js'
-import { BROWSER_FIELDS } from '../resources.js'
+import { LOOPBACK } from '../scripts/ports.js'
+import { checkAnswer, fetchAllChecked, forEachConcurrently } from './client.js'
+import { BROWSER_FIELDS } from './resources.js'
 
 // RFC 9113 §8.2.2: HTTP/2 forbids Connection.
 export const FIELDS = BROWSER_FIELDS.filter(([name]) => name !== 'Connection')

@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { ScriptError, temporaryFolder } from '../../scripts/lifecycle.js'
-import { startProcess } from '../../scripts/processes.js'
-import { cpuSeconds } from '../usage.js'
+import { ScriptError, temporaryFolder } from '../scripts/lifecycle.js'
+import { startProcess } from '../scripts/processes.js'
 import { FIELDS, secureUrl } from './secure-client.js'
+import { cpuSeconds } from './usage.js'
 
 export const H2LOAD = { command: 'h2load', debianPackage: 'nghttp2-client', versionFlag: '--version' }
-export const CIPHER = 'TLS_AES_128_GCM_SHA256'
+const CIPHER = 'TLS_AES_128_GCM_SHA256'
 
 const FEWEST_REQUESTS = 10_000
 // The first tenth of a load holds the handshakes, and is not measured.
