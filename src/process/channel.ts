@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net'
 import { SetupError } from '../config/setup-error.ts'
+import { InFlightMap } from '../in-flight.ts'
 
 /** Either end of a cluster worker's IPC channel. */
 export interface Port {
@@ -22,7 +23,7 @@ type Methods<T> = { [K in keyof T]: (argument: never, socket?: Socket) => unknow
 /** Calls between the primary and one worker, in both directions. They arrive in the order in which they were made. */
 export class Channel<Theirs extends Methods<Theirs>> {
   readonly #port: Port
-  readonly #waiting = new Map<number, { resolve(result: never): void; reject(error: Error): void }>()
+  readonly #waiting = new InFlightMap<number, { resolve(result: never): void; reject(error: Error): void }>()
   #calls = 0
 
   constructor(port: Port, ours: object) {

@@ -1,5 +1,6 @@
 import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2'
 import type { Socket } from 'node:net'
+import { InFlightSet } from '../in-flight.ts'
 import { type Client, type Connection, DRAIN_GRACE, type ServerContext } from './context.ts'
 import { filteredSocket } from './filtered-socket.ts'
 import { Http2Exchange } from './http2-exchange.ts'
@@ -24,7 +25,7 @@ export class Http2Connection implements Connection {
   readonly #server: ServerContext
   readonly #socket: Socket
   readonly #session: ServerHttp2Session
-  readonly #exchanges = new Set<Http2Exchange>()
+  readonly #exchanges = new InFlightSet<Http2Exchange>()
   readonly #mostResets: number
   #used = false
   #output = { written: 0, since: 0 }

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import type { Limits, ListenSettings } from '../config/settings.ts'
+import { InFlightSet } from '../in-flight.ts'
 import { peerAddress } from './addresses.ts'
 import type { Client, Connection, Handler, ServerContext } from './context.ts'
 import { Http1Connection } from './http1-connection.ts'
@@ -24,7 +25,7 @@ export class Server implements ServerContext {
   soon = 0
   draining = false
   #listeners: readonly Listener[] = []
-  readonly #connections = new Set<Connection>()
+  readonly #connections = new InFlightSet<Connection>()
   #sweeper: NodeJS.Timeout | undefined
   #onEmpty: (() => void) | undefined
 

@@ -2,6 +2,7 @@ import { X509Certificate } from 'node:crypto'
 import type { Socket } from 'node:net'
 import { createServer, type Server, type TLSSocket } from 'node:tls'
 import type { Certificate } from '../config/settings.ts'
+import { InFlightMap } from '../in-flight.ts'
 import { peekServerName } from './client-hello.ts'
 import type { Connection, ServerContext } from './context.ts'
 
@@ -23,7 +24,7 @@ interface Handshake extends Connection {
 export class TlsFront {
   readonly #server: ServerContext
   readonly #choices: readonly Choice[]
-  readonly #handshakes = new Map<string, Handshake>()
+  readonly #handshakes = new InFlightMap<string, Handshake>()
 
   /** The first certificate is for clients that name none of the others. */
   constructor(

@@ -1,4 +1,5 @@
 import { Failure } from '../http/failure.ts'
+import { InFlightMap } from '../in-flight.ts'
 
 export interface Entrant {
   admitted(): void
@@ -13,7 +14,7 @@ const SHORTEST_QUEUE = 128
 export class Gate {
   readonly #timeout: number
   readonly #longestQueue: number
-  readonly #queue = new Map<Entrant, NodeJS.Timeout>()
+  readonly #queue = new InFlightMap<Entrant, NodeJS.Timeout>()
   #free: number
 
   constructor(places: number, timeout: number) {
@@ -51,7 +52,7 @@ export class Gate {
 
   /** For one that was admitted. */
   leave(): void {
-    const [next] = this.#queue.keys()
+    const next = this.#queue.oldestKey
     if (!next) this.#free++
     else {
       this.withdraw(next)

@@ -1,4 +1,5 @@
 import { within } from '../../deadline.ts'
+import { InFlightMap, InFlightSet } from '../../in-flight.ts'
 import { lifetimeUnder } from '../policy/description.ts'
 import type { CacheKey } from '../policy/key.ts'
 import type { CacheRequest } from '../policy/request.ts'
@@ -14,8 +15,8 @@ const LOOK_AGAIN_AFTER = 500
 export class Fills {
   readonly #context: FillContext
   /** By key, each with the variant that it is expected to bring. */
-  readonly #joinable = new Map<string, Map<Fill, Selector>>()
-  readonly #unfinished = new Set<Fill>()
+  readonly #joinable = new InFlightMap<string, Map<Fill, Selector>>()
+  readonly #unfinished = new InFlightSet<Fill>()
 
   constructor(context: FillContext) {
     this.#context = context
@@ -23,7 +24,7 @@ export class Fills {
 
   /** Joins a fill whose response is likely to serve this request too. The caller must `leave` it in the end. */
   join(key: CacheKey, request: CacheRequest, attempt: Attempt): Fill | undefined {
-    if (attempt.sharesWith === 'nobody' || !this.#joinable.has(key.id)) return undefined
+    if (attempt.sharesWith === 'nobody' || !this.#joinable.get(key.id)) return undefined
     const [user, now] = [userOf(key, request), this.#context.now()]
     const fills = this.#relevant(key, request, attempt).filter(
       ({ description }) =>

@@ -3,6 +3,7 @@ import type { EntityStore } from '../../../stores/contract.ts'
 import { owned } from '../../../stores/owned.ts'
 import { pause } from '../../deadline.ts'
 import type { Body, Span } from '../../http/body.ts'
+import { InFlightMap } from '../../in-flight.ts'
 import type { BodyName } from './entry.ts'
 import { PART_SIZE } from './fingerprint.ts'
 import { ClosedError, LateError } from './guarded-store.ts'
@@ -29,7 +30,7 @@ export class Bodies {
   readonly #queue = new KeyedQueue()
   /** A body that is handed over and then stored is written twice, and has no second user for that. */
   readonly #written = new WeakSet<Parts>()
-  readonly #loading = new Map<string, Promise<Buffer[] | undefined>>()
+  readonly #loading = new InFlightMap<string, Promise<Buffer[] | undefined>>()
 
   constructor(store: EntityStore, onShared: (bytes: number) => void) {
     this.#store = store

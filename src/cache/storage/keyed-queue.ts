@@ -1,6 +1,8 @@
+import { InFlightMap } from '../../in-flight.ts'
+
 /** Runs the tasks that share a name one after another. */
 export class KeyedQueue {
-  readonly #last = new Map<string, Promise<unknown>>()
+  readonly #last = new InFlightMap<string, Promise<unknown>>()
 
   run<T>(name: string, task: () => Promise<T>): Promise<T> {
     const previous = this.#last.get(name)

@@ -1,4 +1,5 @@
 import pLimit, { type LimitFunction } from 'p-limit'
+import { InFlightMap, InFlightSet } from '../../in-flight.ts'
 import type { CacheKey } from '../policy/key.ts'
 import type { Selector } from '../policy/vary.ts'
 import type { Entry, Listing } from './entry.ts'
@@ -32,8 +33,8 @@ export class WriteBehind {
   readonly #queue = new KeyedQueue()
   readonly #limit: LimitFunction
   readonly #commit: Commit
-  readonly #pending = new Map<string, readonly Write[]>()
-  readonly #writes = new Set<Promise<void>>()
+  readonly #pending = new InFlightMap<string, readonly Write[]>()
+  readonly #writes = new InFlightSet<Promise<void>>()
   #bytes = 0
 
   /** `commit` gets the writes that have queued up for a key together, so that its record is written once for them all. */
