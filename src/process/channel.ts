@@ -1,16 +1,20 @@
 import type { Socket } from 'node:net'
 import { SetupError } from '../config/setup-error.ts'
 import { InFlightMap } from '../in-flight.ts'
+import type { Handle } from '../server/raw-socket.ts'
+
+/** What may go with a call. */
+export type Attachment = Socket | Handle
 
 /** Either end of a cluster worker's IPC channel. */
 export interface Port {
   send(
     message: object,
-    handle: Socket | undefined,
+    handle: Attachment | undefined,
     options: { keepOpen: boolean },
     done: (error: Error | null) => void,
   ): unknown
-  on(event: 'message', listener: (message: Message, handle?: Socket) => void): unknown
+  on(event: 'message', listener: (message: Message, handle?: Attachment) => void): unknown
   once(event: 'disconnect' | 'exit', listener: () => void): unknown
 }
 
@@ -18,7 +22,7 @@ type Message =
   | { readonly larder: 'call'; readonly id: number; readonly method: string; readonly argument: unknown }
   | { readonly larder: 'answer'; readonly id: number; readonly result?: unknown; readonly error?: string }
 
-type Methods<T> = { [K in keyof T]: (argument: never, socket?: Socket) => unknown }
+type Methods<T> = { [K in keyof T]: (argument: never, attachment?: never) => unknown }
 
 /** Calls between the primary and one worker, in both directions. They arrive in the order in which they were made. */
 export class Channel<Theirs extends Methods<Theirs>> {
@@ -28,9 +32,9 @@ export class Channel<Theirs extends Methods<Theirs>> {
 
   constructor(port: Port, ours: object) {
     this.#port = port
-    port.on('message', (message, socket) => {
+    port.on('message', (message, attachment) => {
       if (message.larder === 'answer') this.#settle(message.id, message.error, message.result)
-      else if (message.larder === 'call') void this.#answer(ours, message, socket)
+      else if (message.larder === 'call') void this.#answer(ours, message, attachment)
     })
     // Node holds back 'disconnect' for as long as a socket is in transit, which after a kill is for ever.
     for (const event of ['disconnect', 'exit'] as const) {
@@ -40,16 +44,16 @@ export class Channel<Theirs extends Methods<Theirs>> {
     }
   }
 
-  /** A socket stays open on this side too. */
+  /** An attachment stays open on this side too. */
   call<M extends keyof Theirs & string>(
     method: M,
     argument: Parameters<Theirs[M]>[0],
-    socket?: Socket,
+    attachment?: Parameters<Theirs[M]>[1],
   ): Promise<Awaited<ReturnType<Theirs[M]>>> {
     const id = this.#calls++
     return new Promise((resolve, reject) => {
       this.#waiting.set(id, { resolve, reject })
-      this.#port.send({ larder: 'call', id, method, argument }, socket, { keepOpen: true }, (error) => {
+      this.#port.send({ larder: 'call', id, method, argument }, attachment, { keepOpen: true }, (error) => {
         if (error) this.#settle(id, error.message)
       })
     })
@@ -58,11 +62,11 @@ export class Channel<Theirs extends Methods<Theirs>> {
   async #answer(
     ours: object,
     { id, method, argument }: Message & { larder: 'call' },
-    socket: Socket | undefined,
+    attachment: Attachment | undefined,
   ): Promise<void> {
     let outcome: { result: unknown } | { error: string }
     try {
-      outcome = { result: await Reflect.apply(Reflect.get(ours, method), ours, [argument, socket]) }
+      outcome = { result: await Reflect.apply(Reflect.get(ours, method), ours, [argument, attachment]) }
     } catch (error) {
       outcome = { error: error instanceof SetupError ? error.message : String(error) }
     }

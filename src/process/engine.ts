@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net'
 import type { Logger } from 'pino'
 import { writeTimeout } from '../../stores/contract.ts'
 import type { FetchOrder } from '../admin/fetches/batch.ts'
@@ -16,6 +15,7 @@ import { Gateway } from '../proxy/gateway.ts'
 import type { TakeToken } from '../proxy/miss-rate/limiter.ts'
 import type { Purge } from '../proxy/purge.ts'
 import { Server } from '../server/server.ts'
+import type { Accepted } from '../server/transport.ts'
 import { SpoolSpace } from '../spool/spool-space.ts'
 import type { Tracing } from '../tracing/tracing.ts'
 import { closePurger } from './close-purger.ts'
@@ -118,8 +118,8 @@ export class Engine {
     if (this.#tracing && settings.tracing) this.#tracing.settings = settings.tracing
   }
 
-  accept(listener: number, socket: Socket, more = false): void {
-    this.#server.accept(listener, socket, more)
+  accept(listener: number, accepted: Accepted): void {
+    this.#server.accept(listener, accepted)
   }
 
   fetch(order: FetchOrder): Promise<Fetched> {

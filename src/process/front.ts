@@ -1,4 +1,4 @@
-import { createServer, type Server, type Socket } from 'node:net'
+import type { Server } from 'node:net'
 import type { Logger } from 'pino'
 import { AdminServer } from '../admin/admin-server.ts'
 import { ApiError } from '../admin/api-error.ts'
@@ -15,12 +15,13 @@ import type { PurgeResult } from '../admin/shapes.ts'
 import { Ledger, type Reading } from '../admin/tally/ledger.ts'
 import type { Settings } from '../config/settings.ts'
 import type { Purge } from '../proxy/purge.ts'
-import { bind } from '../server/bind.ts'
+import { BACKLOG, bind } from '../server/bind.ts'
+import { createListener, type Handle, shareListener } from '../server/raw-socket.ts'
+import type { Accepted } from '../server/transport.ts'
 
 /** Whoever serves what comes in: this process's engine, or the workers. */
 export interface Service {
-  /** The socket is paused. */
-  accept(listener: number, socket: Socket): void
+  accept(listener: number, accepted: Accepted): void
   isReady(): boolean
   /** Resolves with whether the store has it. */
   purge(purge: Purge): Promise<boolean>
@@ -30,26 +31,25 @@ export interface Service {
   fetch(order: FetchOrder): Promise<Fetched>
 }
 
-// Keep-alive probes find the peers of quiet tunnels and event streams that have vanished.
-const SOCKET_OPTIONS = {
-  allowHalfOpen: true,
-  pauseOnConnect: true,
-  noDelay: true,
-  keepAlive: true,
-  keepAliveInitialDelay: 60_000,
+/** A listening socket that the workers accept from. */
+export interface SharedListener {
+  readonly index: number
+  readonly backlog: number
+  readonly handle: Handle
 }
 
 /** The listening sockets, the admin API's among them. They are bound first, while the process may still be root. */
 export class Front {
   /** The URL of each listener. */
   readonly addresses: string[] = []
+  readonly shared: SharedListener[] = []
   adminAddress: string | undefined
   draining = false
   readonly now: () => number
   /** The totals of all that serve. */
   readonly ledger: Ledger
   readonly #listeners: Server[] = []
-  readonly #early: [listener: number, socket: Socket][] = []
+  readonly #early: [listener: number, accepted: Accepted][] = []
   readonly #logger: Logger
   readonly #fetches: Fetches
   #settings: Settings
@@ -79,7 +79,7 @@ export class Front {
 
   open(service: Service): void {
     this.#service = service
-    for (const [listener, socket] of this.#early.splice(0)) service.accept(listener, socket)
+    for (const [listener, accepted] of this.#early.splice(0)) service.accept(listener, accepted)
     const upstream = this.#settings.upstream?.servers.map(({ url }) => url).join(' ')
     for (const address of this.addresses)
       this.#logger.info({ address, upstream, preset: this.#settings.preset, admin: this.adminAddress }, 'listening')
@@ -99,7 +99,8 @@ export class Front {
     this.draining = true
     this.#fetches.stop()
     for (const listener of this.#listeners.splice(0)) listener.close()
-    for (const [, socket] of this.#early.splice(0)) socket.destroy()
+    this.shared.length = 0
+    for (const [, accepted] of this.#early.splice(0)) accepted.socket().destroy()
   }
 
   async close(): Promise<void> {
@@ -113,14 +114,16 @@ export class Front {
   }
 
   async #bind(): Promise<void> {
-    const { listen, admin } = this.#settings
+    const { listen, admin, workers } = this.#settings
     for (const [index, settings] of listen.entries()) {
-      const listener = createServer(SOCKET_OPTIONS, (socket) => {
-        if (this.#service) this.#service.accept(index, socket)
-        else this.#early.push([index, socket])
+      const listener = createListener((accepted) => {
+        if (this.#service) this.#service.accept(index, accepted)
+        else this.#early.push([index, accepted])
       })
       this.addresses.push(await bind(listener, settings, 'listen'))
       this.#listeners.push(listener)
+      const handle = workers > 1 ? shareListener(listener) : undefined
+      if (handle) this.shared.push({ index, backlog: settings.backlog ?? BACKLOG, handle })
     }
     if (!admin) return
     const controls: Controls = {

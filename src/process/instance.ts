@@ -31,7 +31,7 @@ export async function startInstance(
     deliver: (report) => ledger.enter(report),
   })
   front.open({
-    accept: (listener, socket) => engine.accept(listener, socket),
+    accept: (listener, accepted) => engine.accept(listener, accepted),
     isReady: () => true,
     purge: (purge) => engine.purge(purge),
     investigate: async (request) => [await engine.investigate(request)],

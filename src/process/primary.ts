@@ -53,7 +53,7 @@ export class Primary {
       throw error
     }
     front.open({
-      accept: (listener, socket) => primary.supervisor.deal(listener, socket),
+      accept: (listener, accepted) => primary.supervisor.deal(listener, accepted.socket()),
       isReady: () => primary.supervisor.serving.length > 0,
       purge: (purge) => primary.#purger.purge(targetsOf(purge, primary.#router)),
       investigate: (request) => primary.#askAll(({ channel }) => channel.call('investigate', request)),
@@ -108,6 +108,7 @@ export class Primary {
         adopt: (adoption) => this.#purger.adopt(adoption),
         judgeFormat1: (query) => this.#purger.judgeFormat1(query),
       },
+      front.shared,
       logger,
       patienceFor(first.settings),
     )

@@ -13,11 +13,13 @@ import type { Adoption } from '../cache/purge/search-rules.ts'
 import type { Source } from '../config/load.ts'
 import { SetupError } from '../config/setup-error.ts'
 import type { Draw } from '../proxy/miss-rate/buckets.ts'
+import type { Handle } from '../server/raw-socket.ts'
+import type { Quota, Spent } from './quotas.ts'
 
 // What the primary and its workers ask of each other.
 
 /** Raise it with any change here, or in what the two hand each other. */
-const PROTOCOL = 5
+const PROTOCOL = 6
 
 export const RELEASE: string = createRequire(import.meta.url)('larder-proxy/package.json').version
 
@@ -60,7 +62,9 @@ export interface PrimaryMethods {
   brief(version: string): Promise<Briefing>
   /** The worker is to get all news of purges from now on. */
   join(): Snapshot
-  ready(): void
+  /** Resolves once the worker has the listeners. */
+  ready(): Promise<void>
+  spent(spent: Spent): void
   failed(message: string): void
   /** Nothing is handed to the worker after the answer. */
   leave(): void
@@ -76,8 +80,11 @@ export interface PrimaryMethods {
 }
 
 export interface WorkerMethods {
-  /** Takes a connection that the listener with this index has accepted. `more` says that others are waiting. */
-  accept(arrival: { readonly listener: number; readonly more: boolean }, socket?: Socket): void
+  /** `index` is the listener's place in the settings. */
+  listen(listener: { readonly index: number; readonly backlog: number }, handle?: Handle): void
+  grant(quota: Quota): void
+  /** Takes a connection that the primary has accepted on the listener with this index. */
+  accept(listener: number, socket?: Socket): void
   apply(news: readonly News[]): void
   reload(source: Source): Promise<void>
   investigate(request: OwnRequest): Promise<Findings>

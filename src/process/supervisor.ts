@@ -3,19 +3,22 @@ import type { Socket } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import { SetupError } from '../config/setup-error.ts'
-import { type Services, WorkerHandle } from './worker-handle.ts'
+import type { SharedListener } from './front.ts'
+import { Quotas } from './quotas.ts'
+import { type Overseer, type Services, WorkerHandle } from './worker-handle.ts'
 
 const SHORTEST_BACK_OFF = 100
 const LONGEST_BACK_OFF = 10_000
 const MOST_UNASSIGNED = 10_000
 const HAND_OVER_TIMEOUT = 10_000
 
-/** Keeps the wanted number of workers running, and deals connections out to them. */
+/** Keeps the wanted number of workers running, and has them share the connections. */
 export class Supervisor {
   /** How long a worker may take to stop. */
   patience: number
   readonly #services: Services
   readonly #logger: Logger
+  readonly #overseer: Overseer
   readonly #workers = new Set<WorkerHandle>()
   /** Connections that wait for a worker. */
   readonly #unassigned: [listener: number, socket: Socket][] = []
@@ -23,10 +26,22 @@ export class Supervisor {
   #turn = 0
   #backOff = { length: 0, lastDeath: 0, timer: undefined as NodeJS.Timeout | undefined }
 
-  constructor(services: Services, logger: Logger, patience: number) {
+  constructor(services: Services, listeners: readonly SharedListener[], logger: Logger, patience: number) {
     this.#services = services
     this.#logger = logger
     this.patience = patience
+    this.#overseer = {
+      listeners,
+      quotas: new Quotas(
+        ({ channel }, quota) => void channel.call('grant', quota).catch(() => {}),
+        () => performance.now(),
+      ),
+      onLeave: (worker) => {
+        void worker.stop(this.patience)
+        // A service manager may be signalling every process, and the primary's own signal is then about to come.
+        setTimeout(() => this.#replenish(), SHORTEST_BACK_OFF).unref()
+      },
+    }
     cluster.setupPrimary({ serialization: 'advanced' })
   }
 
@@ -69,6 +84,7 @@ export class Supervisor {
     return true
   }
 
+  /** For a connection that the primary has accepted, because its listener could not be shared. */
   deal(listener: number, socket: Socket): void {
     if (this.#unassigned.length >= MOST_UNASSIGNED) socket.destroy()
     else this.#unassigned.push([listener, socket])
@@ -108,7 +124,7 @@ export class Supervisor {
   /** The primary keeps the connection until the worker has confirmed it, so a worker's death loses none in transit. */
   async #handOver(worker: WorkerHandle, [listener, socket]: [number, Socket]): Promise<void> {
     worker.receiving = true
-    const accepted = worker.channel.call('accept', { listener, more: this.#unassigned.length > 0 }, socket)
+    const accepted = worker.channel.call('accept', listener, socket)
     try {
       await Promise.all([accepted, worker.answerOrDie(accepted, HAND_OVER_TIMEOUT)])
       socket.destroy()
@@ -122,11 +138,7 @@ export class Supervisor {
   }
 
   #spawn(): WorkerHandle {
-    const worker = new WorkerHandle(this.#services, this.#logger, () => {
-      void worker.stop(this.patience)
-      // A service manager may be signalling every process, and the primary's own signal is then about to come.
-      setTimeout(() => this.#replenish(), SHORTEST_BACK_OFF).unref()
-    })
+    const worker = new WorkerHandle(this.#services, this.#logger, this.#overseer)
     this.#workers.add(worker)
     void worker.started.then((failure) => {
       if (failure) return worker.kill()

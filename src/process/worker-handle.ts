@@ -3,10 +3,20 @@ import type { Logger } from 'pino'
 import { within } from '../deadline.ts'
 import { deferred } from '../deferred.ts'
 import { Channel, type Port } from './channel.ts'
+import type { SharedListener } from './front.ts'
 import type { PrimaryMethods, WorkerMethods } from './protocol.ts'
+import type { Quotas } from './quotas.ts'
 import { allocatorVariables } from './runtime.ts'
 
-export type Services = Omit<PrimaryMethods, 'ready' | 'failed' | 'leave'>
+export type Services = Omit<PrimaryMethods, 'ready' | 'spent' | 'failed' | 'leave'>
+
+/** What a handle needs of the supervisor. */
+export interface Overseer {
+  readonly listeners: readonly SharedListener[]
+  readonly quotas: Quotas<WorkerHandle>
+  /** The worker itself has been told to stop. */
+  onLeave(worker: WorkerHandle): void
+}
 
 const START_TIMEOUT = 60_000
 const LATE = Symbol('late')
@@ -27,10 +37,11 @@ export class WorkerHandle {
   receiving = false
   readonly kill: () => void
   readonly #logger: Logger
+  readonly #quotas: Quotas<WorkerHandle>
 
-  /** `onLeave` runs if the worker itself has been told to stop. */
-  constructor(services: Services, logger: Logger, onLeave: () => void) {
+  constructor(services: Services, logger: Logger, { listeners, quotas, onLeave }: Overseer) {
     this.#logger = logger
+    this.#quotas = quotas
     const worker = cluster.fork({ ...allocatorVariables(process.env), LARDER_IS_WORKER: '1' })
     this.pid = worker.process.pid
     this.kill = () => void worker.process.kill('SIGKILL')
@@ -38,16 +49,14 @@ export class WorkerHandle {
     this.started = within(starting, START_TIMEOUT, 'it took too long to start')
     this.exited = new Promise((resolve) => {
       const gone = (how: string | number): void => {
-        this.phase = 'gone'
+        this.#retire('gone')
         settle(`it exited with ${how}`)
         resolve(how)
       }
       worker.once('exit', (code, signal) => gone(signal ?? code))
       worker.on('error', ({ message }) => this.pid === undefined && gone(message))
     })
-    worker.once('disconnect', () => {
-      this.phase = 'gone'
-    })
+    worker.once('disconnect', () => this.#retire('gone'))
 
     const methods: PrimaryMethods = {
       ...services,
@@ -57,14 +66,19 @@ export class WorkerHandle {
         if (this.phase === 'starting') this.phase = 'joined'
         return snapshot
       },
-      ready: () => {
-        if (this.phase === 'joined') this.phase = 'serving'
+      ready: async () => {
+        await Promise.all(listeners.map(({ handle, ...listener }) => this.channel.call('listen', listener, handle)))
+        if (this.phase === 'joined') {
+          this.phase = 'serving'
+          quotas.add(this)
+        }
         settle(undefined)
       },
+      spent: (spent) => quotas.spent(this, spent),
       failed: settle,
       leave: () => {
-        this.phase = 'draining'
-        if (!this.dismissed) onLeave()
+        this.#retire('draining')
+        if (!this.dismissed) onLeave(this)
       },
     }
     this.channel = new Channel(worker.process as Port, methods)
@@ -82,10 +96,15 @@ export class WorkerHandle {
     this.dismissed = true
     if (this.phase === 'starting' || this.phase === 'joined') this.kill()
     else if (this.phase === 'serving') {
-      this.phase = 'draining'
+      this.#retire('draining')
       this.channel.call('stop', undefined).catch(() => {})
     }
     if ((await within(this.exited, patience, undefined)) === undefined) this.kill()
     await this.exited
+  }
+
+  #retire(phase: 'draining' | 'gone'): void {
+    this.phase = phase
+    this.#quotas.remove(this)
   }
 }

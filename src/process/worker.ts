@@ -7,6 +7,8 @@ import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
 import { within } from '../deadline.ts'
 import { deferred } from '../deferred.ts'
+import { acceptedSocket } from '../server/raw-socket.ts'
+import { Acceptor } from './acceptor.ts'
 import { Channel, type Port } from './channel.ts'
 import { Engine } from './engine.ts'
 import { type Log, openLog } from './log.ts'
@@ -36,9 +38,15 @@ export async function runWorker(library: object): Promise<void> {
     return running.engine
   }
 
+  const acceptor = new Acceptor(
+    (listener, accepted) => serving().accept(listener, accepted),
+    (spent) => void primary.call('spent', spent).catch(() => {}),
+  )
   const methods: WorkerMethods = {
-    accept({ listener, more }, socket) {
-      if (socket) running?.engine.accept(listener, Object.assign(socket.pause(), { allowHalfOpen: true }), more)
+    listen: ({ index, backlog }, handle) => handle && acceptor.add(index, handle, backlog),
+    grant: (quota) => acceptor.grant(quota),
+    accept(listener, socket) {
+      if (socket) serving().accept(listener, acceptedSocket(Object.assign(socket.pause(), { allowHalfOpen: true })))
     },
     apply(news) {
       for (const item of news) marks ? marks.apply(item) : early.push(item)
@@ -66,7 +74,7 @@ export async function runWorker(library: object): Promise<void> {
     reopenLog: () => running?.log.reopen(),
     stop,
   }
-  const primary = new Channel<PrimaryMethods>(process as Port, methods)
+  const primary: Channel<PrimaryMethods> = new Channel<PrimaryMethods>(process as Port, methods)
   // A terminal or a service manager signals the whole group. Apart from TERM, acting on that is the primary's job.
   onSignals(['SIGINT', 'SIGQUIT', 'SIGHUP', 'SIGUSR2', 'SIGTTIN', 'SIGTTOU'], () => {})
   onSignals(['SIGTERM'], () => void primary.call('leave', undefined).then(stop, stop))
@@ -103,6 +111,7 @@ export async function runWorker(library: object): Promise<void> {
   }
   await primary.call('ready', undefined)
   await stopped
+  acceptor.close()
   await running.engine.drain()
   await Promise.allSettled(fetches)
   await running.engine.close()

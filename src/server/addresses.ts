@@ -6,9 +6,10 @@ import { canonicalIPv6 } from '../ipv6.ts'
 
 /** The client's address, or `unix` on a Unix socket. */
 export function peerAddress(socket: Socket): string {
-  const { remoteAddress, localAddress } = socket
+  const { remoteAddress } = socket
+  if (remoteAddress !== undefined) return unmapped(remoteAddress)
   // A TCP peer that has already gone has no address, and must not pass for a local one.
-  return remoteAddress === undefined ? (localAddress === undefined ? 'unix' : 'unknown') : unmapped(remoteAddress)
+  return socket.localAddress === undefined ? 'unix' : 'unknown'
 }
 
 /** The host that a request without one was sent to. */

@@ -5,6 +5,9 @@ import type { ListenSettings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
 import { describeAddress, hostAndPort } from './addresses.ts'
 
+/** The default of `listen.backlog`. */
+export const BACKLOG = 4096
+
 const CAUSES: Record<string, string> = {
   EADDRINUSE: 'the address is already in use',
   EACCES: 'permission denied (a port below 1024 needs privileges, and a socket a writable directory)',
@@ -19,7 +22,7 @@ export async function bind(
   settings: ListenSettings,
   key: 'listen' | 'admin.listen',
 ): Promise<string> {
-  const { address, backlog = 4096, ipv6Only, reusePort, mode, tls } = settings
+  const { address, backlog = BACKLOG, ipv6Only, reusePort, mode, tls } = settings
   try {
     if ('path' in address) await removeIfStale(address.path)
     const options = { ...address, backlog, ipv6Only, reusePort }

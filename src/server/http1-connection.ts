@@ -8,8 +8,8 @@ import { type Client, type Connection, DRAIN_GRACE, NEXT_REQUEST_GRACE, type Ser
 import { HeadParser, type RequestHead } from './head-parser.ts'
 import { Http1Reply, type ReplyChannel } from './http1-reply.ts'
 import { Output } from './output.ts'
-import type { Receiver, Transport } from './raw-socket.ts'
 import { bodyLength, CONTINUE, expectsContinue, isPersistent, resource } from './request-rules.ts'
+import type { Transport } from './transport.ts'
 import { Upload } from './upload.ts'
 
 const MOST_READ_AHEAD = 64 * 1024
@@ -25,6 +25,8 @@ export class Http1Connection implements Connection, ReplyChannel {
   readonly #socket: Socket
   readonly #scheme: Scheme
   readonly #peer: string
+  /** TLS has to say goodbye. */
+  readonly #canJustClose: boolean
   readonly #parser: HeadParser
   #phase: 'idle' | 'head' | 'respond' | 'linger' = 'idle'
   /** When the phase began. */
@@ -35,6 +37,8 @@ export class Http1Connection implements Connection, ReplyChannel {
   #upload: Upload | undefined
   /** Whether no request may follow the current one. */
   #last = false
+  /** Whether the client has said that it will send nothing more, and has kept to that so far. */
+  #saidAll = false
   #used = false
   #peerEnded = false
   #parsing = false
@@ -42,12 +46,13 @@ export class Http1Connection implements Connection, ReplyChannel {
   #ahead: Buffer[] = []
   #aheadWeight = 0
 
-  constructor(server: ServerContext, { peer, scheme }: Client, open: (receive: Receiver) => Transport) {
-    const transport = open((buffer, from, to) => this.#receive(buffer, from, to))
+  constructor(server: ServerContext, { peer, scheme }: Client, transport: Transport) {
+    transport.start((buffer, from, to) => this.#receive(buffer, from, to))
     this.#server = server
     this.#scheme = scheme
     this.#socket = transport.socket
     this.#peer = peer
+    this.#canJustClose = transport.descriptor !== undefined
     this.#parser = new HeadParser(server.limits)
     this.#since = server.soon
     this.output = new Output(transport, () => {
@@ -72,7 +77,8 @@ export class Http1Connection implements Connection, ReplyChannel {
     this.#reply = undefined
     this.#since = this.#server.soon
     if (!persistent || this.#last) {
-      this.#linger()
+      if (this.#saidAll && this.#canJustClose) this.destroy(false)
+      else this.#linger()
       return
     }
     this.#phase = 'idle'
@@ -134,8 +140,10 @@ export class Http1Connection implements Connection, ReplyChannel {
     try {
       while (offset < to) {
         if (this.#upload) offset = this.#readBody(this.#upload, buffer, offset, to)
-        else if (this.#last || this.#phase === 'linger') return to
-        else if (this.#reply) break
+        else if (this.#last || this.#phase === 'linger') {
+          this.#saidAll = false
+          return to
+        } else if (this.#reply) break
         else offset = this.#readHead(buffer, offset, to)
       }
       return offset
@@ -178,6 +186,7 @@ export class Http1Connection implements Connection, ReplyChannel {
       return
     }
     this.#last = !isPersistent(head)
+    this.#saidAll = this.#last && length === 0
     if (length !== 0) this.#upload = this.#beginUpload(length, mustInvite ? reply : undefined)
     const { host = localHost(this.#socket, scheme), target } = place
     const body = this.#upload?.body

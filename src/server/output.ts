@@ -1,6 +1,6 @@
 import { writeSync, writevSync } from 'node:fs'
 import { sliceParts } from '../http/body.ts'
-import type { Transport } from './raw-socket.ts'
+import type { Transport } from './transport.ts'
 import { writeThisTurn } from './turn.ts'
 
 /** Up to this size, copying everything into one buffer is cheaper than a gathered write. */

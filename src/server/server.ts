@@ -7,8 +7,9 @@ import type { Client, Connection, Handler, ServerContext } from './context.ts'
 import { Http1Connection } from './http1-connection.ts'
 import { Http2Connection } from './http2-connection.ts'
 import { Preamble } from './preamble.ts'
-import { rawTransport, streamTransport } from './raw-socket.ts'
+import { acceptedSocket } from './raw-socket.ts'
 import { TlsFront } from './tls-front.ts'
+import { type Accepted, streamTransport } from './transport.ts'
 import { acceptedThisTurn } from './turn.ts'
 
 const SWEEP_SLICE = 128
@@ -49,18 +50,11 @@ export class Server implements ServerContext {
     return this.#connections.size
   }
 
-  /** Takes a paused socket from the listener with this index. `more` says that others are waiting behind it. */
-  accept(listener: number, socket: Socket, more: boolean): void {
-    acceptedThisTurn(more)
-    if (socket.destroyed || !this.#makeRoom()) {
-      socket.destroy()
-      return
-    }
-    const { settings, tls } = this.#listeners[listener] as Listener
-    const begin = (client: Client, isHttp2: boolean): unknown =>
-      this.#connections.add(tls ? tls.accept(socket, client.peer) : this.#plain(socket, client, isHttp2))
-    if (settings.proxyProtocol || settings.h2c) this.#connections.add(new Preamble(this, socket, settings, begin))
-    else begin({ peer: peerAddress(socket), scheme: 'http' }, false)
+  /** Takes a connection from the listener with this index. */
+  accept(listener: number, accepted: Accepted): void {
+    acceptedThisTurn()
+    if (this.#makeRoom()) this.#connections.add(this.#connectionOn(accepted, this.#listeners[listener] as Listener))
+    else accepted.socket().destroy()
   }
 
   /** Lets requests finish, for `shutdownTimeout` at most. Resolves with how many did not. */
@@ -86,15 +80,28 @@ export class Server implements ServerContext {
     if (this.#connections.size === 0) this.#onEmpty?.()
   }
 
+  #connectionOn(accepted: Accepted, { settings, tls }: Listener): Connection {
+    const hasPreamble = settings.proxyProtocol || settings.h2c
+    if (!hasPreamble && !tls) {
+      const transport = accepted.transport()
+      return new Http1Connection(this, { peer: peerAddress(transport.socket), scheme: 'http' }, transport)
+    }
+    const socket = accepted.socket()
+    if (tls && !hasPreamble) return tls.accept(socket, peerAddress(socket))
+    return new Preamble(this, socket, settings, (client, isHttp2) =>
+      this.#connections.add(tls ? tls.accept(socket, client.peer) : this.#plain(socket, client, isHttp2)),
+    )
+  }
+
   #plain(socket: Socket, client: Client, isHttp2: boolean): Connection {
     if (isHttp2) return new Http2Connection(this, socket, client)
-    return new Http1Connection(this, client, (receive) => rawTransport(socket, receive))
+    return new Http1Connection(this, client, acceptedSocket(socket).transport())
   }
 
   #secured(socket: TLSSocket, peer: string): Connection {
     const client: Client = { peer, scheme: 'https' }
     if (socket.alpnProtocol === 'h2') return new Http2Connection(this, socket, client)
-    return new Http1Connection(this, client, (receive) => streamTransport(socket, receive))
+    return new Http1Connection(this, client, streamTransport(socket))
   }
 
   #makeRoom(): boolean {

@@ -15,23 +15,18 @@ let scheduled = false
 const WORK_PER_OUTPUT = 0.02
 /** A turn with fewer outputs is so short that it holds no newcomer up. */
 const BUSY_TURN = 32
-/** How long a connection that is known to be waiting is waited for. It may go to another worker. */
-const NEXT_WITHIN = 3
 
 let lastOutputs = 0
 /** Set while a turn is held open for new connections. */
-let intake: { readonly closesAt: number; readonly awaitedUntil: number; used: boolean } | undefined
+let intake: { readonly closesAt: number; used: boolean } | undefined
 
 /**
- * Call for each new connection; `more` if another is known to follow. libuv accepts one for each round of its loop, and
- * beside thousands of busy ones that was under ten a second. So while they keep coming, a busy turn lets the loop go
- * round again, for as long as its own work takes.
+ * Call for each new connection. libuv accepts one for each round of its loop, and beside thousands of busy ones that was
+ * under ten a second. So while they keep coming, a busy turn lets the loop go round again, for as long as its own work takes.
  */
-export function acceptedThisTurn(more: boolean): void {
+export function acceptedThisTurn(): void {
   if (lastOutputs < BUSY_TURN) return
-  const now = performance.now()
-  const closesAt = intake?.closesAt ?? now + lastOutputs * WORK_PER_OUTPUT
-  intake = { closesAt, awaitedUntil: more ? Math.min(now + NEXT_WITHIN, closesAt) : now, used: true }
+  intake = { closesAt: intake?.closesAt ?? performance.now() + lastOutputs * WORK_PER_OUTPUT, used: true }
   schedule()
 }
 
@@ -51,7 +46,7 @@ function schedule(): void {
 }
 
 function finishTurn(): void {
-  if (intake && performance.now() < (intake.used ? intake.closesAt : intake.awaitedUntil)) {
+  if (intake?.used && performance.now() < intake.closesAt) {
     intake.used = false
     setImmediate(finishTurn)
     return

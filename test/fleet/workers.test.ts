@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { usableCpus } from '../../src/config/cpus.ts'
 import { describe, expect, patterned } from '../support/fixtures.ts'
 import { Http2Client } from '../support/http2-client.ts'
-import { startRedis, until } from '../support/servers.ts'
+import { startRedis } from '../support/servers.ts'
 import { request, Wire } from '../support/wire.ts'
 import { isAlive, test } from './site.ts'
 
@@ -30,7 +30,7 @@ test.for(['heap', 'disk'])(
         await (version % 10
           ? proxy.send('PUT', path)
           : admin.send('POST', '/purge', { body: JSON.stringify({ urls: [proxy.url + path] }) }))
-        // Connections go to the workers in turn, so at least one of the two is not on the worker that took the write.
+        // Connections are spread evenly, so most of these are not on the worker that took the write.
         expect((await proxy.crowd(2, path)).map(({ body }) => Number(body))).toEqual([version, version])
       }
     })
@@ -58,21 +58,13 @@ describe.concurrent('with a frozen', () => {
     await running.logged('store is back')
   })
 
-  test('worker, connections pass it over, a purge kills it, and the one on its way is not lost', async ({
-    backend,
-    site,
-  }) => {
+  test('worker, connections pass it over, and a purge kills it', async ({ backend, site }) => {
     const { proxy, admin, workers, running } = await site({ workers: 2, stores: { timeout: '250ms' } })
     backend.serve('/a')
     process.kill(workers[0], 'SIGSTOP')
-    const statuses = []
-    const all = Promise.all(Array.from({ length: 8 }, async () => statuses.push((await proxy.get('/a')).status)))
-    await until(() => statuses.length >= 7, 'the other worker to answer')
-    expect(statuses).toHaveLength(7)
+    expect((await proxy.crowd(8, '/a')).map(({ status }) => status)).toEqual(Array(8).fill(200))
     expect((await admin.send('POST', '/purge', { body: '{"all":true}' })).status).toBe(200)
     expect((await running.logged('worker died')).worker).toBe(workers[0])
-    await all
-    expect(statuses).toEqual(Array(8).fill(200))
   })
 })
 

@@ -3,11 +3,10 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { acceptedThisTurn, writeThisTurn } from '../../src/server/turn.ts'
 
 test.for([
-  ['a quiet turn waits for no newcomer', 5, 1000, false, 1],
-  ['a busy one goes round while they keep coming', 1000, 5, false, 6],
-  ['but no longer than its own work takes', 1000, 1000, false, 20],
-  ['and a little for one that was promised', 1000, 1, true, 3],
-])('%s', async ([, outputs, arrivals, more, expectedRounds]) => {
+  ['a quiet turn waits for no newcomer', 5, 1000, 1],
+  ['a busy one goes round while they keep coming', 1000, 5, 6],
+  ['but no longer than its own work takes', 1000, 1000, 20],
+])('%s', async ([, outputs, arrivals, expectedRounds]) => {
   for (let i = 0; i < outputs; i++) writeThisTurn({ flush() {} })
   await round()
 
@@ -17,7 +16,7 @@ test.for([
   onTestFinished(() => clock.mockRestore())
   writeThisTurn({ flush: () => (written = true) })
   while (!written) {
-    if (rounds < arrivals) acceptedThisTurn(more)
+    if (rounds < arrivals) acceptedThisTurn()
     rounds++
     await round()
   }

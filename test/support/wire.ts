@@ -6,8 +6,10 @@ export class Wire {
   received = ''
   #wake = () => {}
 
+  /** To a port on loopback, or the path of a Unix socket. */
   static async to(port) {
-    const socket = connect({ port, host: '127.0.0.1', allowHalfOpen: true, noDelay: true })
+    const place = typeof port === 'string' && port.startsWith('/') ? { path: port } : { port, host: '127.0.0.1' }
+    const socket = connect({ ...place, allowHalfOpen: true, noDelay: true })
     await once(socket, 'connect')
     return new Wire(socket)
   }
