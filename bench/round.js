@@ -1,12 +1,15 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { ScriptError } from '../scripts/lifecycle.js'
 import { fetchAllChecked } from './client.js'
 import { kindOf } from './resources.js'
-import { rss } from './usage.js'
+import { cpuSeconds, rss } from './usage.js'
 import { runWrk } from './wrk.js'
 
 const MAX_HEAD_SIZE = 1024
 // Comparing every body after every round would add a sixth to the time.
 const COMPARED = 100
+const BATCH = 2000
+const IDLE_CPU_SECONDS = 0.015
 // V8 compiles on Larder's one core, and would still be at it in the first short rounds.
 export const COMPILER_SECONDS = 6
 
@@ -46,7 +49,17 @@ function checkBackend({ requests, fetches, passes }, paths) {
     throw new ScriptError(`the backend saw ${passes} uncacheable requests instead of ${expected}`)
 }
 
-const fetchAllPlain = (proxy, paths) => fetchAllChecked(proxy.url, paths)
+/** In batches, because a store that cannot keep up with the fills goes without some of them. */
+async function fetchAllPlain(proxy, paths) {
+  for (let start = 0; start < paths.length; start += BATCH) {
+    await fetchAllChecked(proxy.url, paths.slice(start, start + BATCH))
+    if (paths.length > BATCH) await untilIdle(proxy.pid)
+  }
+}
+
+async function untilIdle(pid) {
+  for (let before = -1; cpuSeconds(pid) - before > IDLE_CPU_SECONDS; await sleep(200)) before = cpuSeconds(pid)
+}
 
 /** Loads one proxy once, and throws unless it did exactly the work that the workload implies. */
 export async function runRound(round) {

@@ -45,7 +45,7 @@ function fills() {
   return { paths: pathsOf('small', 1), run, needs: { fills: true } }
 }
 
-/** The URLs come in turn, and the memory holds a twentieth of them at most. */
+/** The URLs come in turn, and the memory holds about a tenth of them. */
 const beyondMemory = (store, target) => ({
   about: `from ${store.name}: 10,000 URLs, 2 MB of memory`,
   comparisons: [beside(nginx, target)],

@@ -3,7 +3,16 @@ export function within<T, F>(promise: Promise<T>, timeout: number, fallback: F):
   return new Promise((resolve, reject) => {
     // Timers run before I/O. After a long pause the answer may be waiting, and gets one turn to arrive.
     const timer = setTimeout(() => setImmediate(resolve, fallback), timeout)
-    promise.then(resolve, reject).finally(() => clearTimeout(timer))
+    promise.then(
+      (value) => {
+        clearTimeout(timer)
+        resolve(value)
+      },
+      (error) => {
+        clearTimeout(timer)
+        reject(error)
+      },
+    )
   })
 }
 

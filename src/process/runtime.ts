@@ -1,11 +1,23 @@
 import { PerformanceObserver } from 'node:perf_hooks'
-import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8'
 
 const MB = 1024 * 1024
-/** The most for each of the young generation's two halves. The primary's size would make hits slower still. */
-const SEMI_SPACE = { serving: 8 * MB, primary: 4 * MB }
-/** A cache below this size shows that memory is scarce, and worth up to a tenth of a hit's time. */
+/** A cache below this size shows that memory is scarce, and worth some of a request's time. */
 const LEAN_BELOW = 128 * MB
+
+/**
+ * `semiSpace` is the most for each of the young generation's two halves. `headroom` is the least by which the old generation
+ * and the buffers may grow before a full collection, which stops the process for 10 ms or more.
+ */
+const BUDGETS = {
+  roomy: { semiSpace: 16 * MB, headroom: 32 * MB },
+  lean: { semiSpace: 8 * MB, headroom: 16 * MB },
+  primary: { semiSpace: 4 * MB, headroom: 0 },
+}
+/** By default the heap may grow to four times what is live, which no byte limit on the stores could make up for. */
+const GROWTH_PERCENT = 40
+/** Twice this many MB of new buffers set off a young collection. Otherwise dead ones pile up until they set off a full one. */
+const YOUNG_BUFFERS = 4
 
 const isSizedByOperator = [...process.execArgv, process.env.NODE_OPTIONS].some((flags) =>
   /semi[-_]space/.test(flags ?? ''),
@@ -13,31 +25,34 @@ const isSizedByOperator = [...process.execArgv, process.env.NODE_OPTIONS].some((
 
 /**
  * Fits V8's collector to a cache. Only for a process that is Larder's own, and before it loads its modules, which would
- * grow the young generation. That keeps its first size until `fitYoungGeneration`.
+ * grow the young generation. That keeps its first size until `fitCollector`.
  */
 export function tuneRuntime(): void {
   // While requests wait for a slow backend, V8 concludes that request objects are long-lived, and from then on makes
   // them in the old generation. That cost every later hit a third of its time, and raised p99 from 3 ms to 20.
   setFlagsFromString('--no-allocation-site-pretenuring')
-  // By default the heap may grow to four times what is live, which no byte limit on the stores could make up for.
-  setFlagsFromString('--heap-growing-percent=40')
-  if (!isSizedByOperator) setFlagsFromString('--semi-space-growth-factor=1')
+  setFlagsFromString(`--heap-growing-percent=${GROWTH_PERCENT}`)
+  // A young collection takes a millisecond. Threads that help with it cost more than they save.
+  setFlagsFromString('--no-parallel-scavenge')
+  if (isSizedByOperator) return
+  setFlagsFromString('--semi-space-growth-factor=1')
+  if (Number.parseInt(process.versions.node, 10) === 24)
+    setFlagsFromString(`--scavenger-max-new-space-capacity-mb=${YOUNG_BUFFERS}`)
 }
 
-/**
- * Lets the young generation grow, and limits it if the cache is small. Left alone it takes up to 128 MB, and the larger
- * it is, the more dead buffers wait for its next collection.
- */
-export function fitYoungGeneration(cacheSize: number, role: 'serving' | 'primary'): void {
-  if (isSizedByOperator) return
-  if (cacheSize >= LEAN_BELOW) {
-    setFlagsFromString('--semi-space-growth-factor=2')
-    return
+/** Lets the young generation grow to its budget. Left alone it takes up to 128 MB, and is no faster for it. */
+export function fitCollector(cacheSize: number, role: 'serving' | 'primary'): void {
+  const isLean = cacheSize < LEAN_BELOW
+  const { semiSpace, headroom } = BUDGETS[role === 'primary' && isLean ? role : isLean ? 'lean' : 'roomy']
+  // V8 reads --max-semi-space-size only at its start, but these two each time it needs them. It also shrinks the young
+  // generation when the process is idle, so growth cannot be stopped once and for all.
+  const steer = (): void => {
+    const young = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')
+    const { space_used_size: used = 0, space_available_size: free = 0 } = young ?? {}
+    const percent = Math.ceil((100 * headroom) / (getHeapStatistics().used_heap_size - used))
+    setFlagsFromString(`--heap-growing-percent=${Math.max(percent, GROWTH_PERCENT)}`)
+    if (!isSizedByOperator) setFlagsFromString(`--semi-space-growth-factor=${2 * (used + free) <= semiSpace ? 2 : 1}`)
   }
-  const limit = SEMI_SPACE[role]
-  // V8 reads --max-semi-space-size only at its start, but this factor each time it grows the space. It also shrinks the
-  // space when the process is idle, so growth cannot be stopped once and for all.
-  const steer = (): void => setFlagsFromString(`--semi-space-growth-factor=${2 * semiSpaceSize() <= limit ? 2 : 1}`)
   new PerformanceObserver(steer).observe({ type: 'gc' })
   // On Node 20, a thread sets the factor back to 2 at some time during its start.
   process.on('worker', (thread) => {
@@ -59,9 +74,4 @@ export function allocatorVariables(env: NodeJS.ProcessEnv): Record<string, strin
   const isTuned =
     Object.keys(env).some((name) => name.startsWith('MALLOC_')) || env.GLIBC_TUNABLES?.includes('glibc.malloc.')
   return isTuned ? {} : { MALLOC_MMAP_THRESHOLD_: `${MB}`, MALLOC_TRIM_THRESHOLD_: `${MB}` }
-}
-
-function semiSpaceSize(): number {
-  const space = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')
-  return space ? space.space_used_size + space.space_available_size : 0
 }

@@ -7,14 +7,14 @@ import { becomeUser, writePidFile } from './identity.ts'
 import { type Instance, startInstance } from './instance.ts'
 import { type Log, openLog } from './log.ts'
 import { Primary } from './primary.ts'
-import { fitYoungGeneration } from './runtime.ts'
+import { fitCollector } from './runtime.ts'
 import { nextStopSignal, onSignals } from './signals.ts'
 
 /** Runs the proxy as this process's whole job, until a signal has stopped it. `load` reads the configuration. */
 export async function serve(load: () => Promise<Loaded>): Promise<void> {
   let loaded = await load()
   const { stores, workers } = loaded.settings
-  fitYoungGeneration(stores.hotSize + (await heapSize(loaded.settings)), workers > 1 ? 'primary' : 'serving')
+  fitCollector(stores.hotSize + (await heapSize(loaded.settings)), workers > 1 ? 'primary' : 'serving')
   const stopSignal = nextStopSignal()
   const log = await openLog(loaded.settings, false)
   const { logger } = log

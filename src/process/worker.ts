@@ -15,7 +15,7 @@ import { type Log, openLog } from './log.ts'
 import { checkVersions, type HeldStore, type PrimaryMethods, VERSION, type WorkerMethods } from './protocol.ts'
 import { remotePurges } from './remote-purges.ts'
 import { remoteStore } from './remote-store.ts'
-import { fitYoungGeneration } from './runtime.ts'
+import { fitCollector } from './runtime.ts'
 import { missesProbe } from './separate-store.ts'
 import { onSignals } from './signals.ts'
 import { shareOf } from './worker-share.ts'
@@ -85,7 +85,7 @@ export async function runWorker(library: object): Promise<void> {
     const history: Settings[] = []
     for (const source of sources) history.push(await load(source))
     const settings = history.reduce((before, next) => reloaded(before, next).settings)
-    fitYoungGeneration(settings.stores.hotSize, 'serving')
+    fitCollector(settings.stores.hotSize, 'serving')
     const log = await openLog(settings, true)
     const remote = (store: HeldStore): MetaStore | undefined =>
       held[store] && remoteStore(primary, store, held[store].capacity, held[store].has)

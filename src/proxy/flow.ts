@@ -1,4 +1,4 @@
-import type { Attempt, Lookup } from '../cache/cache.ts'
+import type { Attempt, Entry, Lookup } from '../cache/cache.ts'
 import { type CacheKey, keyOf } from '../cache/policy/key.ts'
 import { isReduced } from '../cache/policy/no-vary-search.ts'
 import { forbidsFetching, forbidsStoring } from '../cache/policy/reuse.ts'
@@ -43,25 +43,30 @@ export function handle(context: Context, transaction: Transaction): unknown {
 }
 
 function lookUp(context: Context, transaction: Transaction): unknown {
-  const { cache, delivery } = context
+  const { cache } = context
   const { request } = transaction
   const key = keyOf(request)
   const now = cache.now()
   // An entry that a purge has named since it was last checked is not found.
   const entry = cache.peek(key, request, now)
-  if (entry) context.refreshAhead.consider(context, transaction, key, entry, now)
-  if (entry && delivery.hit(transaction, key, entry, now)) return true
+  if (entry && hit(context, transaction, key, entry, now)) return true
   return (cache.searchKeys.inUse && hitByRule(context, transaction, key, now)) || serve(context, transaction, key)
+}
+
+/** Answers from a fresh entry, if all that it takes is in memory. */
+function hit(context: Context, transaction: Transaction, key: CacheKey, entry: Entry, now: number): boolean {
+  context.refreshAhead.consider(context, transaction, key, entry, now)
+  return context.delivery.hit(transaction, key, entry, now)
 }
 
 /** Answers from a response in the memory tier whose No-Vary-Search covers the URL, if there is one. */
 function hitByRule(context: Context, transaction: Transaction, exact: CacheKey, now: number): unknown {
-  const { cache, delivery } = context
+  const { cache } = context
   for (const key of cache.searchKeys.recall(exact)) {
     const entry = cache.peek(key, transaction.request, now)
     if (!entry) continue
+    if (!isReduced(key)) return hit(context, transaction, key, entry, now)
     context.refreshAhead.consider(context, transaction, key, entry, now)
-    if (!isReduced(key)) return delivery.hit(transaction, key, entry, now)
     // This hit has a reason to tell, so it cannot use the entry's ready head.
     return respondFromCache(context, transaction, key, { kind: 'fresh', entry }, cache.firstAttempt('anyone')).then(
       (failed) => failed && serve(context, transaction, exact),
@@ -82,6 +87,7 @@ async function serve(context: Context, transaction: Transaction, exact: CacheKey
       const key = cache.searchKeys.inUse ? await cache.locate(exact, request) : exact
       // A stored response is found only if the generations that it was stamped with are still in the store.
       const found = await cache.lookup(key, request, attempt, (entry) => delivery.needsBody(transaction, entry))
+      if (found.kind === 'fresh' && !isReduced(key) && hit(context, transaction, key, found.entry, cache.now())) return
       attempt = await step(context, transaction, key, found, attempt)
     }
   } catch (error) {

@@ -9,7 +9,8 @@ export interface HeldPayload extends Payload {
   release(): void
 }
 
-const UPLOAD_MEMORY = 256 * 1024
+/** A temporary file makes an upload three times as dear. */
+const UPLOAD_MEMORY = { memory: 256 * 1024, spareMemory: 2 * 1024 * 1024 }
 const SHORT_BODY = 16 * 1024
 /** Waking the spool for each drip of thousands of slow senders made the garbage that doubled the p99 of hits. */
 const GATHERED = 8 * 1024
@@ -64,7 +65,7 @@ async function bufferedPayload(body: Body, length: number | undefined, space: Sp
   const whole = length !== undefined && length <= SHORT_BODY ? body.takeWhole?.() : undefined
   if (whole) return wholePayload(Buffer.concat(whole))
   body.gather?.(GATHERED)
-  const spool = new Spool(body, space, { memory: UPLOAD_MEMORY, holdUpTo: Number.POSITIVE_INFINITY, runAhead: false })
+  const spool = new Spool(body, space, { ...UPLOAD_MEMORY, holdUpTo: Number.POSITIVE_INFINITY, runAhead: false })
   const release = (): void => spool.release()
   const held = await spool.held
   body.gather?.(0)

@@ -11,8 +11,9 @@ export class Allowance {
     this.#left = bytes
   }
 
-  take(bytes: number): boolean {
-    if (bytes > this.#left) return false
+  /** `spared` is how much must be left over. */
+  take(bytes: number, spared = 0): boolean {
+    if (bytes + spared > this.#left) return false
     this.#left -= bytes
     return true
   }
@@ -23,6 +24,8 @@ export class Allowance {
 }
 
 const MEMORY = 48 * 1024 * 1024
+/** A spool goes beyond its own share only while this much is left for the others. */
+export const RESERVE = MEMORY / 2
 
 /** The memory and the temporary files that all spools of a process share. */
 export class SpoolSpace {

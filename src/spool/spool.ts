@@ -2,12 +2,14 @@ import type { Body, Span } from '../http/body.ts'
 import { CHUNK_OVERHEAD } from '../http/body-queue.ts'
 import { LeftBehind, prefixHash } from './left-behind.ts'
 import { SpoolFile } from './spool-file.ts'
-import type { SpoolSpace } from './spool-space.ts'
+import { RESERVE, type SpoolSpace } from './spool-space.ts'
 import { SAMPLE_INTERVAL, Stragglers } from './stragglers.ts'
 
 export interface SpoolOptions {
   /** Bytes that this spool keeps in memory before it turns to a file. */
   readonly memory: number
+  /** It keeps up to this many, while the shared memory is plentiful. */
+  readonly spareMemory?: number
   /** The body is held whole, for readers still to come, until it passes this size or `release` is called. */
   readonly holdUpTo: number
   /** Whether a file may be used to let the source run ahead of the readers once the body is no longer held. */
@@ -128,15 +130,16 @@ export class Spool {
     this.#trim()
   }
 
-  #keepInMemory(chunk: Buffer, limit: number): boolean {
+  #keepInMemory(chunk: Buffer, limit: number, spared = 0): boolean {
     const weight = chunk.length + CHUNK_OVERHEAD
-    if (this.#weight + weight > limit || !this.#space.memory.take(weight)) return false
+    if (this.#weight + weight > limit || !this.#space.memory.take(weight, spared)) return false
     this.#weight += weight
     this.#append(chunk, chunk.length, weight)
     return true
   }
 
   async #overflow(chunk: Buffer): Promise<void> {
+    if (this.#keepInMemory(chunk, this.#options.spareMemory ?? 0, RESERVE)) return
     if ((this.#holding || this.#options.runAhead) && (await this.#keepInFile(chunk))) return
     // Without a usable disk, a body that fits the shared memory can still be held.
     if (this.#holding && this.#keepInMemory(chunk, Number.POSITIVE_INFINITY)) return

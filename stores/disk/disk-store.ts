@@ -1,15 +1,13 @@
 import { type FileHandle, unlink } from 'node:fs/promises'
 import type { MetaStore, StoreUsage } from '../contract.ts'
 import { Layout } from './layout.ts'
+import { ReadThread } from './read-thread.ts'
 import { StateCell } from './state-cell.ts'
 import { Sweeper } from './sweeper.ts'
 import { onDiskThread } from './threads.ts'
 import { hasCode, ifPresent, readExpiry, readValue, replaceValueFile, withFile, writeExpiry } from './value-file.ts'
 import { createIfAbsent, replaceIfExpected } from './value-swap.ts'
-import { noteUse, worthOf } from './worth.ts'
-
-/** A file's modification time says when it was last used, to within this. */
-const TOUCH_AFTER = 10_000
+import { isDueForUse, noteUse, worthOf } from './worth.ts'
 
 /** One file for each key. Any number of processes may share the folder. */
 export class DiskStore implements MetaStore {
@@ -18,6 +16,7 @@ export class DiskStore implements MetaStore {
   readonly #layout: Layout
   readonly #sweeper: Sweeper
   readonly #now: () => number
+  readonly #thread: ReadThread
   readonly #unsynced = new Set<string>()
   readonly #writes = new Set<Promise<unknown>>()
   #syncing = Promise.resolve()
@@ -26,17 +25,12 @@ export class DiskStore implements MetaStore {
     this.capacity = maxSize
     this.#layout = new Layout(directory)
     this.#sweeper = new Sweeper(this.#layout, maxSize, now)
+    this.#thread = new ReadThread((path) => this.#read(path), now)
     this.#now = now
   }
 
   read(key: string): Promise<Buffer | undefined> {
-    return this.#withValue(key, 'r', async (file) => {
-      const stats = await file.stat()
-      const content = await readValue(file, stats.size)
-      if (!content || content.expires <= this.#now()) return undefined
-      if (this.#now() - stats.mtimeMs > TOUCH_AFTER) await noteUse(file, worthOf(stats), this.#now())
-      return content.value
-    })
+    return this.#thread.read(this.#layout.valuePath(key))
   }
 
   async write(key: string, value: Buffer, ttl: number): Promise<void> {
@@ -46,7 +40,7 @@ export class DiskStore implements MetaStore {
   }
 
   async keep(key: string, ttl: number): Promise<boolean> {
-    const kept = await this.#withValue(key, ttl > 0 ? 'r+' : 'r', async (file) => {
+    const kept = await this.#withValue(this.#layout.valuePath(key), ttl > 0 ? 'r+' : 'r', async (file) => {
       const now = this.#now()
       const expires = await readExpiry(file)
       if (expires === undefined || expires <= now) return false
@@ -57,7 +51,9 @@ export class DiskStore implements MetaStore {
   }
 
   async credit(key: string, worth: number): Promise<void> {
-    await this.#withValue(key, 'r', async (file) => noteUse(file, worthOf(await file.stat()) + worth, this.#now()))
+    await this.#withValue(this.#layout.valuePath(key), 'r', async (file) =>
+      noteUse(file, worthOf(await file.stat()) + worth, this.#now()),
+    )
   }
 
   async remove(key: string): Promise<void> {
@@ -88,14 +84,25 @@ export class DiskStore implements MetaStore {
   }
 
   async close(): Promise<void> {
+    this.#thread.close()
     await Promise.allSettled(this.#writes)
     await Promise.all([this.#sweeper.close(), this.#syncing])
   }
 
+  #read(path: string): Promise<Buffer | undefined> {
+    return this.#withValue(path, 'r', async (file) => {
+      const stats = await file.stat()
+      const content = await readValue(file, stats.size)
+      if (!content || content.expires <= this.#now()) return undefined
+      if (isDueForUse(stats, this.#now())) await noteUse(file, worthOf(stats), this.#now())
+      return content.value
+    })
+  }
+
   /** One file that cannot be read is a miss, not an outage. */
-  async #withValue<T>(key: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T | undefined> {
+  async #withValue<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T | undefined> {
     try {
-      return await onDiskThread(() => withFile(this.#layout.valuePath(key), flags, use))
+      return await onDiskThread(() => withFile(path, flags, use))
     } catch (error) {
       if (hasCode(error, 'EACCES', 'EPERM', 'EIO', 'EISDIR', 'ENOTDIR', 'ELOOP')) return undefined
       throw error

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { join } from 'node:path'
+import { join, sep } from 'node:path'
 import { crc32 } from 'node:zlib'
 
 export const SHARDS = 256
@@ -9,21 +9,23 @@ const VALUE_NAME = /^([a-z\d.-]+)\.larder$/
 export class Layout {
   readonly temporary: string
   readonly state: string
-  readonly #values: string
+  readonly #shards: readonly string[]
 
   constructor(directory: string) {
     const root = join(directory, 'larder-1')
     this.temporary = join(root, 'tmp')
     this.state = join(root, 'state')
-    this.#values = join(root, 'values')
+    this.#shards = Array.from({ length: SHARDS }, (_, index) =>
+      join(root, 'values', index.toString(16).padStart(2, '0')),
+    )
   }
 
   shard(index: number): string {
-    return join(this.#values, index.toString(16).padStart(2, '0'))
+    return this.#shards[index] as string
   }
 
   valuePath(key: string): string {
-    return join(this.shard(crc32(key) % SHARDS), `${key}.larder`)
+    return `${this.shard(crc32(key) % SHARDS)}${sep}${key}.larder`
   }
 
   /** Named like a temporary file, so that the sweeper clears one that a crash has left. */

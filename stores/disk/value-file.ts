@@ -14,6 +14,11 @@ const FRAMED_READS = 3
 /** Far above any value that Larder writes. A larger file is damaged, and must not be read into memory. */
 const LARGEST_FILE = 16 * 1024 * 1024
 
+export interface Value {
+  readonly value: Buffer
+  readonly expires: number
+}
+
 export const TEMPORARY_NAME = /^[\da-f-]{36}\.larder-tmp$/
 
 export function temporaryPath(folder: string): string {
@@ -110,16 +115,22 @@ export async function readValue(
   file: FileHandle,
   fileSize: number,
   tries: number = FRAMED_READS,
-): Promise<{ value: Buffer; expires: number } | undefined> {
+): Promise<Value | undefined> {
   if (fileSize > LARGEST_FILE) return undefined
-  const [head, value] = [Buffer.allocUnsafe(HEADER_SIZE), Buffer.allocUnsafeSlow(Math.max(fileSize - HEADER_SIZE, 0))]
-  const { bytesRead } = await file.readv([head, value], 0)
-  const expires = expiryIn(head, bytesRead)
-  if (expires === undefined || bytesRead < fileSize) return undefined
-  if (startsWith(head, MAGIC)) return { value, expires }
-  const inner = unframed(value)
-  if (inner) return { value: inner, expires }
-  return tries > 1 ? readValue(file, (await file.stat()).size, tries - 1) : undefined
+  const [head, rest] = [Buffer.allocUnsafe(HEADER_SIZE), Buffer.allocUnsafeSlow(Math.max(fileSize - HEADER_SIZE, 0))]
+  const { bytesRead } = await file.readv([head, rest], 0)
+  if (expiryIn(head, bytesRead) === undefined || bytesRead < fileSize) return undefined
+  return contentOf(head, rest) ?? (tries > 1 ? readValue(file, (await file.stat()).size, tries - 1) : undefined)
+}
+
+/** For the bytes of a whole file. Undefined if it is not a value file, or was being rewritten. */
+export function valueIn(bytes: Buffer): Value | undefined {
+  return expiryIn(bytes, bytes.length) === undefined ? undefined : contentOf(bytes, bytes.subarray(HEADER_SIZE))
+}
+
+function contentOf(head: Buffer, rest: Buffer): Value | undefined {
+  const value = startsWith(head, MAGIC) ? rest : unframed(rest)
+  return value && { value, expires: expiryIn(head, HEADER_SIZE) as number }
 }
 
 function unframed(bytes: Buffer): Buffer | undefined {
@@ -135,7 +146,7 @@ async function writeWhole(file: FileHandle, pieces: Buffer[]): Promise<void> {
 }
 
 function startsWith(head: Buffer, magic: Buffer): boolean {
-  return head.subarray(0, magic.length).equals(magic)
+  return head.readUInt32BE(0) === magic.readUInt32BE(0) && head.readUInt32BE(4) === magic.readUInt32BE(4)
 }
 
 function header(expires: number, magic: Buffer = MAGIC): Buffer {

@@ -14,7 +14,7 @@ async function semiSpaces(role: string, hotMegabytes: number, NODE_OPTIONS = '')
     import { setImmediate } from 'node:timers/promises'
     import { getHeapSpaceStatistics } from 'node:v8'
     import { Worker } from 'node:worker_threads'
-    import { fitYoungGeneration, tuneRuntime } from '${RUNTIME}'
+    import { fitCollector, tuneRuntime } from '${RUNTIME}'
 
     async function churn() {
       const kept = []
@@ -26,7 +26,7 @@ async function semiSpaces(role: string, hotMegabytes: number, NODE_OPTIONS = '')
       return Math.round((space.space_used_size + space.space_available_size) / 2 ** 20)
     }
     tuneRuntime()
-    fitYoungGeneration(${hotMegabytes} * 2 ** 20, '${role}')
+    fitCollector(${hotMegabytes} * 2 ** 20, '${role}')
     const before = await churn()
     // One that is under way would end while the thread starts.
     gc()
@@ -41,12 +41,9 @@ async function semiSpaces(role: string, hotMegabytes: number, NODE_OPTIONS = '')
 test.for([
   ['primary', 8, 4],
   ['serving', 8, 8],
+  ['serving', 128, 16],
 ] as const)('%s, with a cache of %i MB, a semi-space grows to %i MB', async ([role, hot, size]) => {
   expect(await semiSpaces(role, hot)).toEqual([size, size])
-})
-
-test('with the default cache, a semi-space grows further', async () => {
-  expect(Math.max(...(await semiSpaces('serving', 128)))).toBeGreaterThan(8)
 })
 
 test("the operator's size for a semi-space holds", async () => {

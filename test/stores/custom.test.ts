@@ -63,7 +63,7 @@ test('a built-in kind cannot be replaced', () => {
 
 test('one slow read in a store that answers others is a miss, and no outage', async ({ backend, tapped }) => {
   const { proxy, tap } = await tapped('heap', { stores: { timeout: '1s' } })
-  backend.serve('/a')
+  backend.serve('/a', { body: Buffer.alloc(20_000) })
   await proxy.get('/a')
   tap.before = (method, key) => method === 'read' && key.startsWith('b-') && new Promise(() => {})
   expect((await proxy.get('/a')).cache).toBe('larder; fwd=uri-miss; stored')

@@ -17,15 +17,28 @@ function guarded(more: object = {}) {
   return { inner, watcher, guard: new GuardedStore(inner, TIMEOUT, watcher) }
 }
 
-test('the guard has only the optional members of its store, and passes calls on at once', () => {
+test('the guard has only the optional members of its store, and passes calls on in order', () => {
   const bare = guarded({ readValues: undefined, swapValue: undefined }).guard
   expect([bare.readValues, bare.swapValue, bare.exchangeFeed, bare.keepsOrder].filter(Boolean)).toEqual([])
   const calls: string[] = []
-  const methods = ['exchangeFeed', 'remove', 'swapValue', 'readValues']
+  const methods = ['exchangeFeed', 'readValues', 'remove', 'swapValue']
   const noting = Object.fromEntries(methods.map((method) => [method, async () => calls.push(method)]))
   const { guard } = guarded({ ...noting, keepsOrder: true })
-  for (const method of methods) void guard[method]('a')
+  for (const method of methods) void guard[method](method === 'readValues' ? ['a'] : 'a')
   expect([calls, guard.keepsOrder]).toEqual([methods, true])
+})
+
+test('reads that are asked for together take one trip, with each key once', async () => {
+  const readValues = vi.fn(async (keys) => keys.map((key) => (key === 'gone' ? undefined : Buffer.from(key))))
+  const { guard } = guarded({ readValues })
+  const answers = await Promise.all([guard.readValues(['a', 'all']), guard.readValues(['gone', 'all', 'b'])])
+  expect(answers.map((values) => values.map((value) => value?.toString()))).toEqual([
+    ['a', 'all'],
+    [undefined, 'all', 'b'],
+  ])
+  expect(readValues.mock.calls).toEqual([[['a', 'all', 'gone', 'b']]])
+  await Promise.all(Array.from({ length: 300 }, (_, index) => guard.readValues([`k${index}`])))
+  expect(readValues.mock.calls.slice(1).map(([keys]) => keys.length)).toEqual([256, 44])
 })
 
 test('a look at the feed has the deadline of a read, and an append that of a write', async () => {

@@ -7,7 +7,7 @@ import type { CacheRequest } from '../policy/request.ts'
 import { suits } from '../policy/reuse.ts'
 import { matcherFor, sameSelector } from '../policy/vary.ts'
 import { Bodies, type Parts, SMALL_BODY } from '../storage/bodies.ts'
-import { type Entry, entryOf, type Form, isWhole, type Listing, shorten } from '../storage/entry.ts'
+import { type Entry, entryOf, type Form, isWhole, shorten } from '../storage/entry.ts'
 import { PART_SIZE } from '../storage/fingerprint.ts'
 import { FormStore } from '../storage/forms.ts'
 import { LargeBody, type Rescue } from '../storage/large-body.ts'
@@ -15,7 +15,7 @@ import { MemoryTier } from '../storage/memory/tier.ts'
 import { newestFirst, placed, without } from '../storage/variants.ts'
 import type { Picker } from './fence.ts'
 import type { Marks } from './marks.ts'
-import { type StoredOptions, StoredResponses } from './stored-responses.ts'
+import { type StoredOptions, StoredResponses, type Variants } from './stored-responses.ts'
 import { Sweep } from './sweep.ts'
 import type { Uses } from './uses.ts'
 
@@ -111,7 +111,7 @@ export class Responses {
     if (stored && !(entry && entry.serial > stored.serial)) {
       if (entry?.body.digest === stored.body.digest) stored.parts ??= entry.parts
       entry = stored
-      this.warm(key, stored, request)
+      if (this.memory.wants(key)) this.warm(key, stored, request)
     }
     const inMemory = this.memory.get(key)
     const sibling = entry ?? [...live, ...inMemory].find((other) => this.#lives(key, other, now))
@@ -141,7 +141,7 @@ export class Responses {
     if (entry.body.size > this.#largestInMemory) return entryOf(entry, parts, entry.tick)
     const known = this.memory.get(key)
     for (const one of [entry, ...known]) if (one.body.digest === entry.body.digest) one.parts ??= parts
-    this.memory.set(key, known)
+    if (known.length > 0) this.memory.set(key, known)
     return entry
   }
 
@@ -212,7 +212,7 @@ export class Responses {
     await (this.#stored?.flush() ?? this.#oneLargeBody(() => {}))
   }
 
-  async #read(key: CacheKey, pick: Picker): Promise<{ live: Entry[]; all: readonly Listing[] }> {
+  #read(key: CacheKey, pick: Picker): Promise<Variants> | Variants {
     const doubted = this.memory.get(key).filter((entry) => this.#marks.doubts(entry))
     return this.#stored?.read(key, pick, doubted) ?? { live: [], all: [] }
   }

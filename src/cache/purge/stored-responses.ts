@@ -12,7 +12,7 @@ import { withRecordLock } from '../storage/record-lock.ts'
 import { openRecord, recordKey, writeRecord } from '../storage/records.ts'
 import { newestFirst, placed, without } from '../storage/variants.ts'
 import { type Change, type Write, WriteBehind } from '../storage/write-behind.ts'
-import { Fence, type Picker } from './fence.ts'
+import { type Contents, Fence, type Picker } from './fence.ts'
 import type { Marks } from './marks.ts'
 import type { Purges } from './purger.ts'
 import { Uses } from './uses.ts'
@@ -23,6 +23,8 @@ export interface StoredOptions {
   readonly purges: Purges
   now(): number
 }
+
+export type Variants = Pick<Contents, 'live' | 'all'>
 
 const LONGEST_RETRY_PAUSE = 8000
 const unchanged: Change = (live) => live
@@ -55,17 +57,13 @@ export class StoredResponses {
   }
 
   /** The record as it will be once the writes behind are done. Entries in `doubted` are checked again with it. */
-  async read(
-    key: CacheKey,
-    pick: Picker,
-    doubted: readonly Entry[],
-  ): Promise<{ live: Entry[]; all: readonly Listing[] }> {
+  async read(key: CacheKey, pick: Picker, doubted: readonly Entry[]): Promise<Variants> {
     const earlier = this.#behind.pending(key)
     const contents = await this.#fence.read(key, pick, doubted).catch(() => undefined)
     let live = contents?.live ?? []
-    const writes = new Set([...earlier, ...this.#behind.pending(key)])
+    const writes = earlier.concat(this.#behind.pending(key).filter((write) => !earlier.includes(write)))
     for (const { change } of writes) live = pick(change(live).filter((entry) => this.#marks.confirm(key, entry)))
-    if (contents?.outdated && writes.size === 0 && this.#behind.hasRoomFor(0))
+    if (contents?.outdated && writes.length === 0 && this.#behind.hasRoomFor(0))
       void this.#behind.add(key, { selector: live[0]?.selector ?? [], change: unchanged, bytes: 0 })
     return { live, all: contents?.all ?? [] }
   }

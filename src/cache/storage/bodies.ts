@@ -1,11 +1,9 @@
-import { createHash } from 'node:crypto'
-import type { EntityStore } from '../../../stores/contract.ts'
-import { owned } from '../../../stores/owned.ts'
+import type { EntityStore, MetaStore } from '../../../stores/contract.ts'
 import { pause } from '../../deadline.ts'
 import type { Body, Span } from '../../http/body.ts'
 import { InFlightMap } from '../../in-flight.ts'
 import type { BodyName } from './entry.ts'
-import { PART_SIZE } from './fingerprint.ts'
+import { digestOf, PART_SIZE } from './fingerprint.ts'
 import { ClosedError, LateError } from './guarded-store.ts'
 import { KeyedQueue } from './keyed-queue.ts'
 import { LargeBody, type Rescue } from './large-body.ts'
@@ -18,6 +16,8 @@ const DOWNLOAD_MARGIN = 3_600_000
 /** How long each part of a large body is tried, because to lose one is to fetch them all again. */
 const RETRY_FOR = 30_000
 const RETRY_PAUSE = 100
+/** Up to this size, a body is read in one trip with others. */
+const BATCHED_BODY = 16 * 1024
 const CHECK_AT_ONCE = 64
 const SHARED = Buffer.from('shared')
 
@@ -25,7 +25,7 @@ export type Parts = Iterable<Buffer> | AsyncIterable<Buffer>
 
 /** The entity store's part: bodies by digest, in parts. Every method rejects if the store fails. */
 export class Bodies {
-  readonly #store: EntityStore
+  readonly #store: EntityStore & Pick<MetaStore, 'readValues'>
   readonly #onShared: (bytes: number) => void
   readonly #queue = new KeyedQueue()
   /** A body that is handed over and then stored is written twice, and has no second user for that. */
@@ -87,7 +87,7 @@ export class Bodies {
     })
   }
 
-  /** A small body, or undefined if it is gone or damaged. Concurrent calls share one read. */
+  /** A small body, or undefined if it is gone or damaged. Concurrent calls share one read. Its parts may be views of larger buffers. */
   load(name: BodyName): Promise<Buffer[] | undefined> {
     let loading = this.#loading.get(name.digest)
     if (!loading) {
@@ -127,16 +127,15 @@ export class Bodies {
   }
 
   async #load(name: BodyName): Promise<Buffer[] | undefined> {
-    const found = await Promise.all(partKeys(name).map((key) => this.#store.read(key)))
+    const [store, keys] = [this.#store, partKeys(name)]
+    const found = await ((name.size <= BATCHED_BODY && store.readValues?.(keys)) ||
+      Promise.all(keys.map((key) => store.read(key))))
     const parts = found.filter((part) => part !== undefined)
     if (parts.length < found.length) return undefined
     const size = parts.reduce((sum, part) => sum + part.length, 0)
     // The parts can be trusted, but the name may come from a meta store outside.
     if (this.#store.inProcess) return size === name.size ? parts : undefined
-    const hash = createHash('sha256')
-    for (const part of parts) hash.update(part)
-    // A client library's buffers may be views of a far larger one.
-    if (size === name.size && hash.digest('hex') === name.digest) return parts.map(owned)
+    if (size === name.size && digestOf(parts) === name.digest) return parts
     this.#discard(name, partKeys(name))
     return undefined
   }

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { createHash, hash } from 'node:crypto'
 import { crc32 } from 'node:zlib'
 import { owned } from '../../../stores/owned.ts'
 import type { Body } from '../../http/body.ts'
@@ -67,10 +67,14 @@ export function partsOfBytes(bytes: Buffer): Buffer[] {
   return Array.from({ length: count }, (_, i) => owned(bytes.subarray(i * PART_SIZE, (i + 1) * PART_SIZE)))
 }
 
+export function digestOf(parts: readonly Buffer[]): string {
+  // For a small body, a Hash object costs more than the hashing.
+  if (parts.length === 1) return hash('sha256', parts[0] as Buffer, 'hex')
+  return parts.reduce((sofar, part) => sofar.update(part), createHash('sha256')).digest('hex')
+}
+
 /** The name of a body that is in its parts already. */
 export function nameOf(parts: readonly Buffer[]): BodyName {
-  const hash = createHash('sha256')
-  for (const part of parts) hash.update(part)
   const size = parts.reduce((sum, part) => sum + part.length, 0)
-  return { digest: hash.digest('hex'), size, checksums: size > PART_SIZE ? parts.map((part) => crc32(part)) : [] }
+  return { digest: digestOf(parts), size, checksums: size > PART_SIZE ? parts.map((part) => crc32(part)) : [] }
 }

@@ -2,6 +2,7 @@ import { hash } from 'node:crypto'
 import { z } from 'zod'
 import type { EntityStore } from '../../../stores/contract.ts'
 import type { Cells } from '../../../stores/fallbacks.ts'
+import { owned } from '../../../stores/owned.ts'
 import { ENCODINGS } from '../../config/settings.ts'
 import { type Bodies, SMALL_BODY } from './bodies.ts'
 import type { Coding, Entry, Form, StoredResponse } from './entry.ts'
@@ -96,7 +97,7 @@ export class FormStore {
     try {
       const pointer = await this.#pointerAt(key)
       const parts = pointer && (await this.#bodies.load(pointer.body))
-      return parts && { ...(pointer as Pointer), parts }
+      return parts && { ...(pointer as Pointer), parts: parts.map(owned) }
     } catch {
       return undefined
     }

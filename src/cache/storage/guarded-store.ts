@@ -1,5 +1,6 @@
 import { DeniedError, FEED_KEY, type MetaStore, type StoreUsage, writeTimeout } from '../../../stores/contract.ts'
 import { within } from '../../deadline.ts'
+import { ReadBatch } from './read-batch.ts'
 
 /** `shard` is empty for a store of one piece. */
 export interface StoreWatcher {
@@ -34,6 +35,7 @@ export class GuardedStore implements MetaStore {
   readonly credit: MetaStore['credit']
   readonly watch: MetaStore['watch']
   readonly #store: MetaStore
+  readonly #batch: ReadBatch | undefined
   readonly #timeout: number
   readonly #watcher: StoreWatcher
   readonly #outages = new Map<string, Error>()
@@ -58,7 +60,9 @@ export class GuardedStore implements MetaStore {
     const exchangeFeed = store.exchangeFeed?.bind(store)
     const credit = store.credit?.bind(store)
     this.credit = credit && ((key, worth) => this.#write(key, () => credit(key, worth)))
-    this.readValues = readValues && ((keys) => this.#read(keys[0] ?? IDLE_KEY, () => readValues(keys)))
+    const batch = readValues && new ReadBatch((keys) => this.#read(keys[0] ?? IDLE_KEY, () => readValues(keys)))
+    this.#batch = batch
+    this.readValues = batch && ((keys) => batch.read(keys))
     this.swapValue = swapValue && ((key, ...rest) => this.#write(key, () => swapValue(key, ...rest)))
     this.exchangeFeed =
       exchangeFeed &&
@@ -123,6 +127,7 @@ export class GuardedStore implements MetaStore {
 
   /** Awaits nothing before the operation, so that calls reach the store in the order in which they were made. */
   async #call<T>(key: string, kind: 'read' | 'write' | 'idle check', operation: () => Promise<T>): Promise<T> {
+    this.#batch?.send()
     if (this.#closed) throw new ClosedError('the store is closed')
     const shard = this.#shardOf(key)
     const outage = this.#outages.get(shard)

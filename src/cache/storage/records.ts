@@ -78,11 +78,14 @@ export const responseShape = z.object({
 const listingShape = responseShape.pick({ selector: true, language: true, serial: true, usefulUntil: true, body: true })
 
 /** Each response stands alone, so that one which cannot be read costs no other. */
-const recordShape = z.object({
-  key: z.string(),
-  responses: z.array(responseShape.optional().catch(undefined)),
-  apart: z.array(listingShape.optional().catch(undefined)).optional(),
-})
+const recordShape = z.compile(
+  z.object({
+    key: z.string(),
+    responses: z.array(responseShape.optional().catch(undefined)),
+    apart: z.array(listingShape.optional().catch(undefined)).optional(),
+  }),
+  { strict: true },
+)
 
 export function recordKey({ id }: CacheKey): string {
   return `r-${hash('sha256', Buffer.from(id, 'latin1'), 'hex')}`

@@ -5,6 +5,7 @@ import { type CacheKey, keyWithId } from '../../policy/key.ts'
 import type { Entry } from '../entry.ts'
 import { NONE } from './columns.ts'
 import { Contents, formsWeight, weightOf } from './contents.ts'
+import { Doorkeeper } from './doorkeeper.ts'
 import { Eviction, WINDOW } from './eviction.ts'
 import type { SharedBodies } from './shared-bodies.ts'
 
@@ -41,6 +42,7 @@ export class MemoryTier {
   /** By the ids of their keys. */
   readonly #newForms: LRUCache<string, true>
   readonly #reservations: (() => number)[] = []
+  #doorkeeper: Doorkeeper | undefined
   #keysSize = 0
   #expected = 0
   #packedReads = 0
@@ -97,6 +99,16 @@ export class MemoryTier {
   use({ id }: CacheKey): void {
     const slot = this.#slots.get(id)
     if (slot !== undefined) this.#eviction.use(slot)
+  }
+
+  /**
+   * Whether a response that was read from a store should be kept. To make room for it costs as much as to read it again,
+   * so a full memory takes it at its second request.
+   */
+  wants({ id }: CacheKey): boolean {
+    if (!this.#isFull || this.#slots.has(id)) return true
+    this.#doorkeeper ??= new Doorkeeper(this.capacity)
+    return this.#doorkeeper.hasSeen(id)
   }
 
   set({ id }: CacheKey, entries: readonly Entry[]): void {
@@ -175,6 +187,10 @@ export class MemoryTier {
     return kept.length === 0 || (isAbandoned && this.#eviction.abandon(slot))
   }
 
+  get #isFull(): boolean {
+    return this.size >= 0.9 * this.capacity
+  }
+
   #fitting(entries: readonly Entry[]): Entry[] {
     let size = 0
     return entries.filter((entry, index) => {
@@ -208,7 +224,7 @@ export class MemoryTier {
 
   #makeRoom(): void {
     const isOver = (): boolean => this.size > this.capacity || this.#slots.size > MOST_KEYS
-    if (this.size < 0.9 * this.capacity) this.#eviction.lowerBar()
+    if (!this.#isFull) this.#eviction.lowerBar()
     // A purged or expired response keeps its score, so eviction alone would be slow to find it. Where one is, more may be.
     const needed = Math.ceil((this.#slots.size * (this.size - this.capacity)) / this.size)
     for (
