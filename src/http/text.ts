@@ -24,9 +24,12 @@ export function spells(text: string, start: number, word: string): boolean {
   return true
 }
 
+const scratch = Buffer.allocUnsafeSlow(4096)
+
 /** A copy that does not keep alive the larger string it was cut from, or the pieces it was joined from. */
 export function detached(text: string): string {
-  return Buffer.from(text, 'latin1').toString('latin1')
+  if (text.length > scratch.length) return Buffer.from(text, 'latin1').toString('latin1')
+  return scratch.toString('latin1', 0, scratch.write(text, 'latin1'))
 }
 
 /** The bytes that a client would send for this text, as latin1. */
