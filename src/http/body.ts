@@ -48,6 +48,12 @@ export function sliceParts(parts: readonly Buffer[], { start, end }: Span): Buff
   return slices
 }
 
+/** Views of at most this size. */
+export function piecesOf(buffer: Buffer, size: number): Buffer[] {
+  if (buffer.length <= size) return [buffer]
+  return Array.from({ length: Math.ceil(buffer.length / size) }, (_, i) => buffer.subarray(i * size, (i + 1) * size))
+}
+
 /** Skips to the span and stops reading after it. */
 export function sliceBody(body: Body, { start, end }: Span): Body {
   let offset = 0

@@ -1,3 +1,4 @@
+import type { OutgoingHttpHeaders } from 'node:http2'
 import type { Body } from './body.ts'
 import { type Fields, tokens } from './fields.ts'
 import { connectionOptions } from './hop-by-hop.ts'
@@ -37,12 +38,13 @@ export interface ResponseHead {
   readonly fields: Fields
   /** The body's size, if known. In answer to HEAD, the size that GET would bring. */
   readonly length: number | undefined
-  /** Where the server keeps its serialised form, for when the same head is sent again. */
+  /** Where the server keeps its forms for HTTP/1.1 and HTTP/2, for when the same head is sent again. */
   wire?: string | undefined
+  http2?: OutgoingHttpHeaders | undefined
 }
 
 export function withFields({ status, statusText, length }: ResponseHead, fields: Fields): ResponseHead {
-  return { status, statusText, fields, length, wire: undefined }
+  return { status, statusText, fields, length, wire: undefined, http2: undefined }
 }
 
 /** The way back to one client for one request. Once it has `closed`, every call is ignored. */

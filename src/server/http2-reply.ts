@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2'
+import { piecesOf } from '../http/body.ts'
 import type { Fields } from '../http/fields.ts'
 import { isEndless, type Reply, type ReplyObserver, type ResponseHead, statusAllowsBody } from '../http/message.ts'
 
@@ -58,19 +59,16 @@ export class Http2Reply implements Reply {
   }
 
   start(head: ResponseHead): void {
-    const { status, fields, length } = head
+    const { status, length } = head
     if (this.started || !this.#alive) return
     this.#phase = 'streaming'
     this.#promised = length
     this.endless = isEndless(head)
-    const headers = headersOf(fields)
-    // Node refuses anything higher, which RFC 9110 §15 says to take for a 5xx.
-    headers[':status'] = status > 599 ? 500 : status
-    if (length !== undefined && statusAllowsBody(status) && status !== 205) headers['content-length'] = length
+    head.http2 ??= responseHeadersOf(head)
     const endStream = this.#headOnly || length === 0 || status === 205 || !statusAllowsBody(status)
     const waitForTrailers = !endStream && length === undefined
     if (waitForTrailers) this.#stream.once('wantTrailers', () => this.#stream.sendTrailers(headersOf(this.#trailers)))
-    this.#stream.respond(headers, { endStream, waitForTrailers })
+    this.#stream.respond(head.http2, { endStream, waitForTrailers })
     if (endStream) this.#close(true)
   }
 
@@ -78,7 +76,7 @@ export class Http2Reply implements Reply {
     if (this.#phase !== 'streaming' || chunk.length === 0) return true
     const idle = this.backlog === 0
     this.#written += chunk.length
-    for (let start = 0; start < chunk.length; start += PIECE) this.#queue.push(chunk.subarray(start, start + PIECE))
+    this.#queue.push(...piecesOf(chunk, PIECE))
     if (idle) this.#writeNext()
     return this.backlog <= PIECE
   }
@@ -132,6 +130,14 @@ export class Http2Reply implements Reply {
     this.#wake?.()
     this.observer?.replied(whole, this.sent)
   }
+}
+
+function responseHeadersOf({ status, fields, length }: ResponseHead): OutgoingHttpHeaders {
+  // Node refuses any higher status, which RFC 9110 §15 says to take for a 5xx.
+  const headers = { ...headersOf(fields), ':status': status > 599 ? 500 : status }
+  return length !== undefined && statusAllowsBody(status) && status !== 205
+    ? { ...headers, 'content-length': length }
+    : headers
 }
 
 /** Node refuses repeats of many fields, so all but Set-Cookie are joined, which means the same (RFC 9110 §5.3). */

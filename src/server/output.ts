@@ -1,5 +1,5 @@
 import { writeSync, writevSync } from 'node:fs'
-import { sliceParts } from '../http/body.ts'
+import { piecesOf, sliceParts } from '../http/body.ts'
 import type { Transport } from './transport.ts'
 import { writeThisTurn } from './turn.ts'
 
@@ -71,9 +71,7 @@ export class Output {
   }
 
   #enqueue(buffers: readonly Buffer[]): void {
-    for (const buffer of buffers) {
-      for (let start = 0; start < buffer.length; start += PIECE) this.#queue.push(buffer.subarray(start, start + PIECE))
-    }
+    for (const buffer of buffers) this.#queue.push(...piecesOf(buffer, PIECE))
     if (!this.#writing) this.#writeQueued()
   }
 

@@ -174,5 +174,5 @@ export function unstored({ request, parent }: Transaction, head: ResponseHead): 
 }
 
 function headWith({ status, statusText }: ResponseHead, fields: Fields, length: number | undefined): ResponseHead {
-  return { status, statusText, fields, length, wire: undefined }
+  return { status, statusText, fields, length, wire: undefined, http2: undefined }
 }

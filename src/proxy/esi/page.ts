@@ -62,7 +62,14 @@ function respond(
   reporter.count('esi_pages', covered ? 'incomplete' : isPrivate ? 'private' : 'shared')
   if (covered) transaction.error = covered
 
-  const headOf = (length: number | undefined): ResponseHead => ({ status, statusText, fields, length, wire: undefined })
+  const headOf = (length: number | undefined): ResponseHead => ({
+    status,
+    statusText,
+    fields,
+    length,
+    wire: undefined,
+    http2: undefined,
+  })
   const isHead = request.method === 'HEAD'
   if (size === undefined || size > SENT_AT_ONCE) {
     const body = streamedBody(isHead ? [] : segments, gzip && !isHead, () => assembly.cancel())
