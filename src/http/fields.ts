@@ -33,7 +33,8 @@ export class Fields {
 
   /** The name of each line, in lower case. */
   get names(): string[] {
-    return this.list.filter((_, i) => i % 2 === 0).map((name) => name.toLowerCase())
+    const names = this.#list?.filter((_, i) => i % 2 === 0) ?? this.#lines.names()
+    return names.map((name) => spellingOf(name).lowerName)
   }
 
   get count(): number {

@@ -88,6 +88,14 @@ export class LineIndex {
     return (this.#signatures & signature(name.charCodeAt(0), name.length)) !== 0
   }
 
+  names(): string[] {
+    const marks = this.#marks
+    const names: string[] = []
+    for (let i = 0; i < marks.length; i += 2)
+      names.push(this.#text.slice(i === 0 ? 0 : (marks[i - 1] as number) + 2, marks[i]))
+    return names
+  }
+
   toList(): string[] {
     const marks = this.#marks
     const list: string[] = []

@@ -4,7 +4,7 @@ const MOST_ENTRIES = 2000
 const LONGEST_TEXT = 512
 
 /** Remembers what a pure function made of the short wire texts that recur. When it is full, it starts again. */
-export function memoised<T extends object | string>(compute: (text: string) => T): (text: string) => T {
+export function memoised<T extends object | string | boolean>(compute: (text: string) => T): (text: string) => T {
   const known = new Map<string, T>()
   return (text) => {
     let value = known.get(text)

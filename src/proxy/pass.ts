@@ -3,6 +3,7 @@ import { invalidatedBy, standsForGet } from '../cache/policy/invalidation.ts'
 import { keyOf } from '../cache/policy/key.ts'
 import type { Forward, Reason } from '../cache/policy/reasons.ts'
 import { labelsOf, withoutTagFields } from '../cache/policy/tags.ts'
+import { bodyOf } from '../http/body.ts'
 import type { Fetch, FetchedResponse } from '../http/fetch.ts'
 import { asksForWebSocket, isSafe, type ResponseHead, withFields } from '../http/message.ts'
 import type { Context } from './context.ts'
@@ -100,7 +101,10 @@ async function storeAsGet(
   })
   transaction.attend(fill)
   const result = await fill.result
-  const body = result.kind === 'admitted' && result.content.in === 'spool' ? result.content.spool.open() : undefined
+  if (result.kind !== 'admitted') return false
+  const { content } = result
+  const body =
+    content.in === 'spool' ? content.spool.open() : content.in === 'cache' && bodyOf(...(content.entry.parts ?? []))
   if (body) delivery.stream(transaction, forClient(response), body, { outcome: 'miss', forward: 'method' })
-  return body !== undefined
+  return Boolean(body)
 }

@@ -32,6 +32,20 @@ test.for(['no-store', 'max-age=60'])(
   },
 )
 
+test('an upload of 1 MB needs no file, unless others have taken half of the memory for bodies in transit', async ({
+  backend,
+  proxy,
+}) => {
+  const files = watchFiles()
+  const body = patterned(1_000_000)
+  backend.serve('/a')
+  await proxy.send('POST', '/a', { body })
+  expect([backend.last('/a').bytes.equals(body), files.opened()]).toEqual([true, []])
+
+  for (let i = 0; i < 30; i++) await (await Wire.to(proxy.port)).send(post(2_000_000) + 'x'.repeat(1_000_000))
+  await expect.poll(() => files.opened().length).toBeGreaterThan(0)
+})
+
 test('a client that leaves takes its file along', async ({ backend, proxy }) => {
   const files = watchFiles()
   const upstream = backend.stream('/a', { maxAge: null })

@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest'
 import { expect, patterned, test } from '../support/fixtures.ts'
 import { openStore } from '../support/stores.ts'
-import { numbers } from './tier.ts'
+import { entryFor, keyFor, numbers, Site } from './tier.ts'
 
 const HOUR = 3_600_000
 
@@ -24,6 +24,29 @@ test.for(['redis', 'memcached', 'heap'])(
     expect([needed.size > 6, [...needed].filter((key) => !kept.has(key))]).toEqual([true, []])
   },
 )
+
+test("a body that stays in memory does not keep a store client's read buffer alive", () => {
+  const { tier } = new Site(10)
+  tier.set(keyFor('a'), [entryFor(Buffer.alloc(64 * 1024).subarray(100, 200))])
+  expect(tier.get(keyFor('a'))[0].parts[0].buffer.byteLength).toBe(100)
+})
+
+test('a full memory takes a response from the store at its second request', async ({ backend, tapped }) => {
+  const { proxy, tap, restart } = await tapped('heap', { stores: { hotSize: '200kb' } })
+  backend.serve('*', ({ path }) => ({ body: Buffer.alloc(5000, path) }))
+  for (const name of numbers(60)) await proxy.get(`http://site.test/${name}`)
+  await proxy.instance.flush()
+  const other = await restart()
+  const records = []
+  tap.before = (method, key) => method.startsWith('read') && key.startsWith('r-') && records.push(key)
+  const readsFor = async (name) => {
+    expect((await other.get(`http://site.test/${name}`)).cache).toContain('hit')
+    return records.splice(0).length
+  }
+  expect([await readsFor(0), await readsFor(0)]).toEqual([1, 0])
+  for (const name of numbers(58, 1)) await readsFor(name)
+  expect([await readsFor(59), await readsFor(59), await readsFor(59)]).toEqual([1, 1, 0])
+})
 
 test('a full disk keeps the pages that only the memory has been asked for', async ({ backend, start, folder }) => {
   const uri = `disk:${folder}/cache?maxSize=4mb`

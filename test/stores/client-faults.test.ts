@@ -2,7 +2,6 @@ import { once } from 'node:events'
 import { connect } from 'node:net'
 import { onTestFinished, vi } from 'vitest'
 import { startRelay } from '../../scripts/relay.js'
-import { Bodies } from '../../src/cache/storage/bodies.ts'
 import { describe, expect, patterned, test } from '../support/fixtures.ts'
 import { startMemcached, startRedis, until } from '../support/servers.ts'
 import { openStore } from '../support/stores.ts'
@@ -151,11 +150,4 @@ test('memcached: a fourth server takes a quarter of the keys, and the rest stay,
   )
   expect([...new Set(moved.map((key) => four.shardOf(key)))]).toEqual(['d.test:11211'])
   expect(moved.length).toSatisfy((count) => count > 400 && count < 600)
-})
-
-test("redis: a body that stays in memory does not keep the client's read buffer alive", async ({ farm }) => {
-  const bodies = new Bodies(await opened(`redis://${(await farm.server('redis')).host}`))
-  const name = { digest: 'ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad', size: 3, checksums: [] }
-  await bodies.write(name, [Buffer.from('abc')], MINUTE, async () => true)
-  expect((await bodies.load(name))[0].buffer.byteLength).toBe(3)
 })

@@ -1,6 +1,7 @@
 import { globTest } from '../../config/glob.ts'
 import { TRACKING_COOKIES, TRACKING_PARAMETERS } from '../../config/presets/site.ts'
 import type { Fields } from '../../http/fields.ts'
+import { memoised } from '../../http/memo.ts'
 import { trimmed } from '../../http/text.ts'
 
 // The names of cookies and parameters. Their values never get further than this.
@@ -42,6 +43,8 @@ const ORDINARY_FIELD = new RegExp(
   ].join('|')})$`,
 )
 
+const isOrdinary = memoised((name) => ORDINARY_FIELD.test(name))
+
 /** Whether a cookie or request field of this name probably tells the backend who is asking. */
 export function soundsPersonal(name: string): boolean {
   return PERSONAL.test(name) && !ORDINARY_FIELD.test(name)
@@ -49,5 +52,5 @@ export function soundsPersonal(name: string): boolean {
 
 /** The request's fields of which nothing is known, in lower case. Any of them could be a credential. */
 export function unusualFields({ names }: Fields): string[] {
-  return names.filter((name) => !ORDINARY_FIELD.test(name))
+  return names.filter((name) => !isOrdinary(name))
 }

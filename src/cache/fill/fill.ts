@@ -31,7 +31,8 @@ import type { Responses } from '../purge/responses.ts'
 import type { SearchKeys } from '../purge/search-keys.ts'
 import { SMALL_BODY } from '../storage/bodies.ts'
 import { type Entry, entryOf, storedOf } from '../storage/entry.ts'
-import { Arrival } from './arrival.ts'
+import { nameOf, partsOfBytes } from '../storage/fingerprint.ts'
+import { Arrival, type Arrived } from './arrival.ts'
 import type { Claimant, Handover } from './handover.ts'
 import type { HitForPass, Unshared } from './hit-for-pass.ts'
 import type { Lease } from './lease.ts'
@@ -263,6 +264,15 @@ export class Fill implements Claimant {
       return { kind: 'refused', reason: admission.reason, upstreamStatus, head, content: { in: 'upstream', body } }
     const recoded = this.order.recode && (await this.order.recode(head, this.#maxSize))
     const description = this.#describe(head, admission.lifetime, timing, {}, recoded !== undefined)
+    // A short body has usually come with its head. To spool it would cost a fifth of the fill.
+    const whole = recoded || (head.length ?? Number.POSITIVE_INFINITY) > SMALL_BODY ? undefined : body.takeWhole?.()
+    if (whole) {
+      const parts = partsOfBytes(whole.length === 1 ? (whole[0] as Buffer) : Buffer.concat(whole))
+      const entry = this.#entryFor(description, { body: nameOf(parts), coding: undefined, parts })
+      const purged = this.isPurged()
+      this.#storing = this.#store(entry)
+      return { kind: 'admitted', description, purged, upstreamStatus, head, content: { in: 'cache', entry } }
+    }
     const arrival = new Arrival(head, recoded ?? { body }, space, {
       holdUpTo: this.#maxSize,
       runAhead: this.order.request.mayBuffer(head),
@@ -323,7 +333,7 @@ export class Fill implements Claimant {
   }
 
   async #receive(description: Description, arrival: Arrival): Promise<void> {
-    const { responses, hitForPass, marks, now, onBody } = this.#context
+    const { responses, hitForPass } = this.#context
     const { key, request, previous } = this.order
     const end = await arrival.end()
     if (typeof end !== 'object') arrival.settle(undefined)
@@ -334,13 +344,18 @@ export class Fill implements Claimant {
     }
     if (hitForPass.recall(key, request) === 'too-large') hitForPass.forget(key, request)
     if (!end) return
-    const { body, coding, parts, large } = end
+    const entry = this.#entryFor(description, end)
+    arrival.settle(entry)
+    await this.#store(entry, end.large)
+  }
+
+  /** Call when the body has arrived. */
+  #entryFor(description: Description, { body, coding, parts }: Omit<Arrived, 'large'>): Entry {
+    const { marks, now, onBody } = this.#context
     const cost = now() - description.requested
     onBody?.(Math.max(cost - description.cost, 0))
-    const entry = entryOf({ ...description, cost, body, coding }, parts, marks.tick)
-    arrival.settle(entry)
     if (parts) this.foundFrom = performance.now()
-    await this.#store(entry, large)
+    return entryOf({ ...description, cost, body, coding }, parts, marks.tick)
   }
 
   /** Stores the entry unless it has been purged, and in either case hands it to the processes that wait. */

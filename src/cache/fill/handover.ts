@@ -81,7 +81,8 @@ export class Handover {
 
   /** Waits until this process should fetch the variant, or another has. */
   async claim(fill: Claimant, selector: Selector): Promise<Claim> {
-    const { purges, timeout } = this.#options
+    const { meta, primary, purges, timeout } = this.#options
+    if (meta.inProcess && !primary) return ALONE
     // Heard of later, a purge that is older than the fetch would count against it.
     const syncing = within(purges.sync(), timeout, false)
     for (const leases of this.#leases) {

@@ -26,6 +26,9 @@ export interface Description extends Variant, Labels {
   readonly cost: number
 }
 
+const NEVER_KEPT: ReadonlySet<string> = new Set(['age', ...TAG_FIELDS])
+const NEVER_SHARED: ReadonlySet<string> = new Set([...NEVER_KEPT, 'set-cookie'])
+
 export function describe(
   request: CacheRequest,
   response: ResponseHead,
@@ -35,13 +38,13 @@ export function describe(
   const { status, statusText, fields } = response
   // RFC 9111 §5.2.2.4: `no-cache="field"` allows reuse without that field.
   const listed = instructionsOf(fields).directives.get('no-cache')
-  const unshared = new Set(['age', ...TAG_FIELDS, ...(typeof listed === 'string' ? tokens(listed) : [])])
-  if (request.settings.setCookie !== 'store') unshared.add('set-cookie')
+  const never = request.settings.setCookie === 'store' ? NEVER_KEPT : NEVER_SHARED
+  const unshared = typeof listed === 'string' ? new Set([...never, ...tokens(listed)]) : never
   const { tags, groups } = labelsOf(fields)
   return {
     status,
     statusText: detached(statusText),
-    fieldText: detached(fields.without(unshared).toString()),
+    fieldText: detached(fields.drop(unshared).toString()),
     ...variantOf(request, fields),
     tags,
     groups,

@@ -19,6 +19,7 @@ export function varyNames(response: Fields): string[] {
   // Servers often compress without saying that it varies, and not every client can decompress.
   const implied = response.has('content-encoding') ? ['accept-encoding'] : []
   const named = tokens(response.get('vary'))
+  if (named.length === 0) return implied
   // To a CGI application, `User_Agent` and `User-Agent` are one field.
   return [...new Set([...named, ...named.map((name) => name.replaceAll('_', '-')), ...implied])].sort()
 }

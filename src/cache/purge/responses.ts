@@ -159,9 +159,10 @@ export class Responses {
     // A copy, because a soft purge makes what lookups find stale by this machine's clock, which no other may see.
     const kept = entryOf(entry, this.keepsBodies ? entry.parts : undefined, entry.tick)
     this.#account(key, entry)
-    const inMemory = this.warm(key, kept, request)
-    const stored = (await this.#stored?.store(key, entry, kept, request)) ?? true
-    inMemory.stamp = kept.stamp
+    this.warm(key, kept, request)
+    if (!this.#stored) return true
+    const stored = await this.#stored.store(key, entry, kept, request)
+    for (const inMemory of this.memory.get(key)) if (isSame(inMemory, kept)) inMemory.stamp = kept.stamp
     return stored
   }
 
@@ -180,16 +181,15 @@ export class Responses {
     })
   }
 
-  /** Puts the entry in the memory tier alone. Returns it as it is kept there. */
-  warm(key: CacheKey, entry: Entry, request: CacheRequest): Entry {
-    if (key.prefersStore && this.#stored) return entry
+  /** Puts the entry in the memory tier alone. */
+  warm(key: CacheKey, entry: Entry, request: CacheRequest): void {
+    if (key.prefersStore && this.#stored) return
     const fits = !entry.parts || entry.body.size <= this.#largestInMemory
     const kept = fits ? entry : entryOf(entry, undefined, entry.tick)
     const known = this.memory.get(key)
     kept.forms ??= known.find((other) => other.forms && other.body.digest === kept.body.digest)?.forms
     const live = known.filter((other) => this.#marks.confirm(key, other))
     this.memory.set(key, placed(kept, live, request))
-    return kept
   }
 
   /** Keeps a form in memory with the entry, and with the key's others that have the same body. */
@@ -247,4 +247,9 @@ export class Responses {
       return undefined
     }
   }
+}
+
+/** Whether they are copies of one fetch's response. */
+function isSame(a: Entry, b: Entry): boolean {
+  return a.serial === b.serial && a.body.digest === b.body.digest && sameSelector(a.selector, b.selector)
 }

@@ -75,3 +75,21 @@ export class SlotPool {
     this.#positions[slot] = position
   }
 }
+
+/** The last so many slots. */
+export class Ring {
+  readonly #slots: Int32Array
+  #next = 0
+
+  constructor(size: number) {
+    this.#slots = new Int32Array(size).fill(NONE)
+  }
+
+  /** Returns the slot that this one takes the place of, or NONE. */
+  push(slot: number): number {
+    const oldest = this.#slots[this.#next] as number
+    this.#slots[this.#next] = slot
+    this.#next = (this.#next + 1) % this.#slots.length
+    return oldest
+  }
+}

@@ -1,7 +1,7 @@
 import { owned } from '../../../../stores/owned.ts'
 import { SMALL_BODY } from '../bodies.ts'
 import type { Entry } from '../entry.ts'
-import { NONE, reaching } from './columns.ts'
+import { NONE, Ring, reaching } from './columns.ts'
 import { CommonLines } from './common-lines.ts'
 import { packingOf, unpacked, writeChanges } from './packing.ts'
 import { bodyWeight, SharedBodies, type SharedBody } from './shared-bodies.ts'
@@ -41,16 +41,17 @@ export class Contents {
   readonly bodies: SharedBodies
   readonly #lines = new CommonLines()
   readonly #slabs: Slabs
-  /** The slots that were opened last, in a ring. Each is packed when its place comes round again. */
-  readonly #opened: Int32Array
-  #turn = 0
+  /** Most new keys are never asked for again. Packed soon, their objects die young, which makes a fill a tenth cheaper. */
+  readonly #newcomers: Ring
+  readonly #opened: Ring
   readonly #onPacked: (slot: number, entries: readonly Entry[]) => void
 
   constructor(capacity: number, onPacked: (slot: number, entries: readonly Entry[]) => void) {
     const mostOpen = Math.min(Math.max((capacity * OPEN_SHARE) / OPEN_OVERHEAD, FEWEST_OPEN), MOST_OPEN)
     this.bodies = new SharedBodies(capacity)
     this.#slabs = new Slabs(capacity)
-    this.#opened = new Int32Array(Math.floor(mostOpen)).fill(NONE)
+    this.#newcomers = new Ring(FEWEST_OPEN)
+    this.#opened = new Ring(Math.floor(mostOpen))
     this.#onPacked = onPacked
   }
 
@@ -84,15 +85,13 @@ export class Contents {
   }
 
   /** The slot is open from then on, until others have been. */
-  write(slot: number, entries: readonly Entry[]): void {
+  write(slot: number, entries: readonly Entry[], isNew = false): void {
     const isQueued = this.ifOpen(slot)?.length === 1
     const bodies = entries.flatMap((entry) => this.#share(entry) ?? [])
     const weight = entries.reduce((sum, entry) => sum + openWeight(entry), HELD_OVERHEAD)
     this.#replace(slot, { entries, bodies, forms: undefined }, weight)
     if (isQueued || entries.length > 1) return
-    const oldest = this.#opened[this.#turn] as number
-    this.#opened[this.#turn] = slot
-    this.#turn = (this.#turn + 1) % this.#opened.length
+    const oldest = (isNew ? this.#newcomers : this.#opened).push(slot)
     if (oldest !== NONE && oldest !== slot) this.#pack(oldest)
   }
 

@@ -122,7 +122,7 @@ export class MemoryTier {
     // After a 304 the cost is the old one, and goes on fading.
     const isMeasured = known === undefined || costOf(this.#contents.read(known)) !== cost
     const slot = known ?? this.#add(detached(id))
-    this.#contents.write(slot, fitting)
+    this.#contents.write(slot, fitting, known === undefined)
     this.#weigh(slot, fitting, isMeasured ? cost : undefined)
     this.#makeRoom()
   }
