@@ -32,7 +32,7 @@ export const larder = larderWith('larder', {})
 /** It sends plain bodies of the size that the others' are compressed to. */
 export const plainLarder = { ...larderWith('plain', { compress: false, preset: undefined }), isPlain: true }
 
-export const larderWithPreset = larderWith('wordpress', { preset: 'wordpress' })
+export const larderWithPreset = larderWith('wordpress', { preset: 'wordpress', compress: false })
 
 /** With this kind of store behind the default memory tier. */
 export const larderOn = (store) => ({

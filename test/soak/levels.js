@@ -15,8 +15,8 @@ const MOST_GROWTH = {
 /** docs/stores.md: each process beyond the second may overshoot by this share. */
 const DISK_OVERSHOOT = 0.05
 
-/** The MB of RSS that a process should stay under, with caches of this many MB. */
-const boundFor = (cached) => 120 + 1.3 * cached
+/** docs/container.md: the MB of RSS to allow a process with caches of this many MB. One that serves here also compresses. */
+const allowanceFor = (cached, serves) => 120 + Math.max(1.3 * cached, cached + 50) + (serves ? 50 : 0)
 
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
 
@@ -44,13 +44,17 @@ export async function sampleLevels({ instances, store }) {
   }
 }
 
-/** Rows for the report, of the processes that are still alive. Workers do not reliably keep to the bound, so it is no promise. */
-export function peakLevels({ name: store, instances, workers }) {
+/** Promise 6, for the processes that are still alive. Returns the rows for the report. */
+export function checkPeaks({ name: store, instances, workers, tally }) {
   const heap = store === 'heap' ? STORE_MB : 0
-  const row = (name, pid, cached) => [name, Math.round(ownPeakRss(pid) / MB), Math.round(boundFor(cached))]
+  const row = (name, pid, cached, serves) => {
+    const [peak, limit] = [ownPeakRss(pid) / MB, allowanceFor(cached, serves)].map(Math.round)
+    if (peak > limit) tally.violation(6, `${name} has reached ${peak} MB, and the limit is ${limit}`)
+    return [name, peak, limit]
+  }
   return instances.flatMap((instance) => [
-    row(instance.name, instance.pid, workers > 1 ? heap : heap + HOT_MB),
-    ...instance.workers.map((pid, index) => row(`${instance.name}, worker ${index + 1}`, pid, HOT_MB)),
+    row(instance.name, instance.pid, workers > 1 ? heap : heap + HOT_MB, workers === 1),
+    ...instance.workers.map((pid, index) => row(`${instance.name}, worker ${index + 1}`, pid, HOT_MB, true)),
   ])
 }
 

@@ -28,7 +28,7 @@ export function reportOf({ options, instances, times, tally, levels, peaks }) {
       : []),
     ...counts.map(([title, rows]) => markdownTable([title, 'Count'], rows)),
     markdownTable(['Level', 'Early', 'Late', 'Limit'], levels),
-    markdownTable(['RSS in MB', 'Peak', 'Bound'], peaks),
+    markdownTable(['RSS in MB', 'Peak', 'Limit'], peaks),
     markdownTable(['Promise', 'Violations'], violations),
     ...details.map(({ promise, text, events }) => [`Promise ${promise}: ${text}`, ...events].join('\n    ')),
   ].join('\n\n')

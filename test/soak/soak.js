@@ -7,7 +7,7 @@ import { Clock } from './clock.js'
 import { startFaults } from './faults.js'
 import { History } from './history.js'
 import { startInstance, until } from './instance.js'
-import { checkLevels, peakLevels, sampleLevels } from './levels.js'
+import { checkLevels, checkPeaks, sampleLevels } from './levels.js'
 import { childrenOf } from './proc.js'
 import { seededRandom } from './random.js'
 import { decoded } from './reading.js'
@@ -84,7 +84,7 @@ export async function soak(options) {
     lost: clock.lostSince(began) / 1000,
     actions: traffic.started,
   }
-  const peaks = peakLevels(run)
+  const peaks = checkPeaks(run)
 
   for (const stop of [client.stop, ...stopRelays]) stop()
   await Promise.all(instances.map((instance) => instance.stop()))
