@@ -1,4 +1,5 @@
 import type { Server } from 'node:net'
+import { setImmediate } from 'node:timers/promises'
 import type { Logger } from 'pino'
 import { AdminServer } from '../admin/admin-server.ts'
 import { ApiError } from '../admin/api-error.ts'
@@ -16,7 +17,7 @@ import { Ledger, type Reading } from '../admin/tally/ledger.ts'
 import type { Settings } from '../config/settings.ts'
 import type { Purge } from '../proxy/purge.ts'
 import { BACKLOG, bind } from '../server/bind.ts'
-import { createListener, type Handle, shareListener } from '../server/raw-socket.ts'
+import { createListener, type Handle, setAccepting, shareListener } from '../server/raw-socket.ts'
 import type { Accepted } from '../server/transport.ts'
 
 /** Whoever serves what comes in: this process's engine, or the workers. */
@@ -38,6 +39,9 @@ export interface SharedListener {
   readonly handle: Handle
 }
 
+/** At a stop, new connections are taken for this long if they keep coming. */
+const BACKLOG_TIMEOUT = 1000
+
 /** The listening sockets, the admin API's among them. They are bound first, while the process may still be root. */
 export class Front {
   /** The URL of each listener. */
@@ -53,6 +57,7 @@ export class Front {
   readonly #logger: Logger
   readonly #fetches: Fetches
   #settings: Settings
+  #accepted = 0
   #admin: AdminServer | undefined
   #service: Service | undefined
 
@@ -95,16 +100,17 @@ export class Front {
     return { state: (await this.#started.purge({ ...purge, refetch })) ? 'done' : 'pending' }
   }
 
-  stopAccepting(): void {
+  async stopAccepting(): Promise<void> {
     this.draining = true
     this.#fetches.stop()
+    if (this.#service && this.#listeners.length > 0) await this.#acceptWaiting()
     for (const listener of this.#listeners.splice(0)) listener.close()
     this.shared.length = 0
     for (const [, accepted] of this.#early.splice(0)) accepted.socket().destroy()
   }
 
   async close(): Promise<void> {
-    this.stopAccepting()
+    await this.stopAccepting()
     await this.#admin?.close(this.#settings.stores.timeout)
   }
 
@@ -113,10 +119,23 @@ export class Front {
     return this.#service
   }
 
+  /** To close a listener would reset the connections in its backlog, whose clients have sent their requests. */
+  async #acceptWaiting(): Promise<void> {
+    const deadline = performance.now() + BACKLOG_TIMEOUT
+    for (const { handle } of this.shared) setAccepting(handle, true)
+    for (let before = -1; before < this.#accepted && performance.now() < deadline; ) {
+      before = this.#accepted
+      // Twice, so that a whole round of the event loop lies in between.
+      await setImmediate()
+      await setImmediate()
+    }
+  }
+
   async #bind(): Promise<void> {
     const { listen, admin, workers } = this.#settings
     for (const [index, settings] of listen.entries()) {
       const listener = createListener((accepted) => {
+        this.#accepted++
         if (this.#service) this.#service.accept(index, accepted)
         else this.#early.push([index, accepted])
       })

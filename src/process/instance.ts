@@ -43,7 +43,7 @@ export async function startInstance(
     reload: (loaded) => engine.reload(loaded.settings),
     flush: () => engine.flush(),
     async close() {
-      front.stopAccepting()
+      await front.stopAccepting()
       await engine.drain()
       await front.close()
       await engine.close()

@@ -135,7 +135,7 @@ export class Primary {
   }
 
   async close(): Promise<void> {
-    this.#front.stopAccepting()
+    await this.#front.stopAccepting()
     await this.supervisor.close()
     await this.#front.close()
     await closePurger(this.#purger, this.#logger)

@@ -92,6 +92,7 @@ export interface WorkerMethods {
   measure(): Promise<Gauges>
   /** A body that is kept comes first, through `fetchedPart`. */
   fetch(job: { readonly id: number; readonly order: FetchOrder }): Promise<{ result: Fetched['result']; kept: boolean }>
+  ping(): void
   reopenLog(): void
   stop(): void
 }

@@ -10,7 +10,6 @@ import { type Overseer, type Services, WorkerHandle } from './worker-handle.ts'
 const SHORTEST_BACK_OFF = 100
 const LONGEST_BACK_OFF = 10_000
 const MOST_UNASSIGNED = 10_000
-const HAND_OVER_TIMEOUT = 10_000
 
 /** Keeps the wanted number of workers running, and has them share the connections. */
 export class Supervisor {
@@ -84,7 +83,7 @@ export class Supervisor {
     return true
   }
 
-  /** For a connection that the primary has accepted, because its listener could not be shared. */
+  /** For a connection that the primary has accepted: at a stop, or because its listener could not be shared. */
   deal(listener: number, socket: Socket): void {
     if (this.#unassigned.length >= MOST_UNASSIGNED) socket.destroy()
     else this.#unassigned.push([listener, socket])
@@ -124,9 +123,8 @@ export class Supervisor {
   /** The primary keeps the connection until the worker has confirmed it, so a worker's death loses none in transit. */
   async #handOver(worker: WorkerHandle, [listener, socket]: [number, Socket]): Promise<void> {
     worker.receiving = true
-    const accepted = worker.channel.call('accept', listener, socket)
     try {
-      await Promise.all([accepted, worker.answerOrDie(accepted, HAND_OVER_TIMEOUT)])
+      await worker.channel.call('accept', listener, socket)
       socket.destroy()
       worker.receiving = false
     } catch {

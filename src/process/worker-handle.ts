@@ -1,6 +1,6 @@
 import cluster from 'node:cluster'
 import type { Logger } from 'pino'
-import { within } from '../deadline.ts'
+import { pause, within } from '../deadline.ts'
 import { deferred } from '../deferred.ts'
 import { Channel, type Port } from './channel.ts'
 import type { SharedListener } from './front.ts'
@@ -19,6 +19,8 @@ export interface Overseer {
 }
 
 const START_TIMEOUT = 60_000
+const PING_INTERVAL = 1000
+const SILENCE_TIMEOUT = 10_000
 const LATE = Symbol('late')
 
 /** The primary's view of one worker process. */
@@ -71,6 +73,7 @@ export class WorkerHandle {
         if (this.phase === 'joined') {
           this.phase = 'serving'
           quotas.add(this)
+          void this.#watch()
         }
         settle(undefined)
       },
@@ -101,6 +104,17 @@ export class WorkerHandle {
     }
     if ((await within(this.exited, patience, undefined)) === undefined) this.kill()
     await this.exited
+  }
+
+  /** A worker that hangs would otherwise keep its clients waiting, and its place, for ever. */
+  async #watch(): Promise<void> {
+    while (this.phase === 'serving') {
+      await this.answerOrDie(
+        this.channel.call('ping', undefined).catch(() => {}),
+        SILENCE_TIMEOUT,
+      )
+      await pause(PING_INTERVAL, false)
+    }
   }
 
   #retire(phase: 'draining' | 'gone'): void {

@@ -71,6 +71,7 @@ export async function runWorker(library: object): Promise<void> {
       fetches.add(fetching)
       return fetching.finally(() => fetches.delete(fetching))
     },
+    ping: () => {},
     reopenLog: () => running?.log.reopen(),
     stop,
   }

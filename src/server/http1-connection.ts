@@ -88,6 +88,7 @@ export class Http1Connection implements Connection, ReplyChannel {
 
   openTunnel(): Body {
     this.#last = true
+    this.#saidAll = false
     this.#upload = this.#beginUpload(Number.POSITIVE_INFINITY, undefined)
     queueMicrotask(() => this.#catchUp())
     return this.#upload.body

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
 import { expect } from 'vitest'
-import { startSite } from '../fleet/site.ts'
+import { IN_TURN, startSite } from '../fleet/site.ts'
 import { Backend } from '../support/backend.ts'
 import { Larder } from '../support/command.ts'
 import { until } from '../support/servers.ts'
@@ -113,7 +113,7 @@ export class Deployment {
   async #startInstance() {
     const folder = mkdtempSync(join(this.folder, 'instance-'))
     const larder = () => {
-      this.#started.push(new Larder([], { cwd: folder }))
+      this.#started.push(new Larder([], { cwd: folder, env: IN_TURN }))
       return this.#started.at(-1)
     }
     const { running, proxy, admin } = await startSite({ larder, backend: this.backend, folder }, this.#config)

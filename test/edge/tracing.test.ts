@@ -1,6 +1,6 @@
 import { onTestFinished, vi } from 'vitest'
 import { expect, operator, test } from '../admin/operator.ts'
-import { test as built } from '../fleet/site.ts'
+import { test as built, IN_TURN } from '../fleet/site.ts'
 import { sparePort } from '../support/servers.ts'
 import { startCollector } from './collector.ts'
 
@@ -176,6 +176,7 @@ built.for([1, 3])(
     const { proxy, admin, running } = await site(
       { workers },
       {
+        ...IN_TURN,
         OTEL_EXPORTER_OTLP_ENDPOINT: `${collector.url}/base/`,
         OTEL_EXPORTER_OTLP_HEADERS: 'x-key=abc',
         OTEL_SERVICE_NAME: 'edge',

@@ -1,16 +1,9 @@
-import { readFileSync, writeFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Quotas, ROUND } from '../../src/process/quotas.ts'
 import { describe, expect } from '../support/fixtures.ts'
 import { request, Wire } from '../support/wire.ts'
-import { test } from './site.ts'
-
-/** Makes Node's handles look as they might in a version that has changed them. */
-function withUnfamiliarHandles(folder) {
-  const file = join(folder, 'unfamiliar.cjs')
-  writeFileSync(file, `Object.defineProperty(process.binding('tcp_wrap').TCP.prototype, 'open', { value: undefined })`)
-  return { NODE_OPTIONS: `--no-deprecation --require ${file}` }
-}
+import { IN_TURN, test } from './site.ts'
 
 async function answersByWorker({ running, workers }, total) {
   const count = () =>
@@ -21,20 +14,37 @@ async function answersByWorker({ running, workers }, total) {
 
 test.for(['accept for themselves', 'are handed them, if handles look unfamiliar'])(
   'connections are spread evenly over workers that %s',
-  async (how, { backend, site, folder, onTestFinished }) => {
+  async (how, { backend, site, onTestFinished }) => {
     const isShared = how.startsWith('accept')
-    const started = await site({ workers: 3, log: { access: true } }, isShared ? {} : withUnfamiliarHandles(folder))
+    const started = await site({ workers: 3, log: { access: true } }, isShared ? {} : IN_TURN)
     const { proxy, running } = started
     backend.serve('/a')
     for (let i = 0; i < 150; i++) await proxy.get('/a')
     // A worker that waits for a CPU is passed over, so on a busy machine the shares are not exact.
-    expect(Math.min(...(await answersByWorker(started, 150)))).toBeGreaterThan(20)
+    expect(Math.min(...(await answersByWorker(started, 150)))).toBeGreaterThan(isShared ? 15 : 40)
     if (!isShared) return
 
     // Hits in a worker's memory need nothing of the primary, and neither do new connections.
     running.child.kill('SIGSTOP')
     onTestFinished(() => running.child.kill('SIGCONT'))
     for (let i = 0; i < 20; i++) expect((await proxy.get('/a')).cache).toMatch(/hit/)
+  },
+)
+
+test.for([1, 2])(
+  'with %i workers, a stop answers the requests that wait in the backlog',
+  async (count, { backend, site }) => {
+    const { proxy, running, workers } = await site({ workers: count })
+    const serving = count > 1 ? workers : [running.child.pid]
+    backend.serve('/a')
+    for (const pid of serving) process.kill(pid, 'SIGSTOP')
+    const wires = await Promise.all(Array.from({ length: 20 }, () => Wire.to(proxy.port)))
+    await Promise.all(wires.map((wire) => wire.send(request('/a', 'Connection: close'))))
+    running.child.kill('SIGTERM')
+    if (count > 1) await running.logged('stopping')
+    for (const pid of serving) process.kill(pid, 'SIGCONT')
+    for (const wire of wires) expect(await wire.all()).toMatch(/hello$/)
+    expect((await running.exited).code).toBe(0)
   },
 )
 

@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs'
 import { describe, expect, patterned } from '../support/fixtures.ts'
 import { startMemcached, startRedis, until } from '../support/servers.ts'
-import { test as base } from './site.ts'
+import { test as base, IN_TURN } from './site.ts'
 
 const test = base.extend({
   /** A store server that is this test's alone. */
@@ -104,7 +104,7 @@ describe('three workers', () => {
   ])('%s, %s: one fetch, users apart, and purges final', async ([kind, harm], { backend, site, own }) => {
     const server = await own(kind)
     const stores = { meta: server.uri, entity: server.uri, timeout: harm === 'freeze' ? 3 : 10 }
-    const world = { backend, ...(await site({ workers: 3, stores })) }
+    const world = { backend, ...(await site({ workers: 3, stores }, IN_TURN)) }
     await server[harm]()
     for (let process = 0; process < 4; process++) await world.running.logged('store is down')
     await sharesOneFetch(world, '/a')
@@ -124,7 +124,7 @@ describe('three workers', () => {
   }) => {
     const server = await own('redis')
     await server.kill()
-    const { proxy, admin } = await site({ workers: 3, stores: { meta: server.uri, entity: server.uri } })
+    const { proxy, admin } = await site({ workers: 3, stores: { meta: server.uri, entity: server.uri } }, IN_TURN)
     await sharesOneFetch({ backend, proxy }, '/a')
 
     backend.serve('/b', { headers: { ETag: '"1"' } })
@@ -151,7 +151,7 @@ describe('three workers', () => {
     const [meta, entity] = [await own('redis'), await own('memcached')]
     await entity.kill()
     const config = { workers: 2, stores: { meta: meta.uri, entity: entity.uri } }
-    const fleet = [(await site(config)).proxy, (await site(config)).proxy]
+    const fleet = [(await site(config, IN_TURN)).proxy, (await site(config, IN_TURN)).proxy]
     await sharesOneFetch({ backend, proxy: fleet[0] }, '/a')
     backend.serve('/b')
     const held = backend.hold('/b')
@@ -163,7 +163,10 @@ describe('three workers', () => {
 
   test('a store that is too full for the response: one fetch', async ({ backend, site, own }) => {
     const server = await own('redis', '--maxmemory-policy', 'noeviction')
-    const world = { backend, ...(await site({ workers: 3, stores: { meta: server.uri, entity: server.uri } })) }
+    const world = {
+      backend,
+      ...(await site({ workers: 3, stores: { meta: server.uri, entity: server.uri } }, IN_TURN)),
+    }
     server.cli('config', 'set', 'maxmemory', 1)
     await sharesOneFetch(world, '/a')
     expect(server.cli('info', 'errorstats')).toContain('errorstat_OOM')
@@ -171,7 +174,7 @@ describe('three workers', () => {
 
   test('a disk store whose directory is lost: one fetch', async ({ backend, site, storeUri }) => {
     const uri = await storeUri('disk')
-    const world = { backend, ...(await site({ workers: 3, stores: { meta: uri, entity: uri } })) }
+    const world = { backend, ...(await site({ workers: 3, stores: { meta: uri, entity: uri } }, IN_TURN)) }
     const directory = uri.slice('disk:'.length)
     // The workers may make it again in between.
     await until(() => {

@@ -1,9 +1,9 @@
 import { expect } from '../support/fixtures.ts'
-import { test } from './site.ts'
+import { IN_TURN, test } from './site.ts'
 
 test('purges reach every worker, from the command and from applications', async ({ backend, site, larder }) => {
   const purge = { allow: '127.0.0.1' }
-  const { proxy, admin, rewrite, signal } = await site({ workers: 2, preset: 'site', purge })
+  const { proxy, admin, rewrite, signal } = await site({ workers: 2, preset: 'site', purge }, IN_TURN)
   const command = (...args) => larder(['purge', '--admin', admin.host, ...args]).exited
   let version = 0
   backend.serve('*', () => ({ body: `${version}`, headers: { 'Cache-Tags': 'node:1', 'My-Tags': 'mine' } }))

@@ -57,6 +57,12 @@ test.runIf(process.platform === 'linux')("workers start with malloc's thresholds
     expect(readFileSync(`/proc/${pid}/environ`, 'latin1').split('\0')).toEqual(expect.arrayContaining(expected))
 })
 
+test('it serves where code may not be made from strings', async ({ backend, site }) => {
+  const { proxy } = await site({}, { NODE_OPTIONS: '--disallow-code-generation-from-strings' })
+  backend.serve('/a')
+  expect((await proxy.get('/a')).body).toBe('hello')
+})
+
 test("the operator's tuning of malloc holds", () => {
   expect(allocatorVariables({ MALLOC_ARENA_MAX: '2' })).toEqual({})
   expect(allocatorVariables({ GLIBC_TUNABLES: 'glibc.malloc.trim_threshold=1' })).toEqual({})

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs'
 import http from 'node:http'
 import https from 'node:https'
 import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { Client } from '../support/client.ts'
 import { test as base } from '../support/command.ts'
 
@@ -11,6 +12,11 @@ export const isAlive = (pid) => {
   } catch {
     return false
   }
+}
+
+/** Variables with which the primary accepts, and gives connections to its workers strictly in turn. For tests that must reach each. */
+export const IN_TURN = {
+  NODE_OPTIONS: `--require "${fileURLToPath(new URL('unfamiliar-handles.cjs', import.meta.url))}"`,
 }
 
 /** Runs the built command on a config file that the test can rewrite. */

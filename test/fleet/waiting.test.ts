@@ -103,7 +103,7 @@ test("a soft purge while a waiter reads the holder's body holds for the requests
   const { answer } = await waitIn(waiter, tap)
   const [reading, resume] = [signal(), signal()]
   tap.before = (method, key) => {
-    if (method !== 'read' || !key.startsWith('b-')) return
+    if (!method.startsWith('read') || !key.startsWith('b-')) return
     reading.fire()
     return resume
   }

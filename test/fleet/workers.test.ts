@@ -5,7 +5,7 @@ import { describe, expect, patterned } from '../support/fixtures.ts'
 import { Http2Client } from '../support/http2-client.ts'
 import { startRedis } from '../support/servers.ts'
 import { request, Wire } from '../support/wire.ts'
-import { isAlive, test } from './site.ts'
+import { IN_TURN, isAlive, test } from './site.ts'
 
 test.for(['heap', 'disk'])(
   'on %s, 300 clients over three workers cause one fetch, and no read after a write is old',
@@ -38,13 +38,16 @@ test.for(['heap', 'disk'])(
   },
 )
 
-// These two spend their time waiting for a deadline.
+// These spend their time waiting for a deadline.
 describe.concurrent('with a frozen', () => {
   test('store, a write reaches every worker, and a new one', async ({ backend, site, onTestFinished }) => {
     const server = await startRedis()
     onTestFinished(() => server.close())
     const uri = `redis://${server.host}`
-    const { proxy, signal, running } = await site({ workers: 2, stores: { meta: uri, entity: uri, timeout: '500ms' } })
+    const { proxy, signal, running } = await site(
+      { workers: 2, stores: { meta: uri, entity: uri, timeout: '500ms' } },
+      IN_TURN,
+    )
     const read = async () => [...new Set((await proxy.crowd(6, '/a')).map(({ body }) => body))]
     backend.serve('/a', { body: 'old' })
     await read()
@@ -58,6 +61,13 @@ describe.concurrent('with a frozen', () => {
     await running.logged('store is back')
   })
 
+  test('worker, the primary notices by itself and replaces it', async ({ site }) => {
+    const { workers, running } = await site({ workers: 2 })
+    process.kill(workers[1], 'SIGSTOP')
+    expect((await running.logged('worker does not answer, and is killed')).worker).toBe(workers[1])
+    await running.logged('worker started')
+  })
+
   test('worker, connections pass it over, and a purge kills it', async ({ backend, site }) => {
     const { proxy, admin, workers, running } = await site({ workers: 2, stores: { timeout: '250ms' } })
     backend.serve('/a')
@@ -69,14 +79,21 @@ describe.concurrent('with a frozen', () => {
 })
 
 test('kill -9 of a worker loses its own connections only, and the cache outlives it', async ({ backend, site }) => {
-  const { proxy, workers, running } = await site({ workers: 2 })
+  const { proxy, workers, running } = await site({ workers: 2, log: { access: true } })
   backend.serve('/a')
-  const wires = [await Wire.to(proxy.port), await Wire.to(proxy.port)]
-  for (const wire of wires) await wire.send(request('/a')).then(() => wire.until('hello'))
+  const wires = []
+  const hasAnswered = (pid) => running.stdout.match(`"worker":${pid},.*"status":`) !== null
+  while (!workers.every(hasAnswered)) {
+    const wire = await Wire.to(proxy.port)
+    wires.push(wire)
+    await wire.send(request('/a')).then(() => wire.until('hello'))
+    await expect.poll(() => running.stdout.match(/"status":/g)).toHaveLength(wires.length)
+  }
+  const owners = Array.from(running.stdout.matchAll(/"worker":(\d+),.*"status":/g), ([, pid]) => Number(pid))
   process.kill(workers[0], 'SIGKILL')
+  await wires[owners.indexOf(workers[0])].ended
   const fresh = proxy.crowd(10, '/a', () => ({ Host: 'site.test' }))
-  const lost = await Promise.race(wires.map((wire) => wire.ended.then(() => wire)))
-  const kept = wires.find((wire) => wire !== lost)
+  const kept = wires[owners.indexOf(workers[1])]
   await kept.send(request('/a'))
   await kept.until(/hello.*hello/s)
   expect((await fresh).map(({ body }) => body)).toEqual(Array(10).fill('hello'))
@@ -111,9 +128,8 @@ test('TLS, HTTP/2 and a log at /dev/stdout work through workers, and any of them
   for (const client of [proxy, new Http2Client(proxy.url)]) expect((await client.get('/a')).body).toBe('hello')
   const Via = backend.last('/a').headers.via
   expect((await proxy.crowd(2, '/b', () => ({ Via }))).map(({ status }) => status)).toEqual([508, 508])
-  await expect
-    .poll(() => workers.map((pid) => running.stdout.match(`"worker":${pid},.*"status":`) !== null))
-    .toEqual([true, true])
+  const haveLogged = () => workers.map((pid) => running.stdout.match(`"worker":${pid},.*"status":`) !== null)
+  await expect.poll(() => proxy.get('/b', { Via }).then(haveLogged)).toEqual([true, true])
 })
 
 test.for([

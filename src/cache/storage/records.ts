@@ -77,14 +77,13 @@ export const responseShape = z.object({
 
 const listingShape = responseShape.pick({ selector: true, language: true, serial: true, usefulUntil: true, body: true })
 
-/** Each response stands alone, so that one which cannot be read costs no other. */
+/** Each response stands alone, so that one which cannot be read costs no other. Compiled, because every hit from a store passes it. */
 const recordShape = z.compile(
   z.object({
     key: z.string(),
     responses: z.array(responseShape.optional().catch(undefined)),
     apart: z.array(listingShape.optional().catch(undefined)).optional(),
   }),
-  { strict: true },
 )
 
 export function recordKey({ id }: CacheKey): string {
