@@ -47,7 +47,7 @@ function fills() {
 
 /** The URLs come in turn, and the memory holds about a tenth of them. */
 const beyondMemory = (store, target) => ({
-  about: `from ${store.name}: 10,000 URLs, 2 MB of memory`,
+  about: '10,000 URLs, 2 MB of memory',
   comparisons: [beside(nginx, target)],
   programs: store.program && [store.program],
   load: () => ({
