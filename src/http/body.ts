@@ -50,7 +50,7 @@ export function sliceParts(parts: readonly Buffer[], { start, end }: Span): Buff
 
 /** Views of at most this size. */
 export function piecesOf(buffer: Buffer, size: number): Buffer[] {
-  if (buffer.length <= size) return [buffer]
+  if (buffer.length > 0 && buffer.length <= size) return [buffer]
   return Array.from({ length: Math.ceil(buffer.length / size) }, (_, i) => buffer.subarray(i * size, (i + 1) * size))
 }
 

@@ -43,7 +43,15 @@ export interface ResponseHead {
   http2?: OutgoingHttpHeaders | undefined
 }
 
-export function withFields({ status, statusText, length }: ResponseHead, fields: Fields): ResponseHead {
+export function withFields(head: ResponseHead, fields: Fields): ResponseHead {
+  return headWith(head, fields, head.length)
+}
+
+export function headWith(
+  { status, statusText }: Pick<ResponseHead, 'status' | 'statusText'>,
+  fields: Fields,
+  length: number | undefined,
+): ResponseHead {
   return { status, statusText, fields, length, wire: undefined, http2: undefined }
 }
 

@@ -9,11 +9,8 @@ const LEAN_BELOW = 128 * MB
  * `semiSpace` is the most for each of the young generation's two halves. `headroom` is the least by which the old generation
  * and the buffers may grow before a full collection, which stops the process for 10 ms or more.
  */
-const BUDGETS = {
-  roomy: { semiSpace: 16 * MB, headroom: 32 * MB },
-  lean: { semiSpace: 8 * MB, headroom: 16 * MB },
-  primary: { semiSpace: 4 * MB, headroom: 0 },
-}
+const ROOMY = { semiSpace: 16 * MB, headroom: 32 * MB }
+const LEAN = { serving: { semiSpace: 8 * MB, headroom: 16 * MB }, primary: { semiSpace: 4 * MB, headroom: 0 } }
 /** By default the heap may grow to four times what is live, which no byte limit on the stores could make up for. */
 const GROWTH_PERCENT = 40
 /** Twice this many MB of new buffers set off a young collection. Otherwise dead ones pile up until they set off a full one. */
@@ -42,8 +39,7 @@ export function tuneRuntime(): void {
 
 /** Lets the young generation grow to its budget. Left alone it takes up to 128 MB, and is no faster for it. */
 export function fitCollector(cacheSize: number, role: 'serving' | 'primary'): void {
-  const isLean = cacheSize < LEAN_BELOW
-  const { semiSpace, headroom } = BUDGETS[role === 'primary' && isLean ? role : isLean ? 'lean' : 'roomy']
+  const { semiSpace, headroom } = cacheSize < LEAN_BELOW ? LEAN[role] : ROOMY
   // V8 reads --max-semi-space-size only at its start, but these two each time it needs them. It also shrinks the young
   // generation when the process is idle, so growth cannot be stopped once and for all.
   const steer = (): void => {

@@ -7,6 +7,7 @@ import type { Settings } from '../config/settings.ts'
 import { SetupError } from '../config/setup-error.ts'
 import { within } from '../deadline.ts'
 import { deferred } from '../deferred.ts'
+import { piecesOf } from '../http/body.ts'
 import { acceptedSocket } from '../server/raw-socket.ts'
 import { Acceptor } from './acceptor.ts'
 import { Channel, type Port } from './channel.ts'
@@ -64,8 +65,7 @@ export async function runWorker(library: object): Promise<void> {
       const fetching = serving()
         .fetch(order)
         .then(async ({ result, body }) => {
-          for (let start = 0; body && start < body.length; start += PART_SIZE)
-            await primary.call('fetchedPart', { id, bytes: body.subarray(start, start + PART_SIZE) })
+          for (const bytes of body ? piecesOf(body, PART_SIZE) : []) await primary.call('fetchedPart', { id, bytes })
           return { result, kept: body !== undefined }
         })
       fetches.add(fetching)

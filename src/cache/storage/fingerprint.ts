@@ -1,7 +1,7 @@
 import { createHash, hash } from 'node:crypto'
 import { crc32 } from 'node:zlib'
 import { owned } from '../../../stores/owned.ts'
-import type { Body } from '../../http/body.ts'
+import { type Body, piecesOf } from '../../http/body.ts'
 import type { BodyName } from './entry.ts'
 
 /** Bodies are stored in parts of this size. It fits a memcached item, and is what a streaming reader holds at a time. */
@@ -63,8 +63,7 @@ export async function* partsOf(chunks: AsyncIterable<Buffer>, size: number): Asy
 
 /** As `partsOf`, for a body that is in one buffer. */
 export function partsOfBytes(bytes: Buffer): Buffer[] {
-  const count = Math.ceil(bytes.length / PART_SIZE)
-  return Array.from({ length: count }, (_, i) => owned(bytes.subarray(i * PART_SIZE, (i + 1) * PART_SIZE)))
+  return piecesOf(bytes, PART_SIZE).map(owned)
 }
 
 export function digestOf(parts: readonly Buffer[]): string {

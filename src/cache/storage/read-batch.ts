@@ -1,7 +1,7 @@
 import { type Deferred, deferred } from '../../deferred.ts'
 
 type Values = (Buffer | undefined)[]
-export type ReadValues = (keys: readonly string[]) => Promise<Values>
+type ReadValues = (keys: readonly string[]) => Promise<Values>
 
 interface Batch {
   /** Each key's place in the answer. */

@@ -11,8 +11,7 @@ import {
   streamCodingOf,
   varyingOn,
 } from '../../http/content-coding.ts'
-import type { Fields } from '../../http/fields.ts'
-import { type ResponseHead, statusAllowsBody } from '../../http/message.ts'
+import { headWith, type ResponseHead, statusAllowsBody } from '../../http/message.ts'
 import { select } from '../../http/selection.ts'
 import { decoded } from '../../transform/compression/streams.ts'
 import type { Transaction } from '../transaction.ts'
@@ -171,8 +170,4 @@ export function unstored({ request, parent }: Transaction, head: ResponseHead): 
     head: headWith(head, varyingOn(recodedFields(fields, IDENTITY), ['Accept-Encoding']), undefined),
     decode: (whole) => decoded(whole, coding, request.settings.maxObjectSize),
   }
-}
-
-function headWith({ status, statusText }: ResponseHead, fields: Fields, length: number | undefined): ResponseHead {
-  return { status, statusText, fields, length, wire: undefined, http2: undefined }
 }

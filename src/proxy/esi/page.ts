@@ -2,7 +2,7 @@ import type { Entry } from '../../cache/cache.ts'
 import { ageOf, type Lifetime } from '../../cache/policy/freshness.ts'
 import { accepts, forbidsTransform } from '../../http/content-coding.ts'
 import { Fields } from '../../http/fields.ts'
-import type { ResponseHead } from '../../http/message.ts'
+import { headWith, type ResponseHead } from '../../http/message.ts'
 import type { Document } from '../../transform/esi/document.ts'
 import type { Decision } from '../decision.ts'
 import type { Route } from '../route.ts'
@@ -62,14 +62,7 @@ function respond(
   reporter.count('esi_pages', covered ? 'incomplete' : isPrivate ? 'private' : 'shared')
   if (covered) transaction.error = covered
 
-  const headOf = (length: number | undefined): ResponseHead => ({
-    status,
-    statusText,
-    fields,
-    length,
-    wire: undefined,
-    http2: undefined,
-  })
+  const headOf = (length: number | undefined): ResponseHead => headWith({ status, statusText }, fields, length)
   const isHead = request.method === 'HEAD'
   if (size === undefined || size > SENT_AT_ONCE) {
     const body = streamedBody(isHead ? [] : segments, gzip && !isHead, () => assembly.cancel())
