@@ -197,7 +197,8 @@ export function startTraffic(run, random, rate) {
   let stopped = false
   async function drive() {
     for (let due = performance.now(); !stopped; due = Math.max(due + 1000 / rate, performance.now() - MOST_BEHIND_MS)) {
-      if (due > performance.now()) await sleep(due - performance.now())
+      const early = due - performance.now()
+      if (early > 0) await sleep(early)
       if (inFlight.size >= MOST_IN_FLIGHT) await Promise.race(inFlight)
       // Each kind comes once at the start, so that even the shortest run has them all.
       const name = Object.keys(ACTIONS)[traffic.started] ?? random.weighted(WEIGHTS)
