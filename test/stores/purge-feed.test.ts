@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { EVERYTHING, tagName } from '../../src/cache/policy/names.ts'
 import { Purger } from '../../src/cache/purge/purger.ts'
 import { Responses } from '../../src/cache/purge/responses.ts'
@@ -132,6 +132,18 @@ test.for(Object.keys(GAPS))('when %s, entries are checked against the store, and
   await store.remove(recordKey(keyOf('untouched')))
   expect(await follower.hits('untouched', 'purged')).toEqual(['untouched'])
   expect(follower.inMemory('untouched', 'purged')).toEqual(['untouched'])
+})
+
+test('an empty store that refuses writes leaves the memory tier in use, until it takes them', async () => {
+  const { store, join } = arrange()
+  const refusals = ['write', 'swap'].map((method) => vi.spyOn(store, method).mockImplementation(down))
+  const follower = await join().stock('a')
+  expect([await follower.sync(), await follower.sync(), follower.inMemory('a')]).toEqual([false, false, ['a']])
+
+  for (const refusal of refusals) refusal.mockRestore()
+  await join().purge('a')
+  store.state.delete(FEED_KEY)
+  expect(await follower.hits('a')).toEqual([])
 })
 
 test.for([

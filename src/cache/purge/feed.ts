@@ -28,6 +28,7 @@ export class Feed {
   readonly #onRewind: () => void
   /** The ids of the lines that have been heard, in that order. */
   #heard: string[] = []
+  #wasEmpty = false
   readonly #absorbing = new KeyedQueue()
   /** This instance's own attachments, which it need not read back. */
   readonly #attached = new LRUCache<string, readonly Mark[]>({ max: 64 })
@@ -70,6 +71,9 @@ export class Feed {
   }
 
   async #absorb(lines: readonly string[], asked: string | undefined): Promise<void> {
+    // A store that refuses the first line would otherwise put all of memory in doubt at each poll. That line is a gap again.
+    if (this.#wasEmpty && lines.length === 0) return
+    this.#wasEmpty = lines.length === 0
     const placeOf = (line: string): number => this.#heard.lastIndexOf(lineIdOf(line))
     const known = lines.findLastIndex((line) => placeOf(line) >= 0)
     const reached = known < 0 ? -1 : placeOf(lines[known] as string)
