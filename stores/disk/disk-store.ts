@@ -1,5 +1,5 @@
 import { type FileHandle, unlink } from 'node:fs/promises'
-import type { MetaStore, StoreUsage } from '../contract.ts'
+import { DeniedError, type MetaStore, type StoreUsage } from '../contract.ts'
 import { Layout } from './layout.ts'
 import { ReadThread } from './read-thread.ts'
 import { StateCell } from './state-cell.ts'
@@ -8,6 +8,8 @@ import { onDiskThread } from './threads.ts'
 import { hasCode, ifPresent, readExpiry, readValue, replaceValueFile, withFile, writeExpiry } from './value-file.ts'
 import { createIfAbsent, replaceIfExpected } from './value-swap.ts'
 import { isDueForUse, noteUse, worthOf } from './worth.ts'
+
+const UNREADABLE = ['EACCES', 'EPERM', 'EIO', 'EISDIR', 'ENOTDIR', 'ELOOP']
 
 /** One file for each key. Any number of processes may share the folder. */
 export class DiskStore implements MetaStore {
@@ -66,7 +68,12 @@ export class DiskStore implements MetaStore {
   }
 
   async readState(key: string): Promise<Buffer | undefined> {
-    return (await onDiskThread(() => this.#cell(key).read()))?.value
+    try {
+      return (await onDiskThread(() => this.#cell(key).read()))?.value
+    } catch (error) {
+      // An unreadable value is only a miss, so no read of one can tell that this outage is over.
+      throw hasCode(error, ...UNREADABLE) ? new DeniedError((error as Error).message) : error
+    }
   }
 
   async swap(key: string, expected: Buffer | undefined, next: Buffer, ttl: number): Promise<boolean> {
@@ -104,7 +111,7 @@ export class DiskStore implements MetaStore {
     try {
       return await onDiskThread(() => withFile(path, flags, use))
     } catch (error) {
-      if (hasCode(error, 'EACCES', 'EPERM', 'EIO', 'EISDIR', 'ENOTDIR', 'ELOOP')) return undefined
+      if (hasCode(error, ...UNREADABLE)) return undefined
       throw error
     }
   }

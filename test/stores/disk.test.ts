@@ -1,10 +1,11 @@
 import { execFileSync } from 'node:child_process'
 import { randomUUID } from 'node:crypto'
-import { closeSync, mkdirSync, openSync, readdirSync, statSync, utimesSync, writeFileSync } from 'node:fs'
+import { closeSync, mkdirSync, openSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs'
 import promises, { open, stat } from 'node:fs/promises'
 import { syncBuiltinESMExports } from 'node:module'
 import { dirname, join } from 'node:path'
 import { onTestFinished, vi } from 'vitest'
+import { DiskStore } from '../../stores/disk/disk-store.ts'
 import { Layout } from '../../stores/disk/layout.ts'
 import { test } from '../support/command.ts'
 import { expect, patterned } from '../support/fixtures.ts'
@@ -176,12 +177,23 @@ test('a disk that hangs leaves a thread for other work', async ({ folder }) => {
   closeSync(writer)
 })
 
-test('a folder that cannot be used makes misses', async ({ backend, start, folder }) => {
-  const uri = `disk:${plant(join(folder, 'a-file'), '')}`
-  const proxy = await start({ stores: { meta: uri, entity: uri } })
+test('a folder that cannot be used makes misses, and is one outage until it can', async ({
+  backend,
+  start,
+  folder,
+}) => {
+  const file = plant(join(folder, 'a-file'), '')
+  const calls = ['keep', 'readState'].map((method) => vi.spyOn(DiskStore.prototype, method))
+  onTestFinished(() => vi.restoreAllMocks())
+  const proxy = await start({ stores: { meta: `disk:${file}`, entity: `disk:${file}` } })
+  const said = () => proxy.lines.filter(({ store }) => store)
   backend.serve('/a')
   expect((await proxy.get('/a')).body).toBe('hello')
-  expect(proxy.lines[0]).toMatchObject({ msg: 'store is down', error: expect.stringContaining('ENOTDIR') })
+  await expect.poll(() => calls.flatMap(({ mock }) => mock.calls).length).toBeGreaterThan(4)
+  expect(said()).toMatchObject([{ msg: 'store is down', error: expect.stringContaining('ENOTDIR') }])
+
+  rmSync(file)
+  await expect.poll(() => said().map(({ msg }) => msg)).toEqual(['store is down', 'store is back'])
 })
 
 test('after kill -9 in mid-write, a restart serves every completed entry and no partial one', async ({
