@@ -100,7 +100,11 @@ async function start(loaded: Loaded, { logger, descriptor }: Log): Promise<Runni
 async function steerWorkers({ supervisor }: Primary, signal: NodeJS.Signals, logger: Logger): Promise<void> {
   const { wanted } = supervisor
   if (signal === 'SIGUSR2') {
-    if (await supervisor.replaceAll()) logger.info('workers replaced')
+    logger.info({ workers: wanted }, 'replacing workers')
+    const replaced = await supervisor.replaceAll()
+    // A stop has cut it short.
+    if (supervisor.wanted < wanted) return
+    if (replaced) logger.info('workers replaced')
     else logger.error('a new worker could not start, and the old ones that are left go on')
     return
   }

@@ -157,6 +157,13 @@ test('USR2, TTIN and TTOU fail no request and keep the cache warm; after WINCH, 
   expect((await answer).cache).toMatch(/hit/)
 })
 
+test('a stop in the midst of USR2 logs neither a failure nor a success of that', async ({ site }) => {
+  const { signal, running } = await site({ workers: 2 })
+  await signal('SIGUSR2', 'replacing workers')
+  await signal('SIGTERM', 'stopped')
+  expect((await running.exited).stdout).not.toMatch(/"level":"error"|workers replaced/)
+})
+
 test('USR2 keeps the old workers if a new one cannot start', async ({ backend, larder, folder }) => {
   const config = `{ upstream: '${backend.url}', listen: '127.0.0.1:0', workers: 2, admin: false }`
   writeFileSync(join(folder, 'proxy.config.ts'), `import './extra.ts'\nexport default ${config}`)
