@@ -7,24 +7,28 @@ const PER_PROCESS = 120 * MB
 const PER_CACHED_BYTE = 1.3
 /** Bodies in transit, or a primary's hand-overs and leases. The margin on large caches covers them too. */
 const IN_TRANSIT = 50 * MB
+/** The encoders and their threads. */
+const TO_COMPRESS = 50 * MB
 
 /** A warning if full caches might not fit the container. Node gives "no limit" as 0, or as a huge number. */
 export async function memoryWarnings(settings: Settings, limit = process.constrainedMemory()): Promise<string[]> {
   if (!limit) return []
   const { workers, stores } = settings
   const heap = await heapSize(settings)
-  const needed = workers > 1 ? neededFor(heap) + workers * neededFor(stores.hotSize) : neededFor(heap + stores.hotSize)
+  const compressing = [settings, ...settings.routes].some(({ compress }) => compress) ? workers * TO_COMPRESS : 0
+  const caching = workers > 1 ? neededFor(heap) + workers * neededFor(stores.hotSize) : neededFor(heap + stores.hotSize)
+  const needed = caching + compressing
   if (needed <= limit) return []
 
   // What fits however it is divided: at worst, one process has it all.
-  const left = limit - (workers > 1 ? workers * neededFor(0) : 0) - PER_PROCESS
+  const left = limit - compressing - (workers > 1 ? workers * neededFor(0) : 0) - PER_PROCESS
   const room = Math.min(left / PER_CACHED_BYTE, left - IN_TRANSIT)
   const hot = workers > 1 ? `${workers} × stores.hotSize` : 'stores.hotSize'
   const sizes = heap > 0 ? `the heap store's maxSize plus ${hot}` : hot
   const remedy =
     room >= MB
       ? `, or keep ${sizes} within ${Math.floor(room / MB)} MB`
-      : `: ${workers > 1 ? 'the primary and each worker need' : 'an empty cache needs'} up to ${neededFor(0) / MB} MB`
+      : `: ${workers > 1 ? 'the primary and each worker need' : 'an empty cache needs'} up to ${(neededFor(0) + compressing / workers) / MB} MB`
   const risk = `Larder may grow to ${Math.ceil(needed / MB)} MB, and be killed at its memory limit of ${Math.floor(limit / MB)} MB`
   return [`${risk}. Raise the limit${remedy}`]
 }

@@ -10,7 +10,9 @@ test.for([
   ['the defaults', {}, 620],
   ['two heap stores', { stores: { meta: 'mem:?maxSize=16mb', entity: 'heap:?maxSize=64mb', hotSize: 0 } }, 250],
   ['outside stores', { stores: { meta: 'redis://cache', entity: 'disk:cache?maxSize=1tb' } }, 298],
-  ['four workers, each with a hot tier, and a primary with the heap store', { workers: 4 }, 1645],
+  ['four workers, each with a memory tier, and a primary with the heap store', { workers: 4 }, 1645],
+  ['a preset, which compresses', { preset: 'site' }, 670],
+  ['workers that compress on one route', { workers: 4, routes: [{ path: '/a/*', compress: true }] }, 1845],
   [
     'small caches, beside bodies in transit',
     { workers: 2, stores: { meta: 'disk:a', entity: 'disk:a', hotSize: '8mb' } },
