@@ -170,6 +170,7 @@ export const upstreamUrl = value<string, URL>("a URL such as 'http://app:3000' o
 export const storeUri = value<string, string>("a store URI such as 'heap:?maxSize=256mb'", (input) => {
   if (typeof input !== 'string') return undefined
   const uri = /^\w+$/.test(input.trim()) ? `${input.trim()}:` : input.trim()
+  if (/^\.{0,2}\/[^/:@]/.test(uri)) throw new Complaint(`for a directory, write "disk:${redact(uri)}"`)
   if (!storeSchemes().includes(schemeOf(uri))) {
     const schemes = storeSchemes().map((scheme) => `${scheme}:`)
     throw new Complaint(`unknown kind of store in "${redact(uri)}". ${suggestion(`${schemeOf(uri)}:`, schemes)}`)

@@ -103,6 +103,7 @@ test.for([
   ["upstream: '3000'", 'Did you mean "localhost:3000"?'],
   ["upstream: 'http://me:hunter2@app'", 'upstream: expected a URL without credentials'],
   ['upstream: { preserveHost: true }', 'upstream.servers: expected a URL'],
+  ["stores: { meta: '/var/cache/larder' }", /stores.meta: for a directory, write "disk:\/var\/cache\/larder"/],
   ["stores: { meta: 'heep://me:hunter2@host' }", /stores.meta: unknown kind of store .* Did you mean "heap:"/],
   ["stores: { meta: 'heap:?maxSize=big' }", /stores.meta: .* maxSize must be a size/],
   ["stores: { meta: 'heap:?size=1' }", /stores.meta: .* takes maxSize/],

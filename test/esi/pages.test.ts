@@ -37,13 +37,19 @@ describe('a page', () => {
     })
   })
 
-  test.for(['redis', 'disk'])('is assembled from a %s store without a hot tier', async (kind, { tapped, backend }) => {
-    const { proxy } = await tapped(kind, { esi: true })
-    serveSite(backend)
-    for (const method of ['GET', 'HEAD', 'GET']) await proxy.send(method, '/page')
-    expect(await proxy.get('/page')).toMatchObject({ body: '<p>a1 and b1</p>', cache: expect.stringContaining('hit') })
-    expect(backend.requests.length).toBe(3)
-  })
+  test.for(['redis', 'disk'])(
+    'is assembled from a %s store without a memory tier',
+    async (kind, { tapped, backend }) => {
+      const { proxy } = await tapped(kind, { esi: true })
+      serveSite(backend)
+      for (const method of ['GET', 'HEAD', 'GET']) await proxy.send(method, '/page')
+      expect(await proxy.get('/page')).toMatchObject({
+        body: '<p>a1 and b1</p>',
+        cache: expect.stringContaining('hit'),
+      })
+      expect(backend.requests.length).toBe(3)
+    },
+  )
 
   test('asks for its fragments side by side, waits for every head, and streams in order', async ({
     proxy,

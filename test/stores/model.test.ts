@@ -182,9 +182,9 @@ describe('no read is older than the last acknowledged change', () => {
     },
   )
 
-  // The hot tier is the same in front of every store, and the tests above have it in front of the other three.
+  // The memory tier is the same in front of every store, and the tests above have it in front of the other three.
   test.for([['heap', '1mb', 1], ['heap', '6kb', 2], ...KINDS.map((kind, index) => [kind, 0, 3 + index])])(
-    'on %s with a hot tier of %s, seed %i',
+    'on %s with a memory tier of %s, seed %i',
     ([kind, hotSize, seed], { backend, clock, tapped }) =>
       tapped(kind, { routes: ROUTES, stores: { hotSize } }).then((setup) =>
         run(new Model(backend, clock, setup), seed, 500),

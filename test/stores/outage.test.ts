@@ -26,7 +26,7 @@ describe.for(['redis', 'memcached'])('%s', (kind) => {
     ['killed', 'kill', 'start'],
     ['frozen', 'freeze', 'thaw'],
   ])(
-    '%s: every request is answered, the hot tier goes on, and it is logged once',
+    '%s: every request is answered, the memory tier goes on, and it is logged once',
     async ([, harm, heal], { backend, start }) => {
       const { server, config } = await arrange()
       const proxy = await start(config)

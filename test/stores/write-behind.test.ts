@@ -27,7 +27,7 @@ const ENDS = {
 describe.for([
   { tier: 'with', hotSize: '1mb' },
   { tier: 'without', hotSize: 1 },
-])('$tier a hot tier, a response whose record is still being written', ({ hotSize }) => {
+])('$tier a memory tier, a response whose record is still being written', ({ hotSize }) => {
   test.for(Object.keys(ENDS))('hits until %s', async (end, { backend, clock, tapped }) => {
     const { proxy, tap } = await tapped('heap', { cache: CACHE, stores: { hotSize } })
     const headers = { 'Cache-Tag': 'page', Vary: 'X-A' }

@@ -107,7 +107,7 @@ export const test = base.extend({
         const { status, body } = await admin.send('POST', '/purge', { body: JSON.stringify(request) })
         return { status, json: JSON.parse(body) }
       }
-      // Writes run behind the response. Without a hot tier, the next request hits only once they are done.
+      // Writes run behind the response. Without a memory tier, the next request hits only once they are done.
       const client = new (overHttp2 ? Http2Client : Client)(
         instance.addresses[0],
         stores.hotSize === 0 ? instance.flush : undefined,
@@ -117,7 +117,7 @@ export const test = base.extend({
     await Promise.all(running.map((close) => close()))
   },
 
-  /** Starts a proxy without a hot tier on a store that the test can reach into. */
+  /** Starts a proxy without a memory tier on a store that the test can reach into. */
   tapped: async ({ start, storeUri, clock }, use) => {
     const started = []
     await use(async (kind, config = {}) => {

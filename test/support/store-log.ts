@@ -14,7 +14,7 @@ export async function own(starting) {
 export const down = (cause) => expect.stringMatching(new RegExp(`^store is down: .*(?:${cause.source})`))
 
 export const test = base.extend({
-  /** Starts a proxy with only this store, and no hot tier. The test fails if anything is printed to the console. */
+  /** Starts a proxy with only this store, and no memory tier. The test fails if anything is printed to the console. */
   on: async ({ start, backend }, use) => {
     const printing = ['log', 'warn', 'error'].map((method) => vi.spyOn(console, method))
     const started = []

@@ -84,7 +84,7 @@ function variantLines(variant: StoredVariant, heading: string, width: number): s
       freshness,
       grace(staleWhileRevalidate, 'during a refresh'),
       grace(staleIfError, 'if the backend fails'),
-      kept > Math.max(ttl, 0) && `kept for another ${duration(kept)}`,
+      kept > Math.max(ttl, 0) && `removed in ${duration(kept)}`,
       guessed && 'not set by the backend, so private requests do not get it',
     ],
     [

@@ -22,7 +22,10 @@ export function statsReport(stats: Stats, width = pageWidth()): string[] {
       ['Reasons', ranked(requests.reasons)],
       ['Limited', ...limitedLines(stats)],
       ['Spent', `${duration(backend.spentSeconds ?? backend.seconds)} of backend time`],
-      ['Saved', `${duration(saved.backendSeconds)} of backend time, ${size(saved.sharedBytes)} by shared bodies`],
+      [
+        'Saved',
+        `${duration(saved.backendSeconds)} of backend time, and ${size(saved.sharedBytes)} by storing equal bodies once`,
+      ],
     ],
     width,
   )
