@@ -5,8 +5,8 @@ const MB = 1024 * 1024
 // The bound that `npm run bench:memory` holds Larder to.
 const PER_PROCESS = 120 * MB
 const PER_CACHED_BYTE = 1.3
-/** Bodies in transit, or a primary's hand-overs and leases. The margin on large caches covers them too. */
-const IN_TRANSIT = 50 * MB
+/** Spools may hold 48 MB, and writes that wait for a store 32 MB. The margin on large caches covers them too. */
+const IN_TRANSIT = 80 * MB
 /** The encoders and their threads. */
 const TO_COMPRESS = 50 * MB
 

@@ -8,15 +8,15 @@ const warningsAt = (megabytes, config) => memoryWarnings(settingsOf({ upstream: 
 
 test.for([
   ['the defaults', {}, 620],
-  ['two heap stores', { stores: { meta: 'mem:?maxSize=16mb', entity: 'heap:?maxSize=64mb', hotSize: 0 } }, 250],
-  ['outside stores', { stores: { meta: 'redis://cache', entity: 'disk:cache?maxSize=1tb' } }, 298],
-  ['four workers, each with a memory tier, and a primary with the heap store', { workers: 4 }, 1645],
+  ['two heap stores', { stores: { meta: 'mem:?maxSize=16mb', entity: 'heap:?maxSize=64mb', hotSize: 0 } }, 280],
+  ['outside stores', { stores: { meta: 'redis://cache', entity: 'disk:cache?maxSize=1tb' } }, 328],
+  ['four workers, each with a memory tier, and a primary with the heap store', { workers: 4 }, 1768],
   ['a preset, which compresses', { preset: 'site' }, 670],
-  ['workers that compress on one route', { workers: 4, routes: [{ path: '/a/*', compress: true }] }, 1845],
+  ['workers that compress on one route', { workers: 4, routes: [{ path: '/a/*', compress: true }] }, 1968],
   [
     'small caches, beside bodies in transit',
     { workers: 2, stores: { meta: 'disk:a', entity: 'disk:a', hotSize: '8mb' } },
-    526,
+    616,
   ],
 ])('%s: the warning begins just below the bound', async ([, config, bound]) => {
   expect(await warningsAt(bound, config)).toEqual([])
@@ -29,7 +29,7 @@ test('no limit gives no warning, however Node puts it', async () => {
 })
 
 test('where no size would fit, the processes are blamed', async () => {
-  expect(await warningsAt(256, { workers: 2 })).toEqual([expect.stringMatching(/each worker need up to 170 MB$/)])
+  expect(await warningsAt(256, { workers: 2 })).toEqual([expect.stringMatching(/each worker need up to 200 MB$/)])
 })
 
 test("loading warns by the container's limit, and the sizes it advises do fit", async ({ folder }) => {

@@ -16,7 +16,7 @@ const MOST_GROWTH = {
 const DISK_OVERSHOOT = 0.05
 
 /** docs/container.md: the MB of RSS to allow a process with caches of this many MB. One that serves here also compresses. */
-const allowanceFor = (cached, serves) => 120 + Math.max(1.3 * cached, cached + 50) + (serves ? 50 : 0)
+const allowanceFor = (cached, serves) => 120 + Math.max(1.3 * cached, cached + 80) + (serves ? 50 : 0)
 
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
 
