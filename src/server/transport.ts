@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net'
-import { handleThisTurn } from './turn.ts'
 
 /** `buffer` is reused as soon as this returns: copy whatever must last. */
 export type Receiver = (buffer: Buffer, from: number, to: number) => void
@@ -23,18 +22,8 @@ export interface Accepted {
 
 /** Reads through public stream events. Works for every socket, TLS included. */
 export function streamTransport(socket: Socket): Transport {
-  function start(receive: Receiver): void {
-    const waiting: Buffer[] = []
-    const flush = (): void => {
-      for (const chunk of waiting.splice(0)) receive(chunk, 0, chunk.length)
-    }
-    const input = { flush }
-    const onData = (chunk: Buffer): void => {
-      if (waiting.push(chunk) > 1) flush()
-      else handleThisTurn(input)
-    }
-    // What came before the end is handled before the end is.
-    socket.on('data', onData).on('end', flush).resume()
+  const start = (receive: Receiver): void => {
+    socket.on('data', (chunk: Buffer) => receive(chunk, 0, chunk.length)).resume()
   }
   return { socket, descriptor: undefined, start }
 }
