@@ -54,6 +54,14 @@ export class InFlightMap<K, V> {
     return [...this.#members.keys()]
   }
 
+  values(): V[] {
+    return [...this.#members.values()]
+  }
+
+  has(key: K): boolean {
+    return this.#members.has(key)
+  }
+
   get(key: K): V | undefined {
     return this.#members.get(key)
   }

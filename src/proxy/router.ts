@@ -1,6 +1,6 @@
 import { cacheableTarget } from '../cache/policy/key.ts'
 import { type Target, urlTarget } from '../cache/policy/names.ts'
-import { ANY_HOST, spellingsOf } from '../cache/policy/spellings.ts'
+import { ANY_HOST, commonSpelling, spellingsOf } from '../cache/policy/spellings.ts'
 import type { Pattern, Settings } from '../config/settings.ts'
 import { detached } from '../http/text.ts'
 import { type Locator, pathOf } from '../http/url.ts'
@@ -83,8 +83,10 @@ export class Router {
 
   /** A name for each target that a URL may be stored under, whichever spelling and route its requests take. */
   targetsOf({ host, target }: Locator): Target[] {
-    const targets = spellingsOf(target).flatMap((spelling) => this.#storedTargets(host, spelling))
-    return Array.from(new Set(targets.flatMap(spellingsOf)), (stored) => urlTarget(host, stored))
+    const stored = new Set<string>()
+    for (const spelling of spellingsOf(target))
+      for (const kept of this.#storedTargets(host, spelling)) stored.add(kept).add(commonSpelling(kept))
+    return [...stored].map((one) => urlTarget(host, one))
   }
 
   #storedTargets(host: string, target: string): string[] {
@@ -92,11 +94,11 @@ export class Router {
     const routes = this.#nodeFor(path)
       .candidates.map((index) => this.#routes[index] as Route)
       .filter((route) => route.coversPath(path) && (host === ANY_HOST || route.coversHost(host)))
-    const kept = [...routes, this.#fallback].flatMap((route) =>
-      route?.cache ? cacheableTarget(target, route.cache) : [],
-    )
     // In another spelling, a parameter escapes `ignoreQuery`.
-    return [target, ...kept]
+    const targets = [target]
+    for (const route of [...routes, this.#fallback])
+      if (route?.cache) targets.push(cacheableTarget(target, route.cache))
+    return targets
   }
 
   /** Routes for certain hosts are left out: their paths often match anything, and their hosts are quick to check. */

@@ -21,7 +21,7 @@ export function invalidatedBy(
     .map((reference) => resolveReference(cleanTarget(reference), url))
     .filter((other): other is Locator => other?.host === url.host)
   const groups = groupsIn(fields.get('cache-group-invalidation')).map((group) => ({ name: groupName(url.host, group) }))
-  return [...[url, ...named].flatMap(targetsOf), ...groups]
+  return targetsOf(url).concat(...named.map(targetsOf), groups)
 }
 
 /** RFC 9110 §9.3.3: whether the answer to a POST is also the current answer to a GET. */

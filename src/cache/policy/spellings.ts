@@ -18,7 +18,8 @@ export function commonSpelling(target: string): string {
 
 /** The target as it is written and, if that differs, in the common spelling. */
 export function spellingsOf(target: string): string[] {
-  return [...new Set([target, commonSpelling(target)])]
+  const common = commonSpelling(target)
+  return common === target ? [target] : [target, common]
 }
 
 /** Visible ASCII becomes itself, except what is `reserved`. Every other byte becomes an escape in upper case. */

@@ -1,4 +1,5 @@
 import { detached } from '../../http/text.ts'
+import { InFlightMap } from '../../in-flight.ts'
 import type { CacheKey } from '../policy/key.ts'
 import { isUrlName, mayNameUrl, namesOfLabels, namesOfUrl, type Target, type Url, urlName } from '../policy/names.ts'
 import { isRuleKey, type ListedRule } from '../policy/no-vary-search.ts'
@@ -85,9 +86,9 @@ export class Marks {
   dependant: Dependant | undefined
   onRefetch: ((names: readonly string[]) => void) | undefined
   /** This instance's purges that the store does not show yet. */
-  readonly pending = new Map<string, Mark>()
+  readonly pending = new InFlightMap<string, Mark>()
   /** Of those, the ticks of the ones that are not in the feed either, oldest first. */
-  readonly #unannounced = new Map<string, number>()
+  readonly #unannounced = new InFlightMap<string, number>()
   readonly #latest = new Map<string, Latest>()
   readonly #lines = new Map<string, number>()
   readonly #now: () => number
@@ -126,7 +127,7 @@ export class Marks {
   }
 
   snapshot(): Snapshot {
-    return { tick: this.tick, line: this.line, pending: [...this.pending.values()], searchRules: this.searchRules }
+    return { tick: this.tick, line: this.line, pending: this.pending.values(), searchRules: this.searchRules }
   }
 
   restore({ tick, line, pending, searchRules = [] }: Snapshot): void {
@@ -240,7 +241,7 @@ export class Marks {
   }
 
   #reach(line: string): void {
-    const [unannounced = this.tick + 1] = this.#unannounced.values()
+    const unannounced = this.#unannounced.get(this.#unannounced.oldestKey ?? '') ?? this.tick + 1
     this.line = line
     this.#lines.set(line, unannounced - 1)
     if (this.#lines.size > MOST_LINES)
