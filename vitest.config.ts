@@ -8,11 +8,11 @@ const common = {
   expect: { poll: { timeout: 20_000, interval: 20 } },
 }
 
-/** The caching cases again. Without the hot tier, every hit has to come from the store. */
+/** The caching cases again. Without the memory tier, every hit has to come from the store. */
 const cachingOn = (store: string, hotTier: boolean, ...more: string[]) => ({
   test: {
     ...common,
-    name: hotTier ? store : `long, ${store} without a hot tier`,
+    name: hotTier ? store : `long, ${store} without a memory tier`,
     include: ['test/caching/*.test.ts', ...more],
     provide: { store, hotTier },
   },
@@ -47,7 +47,7 @@ export default defineConfig({
         },
       },
       { test: { ...onHeap, name: 'long', include: LONG } },
-      // The hot tier treats every outside store alike.
+      // The memory tier treats every outside store alike.
       cachingOn('redis', true),
       // What a purge names is the same on every store, so one is enough to see it reach stored records.
       cachingOn('redis', false, 'test/purging/{spellings,tags}.test.ts'),

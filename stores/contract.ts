@@ -74,6 +74,8 @@ export interface MetaStore extends EntityStore {
   readonly keepsOrder?: boolean | undefined
   /** True if no other machine uses it. It is then not asked to hold leases. */
   readonly local?: boolean | undefined
+  /** A value of up to this many bytes takes no more room than a shorter one. Records use that for copies of small bodies. */
+  readonly freeUpTo?: number | undefined
   /** Optional, with `watch`: tells the store's other users to look for purges now. It may be lost. */
   announce?(): void
   watch?(onAnnouncement: () => void): void

@@ -3,9 +3,18 @@ import { DeniedError, type MetaStore, type StoreUsage } from '../contract.ts'
 import { Layout } from './layout.ts'
 import { ReadThread } from './read-thread.ts'
 import { StateCell } from './state-cell.ts'
-import { Sweeper } from './sweeper.ts'
+import { BLOCK, Sweeper } from './sweeper.ts'
 import { onDiskThread } from './threads.ts'
-import { hasCode, ifPresent, readExpiry, readValue, replaceValueFile, withFile, writeExpiry } from './value-file.ts'
+import {
+  HEADER_SIZE,
+  hasCode,
+  ifPresent,
+  readExpiry,
+  readValue,
+  replaceValueFile,
+  withFile,
+  writeExpiry,
+} from './value-file.ts'
 import { createIfAbsent, replaceIfExpected } from './value-swap.ts'
 import { isDueForUse, noteUse, worthOf } from './worth.ts'
 
@@ -15,6 +24,7 @@ const UNREADABLE = ['EACCES', 'EPERM', 'EIO', 'EISDIR', 'ENOTDIR', 'ELOOP']
 export class DiskStore implements MetaStore {
   readonly capacity: number
   readonly local = true
+  readonly freeUpTo = BLOCK - HEADER_SIZE
   readonly #layout: Layout
   readonly #sweeper: Sweeper
   readonly #now: () => number

@@ -19,7 +19,7 @@ const GROUP = 5000
 const TARGET = 0.9
 /** All shards are swept once for each time that this part of `maxSize` is written. */
 const PACE = 0.05
-const BLOCK = 4096
+export const BLOCK = 4096
 const TIDY_INTERVAL = 30_000
 /** No write takes this long, and one that did would only fail. */
 const ABANDONED_AFTER = 10_000

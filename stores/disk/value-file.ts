@@ -5,7 +5,7 @@ import { crc32 } from 'node:zlib'
 
 // A value file is eight bytes of magic, the time of expiry in milliseconds as a big-endian double, and the value.
 const MAGIC = Buffer.from('LARDER\x00\x01', 'latin1')
-const HEADER_SIZE = 16
+export const HEADER_SIZE = 16
 // A file that is rewritten in place has a magic of its own, and the value's CRC-32 and length in front of the value:
 // its bytes and its size cannot be changed in one step, and a read may overlap the write.
 const FRAMED_MAGIC = Buffer.from('LARDER\x00\x02', 'latin1')

@@ -2,7 +2,7 @@ import type { MetaStore } from '../../../stores/contract.ts'
 import type { CacheKey } from '../policy/key.ts'
 import { namesOfLabels, namesOfUrl } from '../policy/names.ts'
 import { type Entry, entryOf, expire, isWhole, type Listing } from '../storage/entry.ts'
-import { openRecord, readWhole, recordKey } from '../storage/records.ts'
+import { copyIn, openRecord, readWhole, recordKey } from '../storage/records.ts'
 import { openFormat1 } from './format-1/record.ts'
 import { type Generation, Generations, verdictOn } from './generations.ts'
 import type { Purges } from './purger.ts'
@@ -58,7 +58,7 @@ export class Fence {
     const useful = (all ?? []).filter(isUseful)
     const picked = pick(useful)
     const whole = picked.every(isWhole) ? picked : await readWhole(this.#store, key, picked)
-    const stored = whole.map((response) => entryOf(response, undefined, tick))
+    const stored = whole.map((response) => entryOf(response, copyIn(response), tick))
 
     // If a generation of the URL is missing, nothing here is alive.
     const entries = ofUrl.includes(undefined) ? [] : stored.concat(doubted)

@@ -62,7 +62,9 @@ export class Generations {
   async read(names: readonly string[], maxAge = REMEMBER_FOR): Promise<Reading> {
     if (this.#store.readValues) return (await this.#cells.read(names.map(generationKey))).map(decode)
     const { tick } = this.#marks
-    const reading = names.map((name) => this.#recall(name, maxAge))
+    const oldest = performance.now() - maxAge
+    const reading = names.map((name) => this.#recall(name, oldest))
+    if (!reading.includes(undefined)) return reading
     const values = await this.#cells.read(names.filter((_, index) => !reading[index]).map(generationKey))
     return names.map((name, index) => reading[index] ?? this.#remember(name, decode(values.shift()), tick, 0))
   }
@@ -116,10 +118,9 @@ export class Generations {
     throw new Error('the store does not keep a generation')
   }
 
-  #recall(name: string, maxAge: number): Generation | undefined {
+  #recall(name: string, oldest: number): Generation | undefined {
     const known = this.#known.get(name)
-    const isRecent = known && performance.now() - known.readAt < maxAge
-    return isRecent && this.#marks.sinceRead([name], known.tick) === 'valid' ? known : undefined
+    return known && known.readAt > oldest && this.#marks.sinceRead([name], known.tick) === 'valid' ? known : undefined
   }
 
   #keptUntil(name: string, { soft }: Generation): number {

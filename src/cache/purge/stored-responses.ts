@@ -167,7 +167,8 @@ export class StoredResponses {
     // Only a response of format 1 has no stamp by now.
     for (const entry of live) if (!entry.stamp && next.includes(entry)) await this.#fence.admit(key, entry)
     const stamped = next.filter((listed) => !isWhole(listed) || listed.stamp)
-    const written = await writeRecord(this.#meta, key, stamped, all, this.#now())
+    const freeUpTo = this.#keepsBodies ? (this.#meta.freeUpTo ?? 0) : 0
+    const written = await writeRecord(this.#meta, key, stamped, all, { now: this.#now(), freeUpTo })
     await this.#releaseAllBut(written, named)
   }
 

@@ -168,8 +168,9 @@ function partKey({ digest }: BodyName, index: number): string {
 }
 
 export function partKeys(name: BodyName, { start, end }: Span = { start: 0, end: name.size }): string[] {
-  const first = Math.floor(start / PART_SIZE)
-  return Array.from({ length: Math.ceil(end / PART_SIZE) - first }, (_, i) => partKey(name, first + i))
+  const keys: string[] = []
+  for (let index = Math.floor(start / PART_SIZE); index * PART_SIZE < end; index++) keys.push(partKey(name, index))
+  return keys
 }
 
 /** Exists once a second key has used the body, or it has been pinned. */

@@ -31,6 +31,8 @@ export type Stamp = readonly [hard: number, soft: number]
 
 export interface StoredResponse extends Description {
   readonly body: BodyName
+  /** Only in a record: the body once more, in base64. */
+  readonly copy?: string | undefined
   readonly coding?: Coding | undefined
   /** Undefined until the response has passed the fence. */
   stamp?: Stamp | undefined

@@ -28,6 +28,7 @@ export class ClosedError extends Error {}
 export class GuardedStore implements MetaStore {
   readonly capacity: number | undefined
   readonly local: boolean | undefined
+  readonly freeUpTo: number | undefined
   readonly keepsOrder: boolean | undefined
   readonly readValues: MetaStore['readValues']
   readonly swapValue: MetaStore['swapValue']
@@ -50,6 +51,7 @@ export class GuardedStore implements MetaStore {
   constructor(store: MetaStore, timeout: number, watcher: StoreWatcher) {
     this.capacity = store.capacity
     this.local = store.local
+    this.freeUpTo = store.freeUpTo
     this.#store = store
     this.#timeout = timeout
     this.#watcher = watcher
