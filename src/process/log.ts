@@ -36,12 +36,20 @@ export async function openLog({ log, user }: Settings, isWorker: boolean): Promi
   }
   const open = (dest: number): Destination => {
     const maxWrite = isWorker && file === undefined ? ATOMIC_WRITE : undefined
+    // Given text, it measures all that it has gathered again for each line, which was a sixth of a logged hit's time.
+    const destination = pino.destination({
+      dest,
+      sync: false,
+      maxLength: MOST_BUFFERED,
+      maxWrite,
+      contentMode: 'buffer',
+    })
     // A full disk loses log lines, not the site.
-    return pino.destination({ dest, sync: false, maxLength: MOST_BUFFERED, maxWrite }).on('error', () => {})
+    return (destination as Destination).on('error', () => {})
   }
   const descriptor = file === undefined ? undefined : openFile(file, follow)
   let destination = open(descriptor ?? 1)
-  const logger = pino(options, { write: (line) => destination.write(line) })
+  const logger = pino(options, { write: (line) => destination.write(Buffer.from(line)) })
   return {
     logger,
     descriptor,
@@ -62,7 +70,8 @@ export async function openLog({ log, user }: Settings, isWorker: boolean): Promi
   }
 }
 
-type Destination = ReturnType<typeof pino.destination>
+/** Its types do not know that it takes buffers. */
+type Destination = ReturnType<typeof pino.destination> & { write(bytes: Buffer): boolean }
 
 function finish(destination: Destination): Promise<void> {
   return new Promise((resolve) => {
