@@ -30,7 +30,7 @@ export class Ghosts {
 
   /** `keys` is the number in memory, by which the table grows. */
   add(hash: number, ghost: Ghost, keys: number): void {
-    if (this.#words.length / WORDS < 0.7 * roomFor(keys)) this.#rebuild(roomFor(keys), 1)
+    if (this.#words.length / WORDS < 0.7 * roomFor(keys)) this.#rebuild(roomFor(keys))
     this.#put(hash, ghost)
   }
 
@@ -55,20 +55,23 @@ export class Ghosts {
 
   /** Multiplies all scores. The table shrinks too, if it is far too large for so many keys. */
   scale(factor: number, keys: number): void {
-    this.#rebuild(Math.min(this.#words.length / WORDS, roomFor(2 * keys)), factor)
+    const floats = this.#floats
+    this.#bytesByGrade.fill(0)
+    for (let at = 0; at < floats.length; at += WORDS) {
+      floats[at + SCORE] = (floats[at + SCORE] as number) * factor
+      floats[at + WORTH] = (floats[at + WORTH] as number) * factor
+      if (this.#words[at + SIZE] !== 0) this.#count(at, 1)
+    }
+    if (roomFor(2 * keys) < floats.length / WORDS) this.#rebuild(roomFor(2 * keys))
   }
 
-  #rebuild(room: number, factor: number): void {
+  #rebuild(room: number): void {
     const [words, floats] = [this.#words, this.#floats]
     this.#words = new Uint32Array(Math.ceil(room / WAYS) * WAYS * WORDS)
     this.#floats = new Float32Array(this.#words.buffer)
     this.#bytesByGrade.fill(0)
-    for (let at = 0; at < words.length; at += WORDS) {
-      if (floats[at + SCORE] === 0) continue
-      floats[at + SCORE] = (floats[at + SCORE] as number) * factor
-      floats[at + WORTH] = (floats[at + WORTH] as number) * factor
-      this.#put(words[at + HASH] as number, read(words, floats, at))
-    }
+    for (let at = 0; at < words.length; at += WORDS)
+      if (floats[at + SCORE] !== 0) this.#put(words[at + HASH] as number, read(words, floats, at))
   }
 
   #put(hash: number, { score, worth, size, expires, tick }: Ghost): void {

@@ -7,6 +7,7 @@ import { NONE } from './columns.ts'
 import { Contents, formsWeight, weightOf } from './contents.ts'
 import { Doorkeeper } from './doorkeeper.ts'
 import { Eviction, WINDOW } from './eviction.ts'
+import { KeyIndex } from './key-index.ts'
 import type { SharedBodies } from './shared-bodies.ts'
 
 export interface TierOptions {
@@ -35,7 +36,7 @@ const NO_ENTRIES: readonly Entry[] = []
 export class MemoryTier {
   readonly capacity: number
   readonly #options: TierOptions
-  readonly #slots = new Map<string, number>()
+  readonly #slots = new KeyIndex()
   readonly #ids: (string | undefined)[] = []
   readonly #contents: Contents
   readonly #eviction: Eviction
@@ -204,7 +205,7 @@ export class MemoryTier {
 
   #add(id: string): number {
     const slot = this.#eviction.add(crc32(id))
-    this.#slots.set(id, slot)
+    this.#slots.add(id, slot)
     this.#ids[slot] = id
     this.#keysSize += keyWeight(id)
     return slot
