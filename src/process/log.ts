@@ -36,20 +36,13 @@ export async function openLog({ log, user }: Settings, isWorker: boolean): Promi
   }
   const open = (dest: number): Destination => {
     const maxWrite = isWorker && file === undefined ? ATOMIC_WRITE : undefined
-    // Given text, it measures all that it has gathered again for each line, which was a sixth of a logged hit's time.
-    const destination = pino.destination({
-      dest,
-      sync: false,
-      maxLength: MOST_BUFFERED,
-      maxWrite,
-      contentMode: 'buffer',
-    })
     // A full disk loses log lines, not the site.
-    return (destination as Destination).on('error', () => {})
+    return pino.destination({ dest, sync: false, maxLength: MOST_BUFFERED, maxWrite }).on('error', () => {})
   }
   const descriptor = file === undefined ? undefined : openFile(file, follow)
   let destination = open(descriptor ?? 1)
-  const logger = pino(options, { write: (line) => destination.write(Buffer.from(line)) })
+  const lines = gathered((text) => destination.write(text))
+  const logger = pino(options, lines)
   return {
     logger,
     descriptor,
@@ -57,6 +50,7 @@ export async function openLog({ log, user }: Settings, isWorker: boolean): Promi
       if (file === undefined) return
       try {
         const old = destination
+        lines.flush()
         destination = open(openFile(file, true))
         void finish(old)
       } catch (error) {
@@ -65,13 +59,36 @@ export async function openLog({ log, user }: Settings, isWorker: boolean): Promi
     },
     close() {
       logger.level = 'silent'
+      lines.flush()
       return finish(destination)
     },
   }
 }
 
-/** Its types do not know that it takes buffers. */
-type Destination = ReturnType<typeof pino.destination> & { write(bytes: Buffer): boolean }
+type Destination = ReturnType<typeof pino.destination>
+
+/**
+ * Joins the lines that come together. For each write, a destination measures all that it holds again, which was a sixth of
+ * a logged hit's time.
+ */
+function gathered(write: (text: string) => void): { write(line: string): void; flush(): void } {
+  let [text, size] = ['', 0]
+  function flush(): void {
+    if (size > 0) write(text)
+    text = ''
+    size = 0
+  }
+  return {
+    flush,
+    write(line): void {
+      const bytes = Buffer.byteLength(line)
+      if (size + bytes > ATOMIC_WRITE) flush()
+      if (size === 0) queueMicrotask(flush)
+      text += line
+      size += bytes
+    },
+  }
+}
 
 function finish(destination: Destination): Promise<void> {
   return new Promise((resolve) => {

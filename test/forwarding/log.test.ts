@@ -1,4 +1,7 @@
-import { expect, test } from '../support/fixtures.ts'
+import { readFileSync, renameSync } from 'node:fs'
+import { join } from 'node:path'
+import { openLog } from '../../src/process/log.ts'
+import { expect, settingsOf, test } from '../support/fixtures.ts'
 import { Wire } from '../support/wire.ts'
 
 const requestsIn = ({ lines }) => lines.filter(({ msg }) => msg === 'request')
@@ -46,4 +49,19 @@ test('with the access log off, only failures of the upstream are logged', async 
   backend.raw('/broken', '')
   for (const path of ['/a', '/broken', '/#']) await proxy.get(path)
   expect(requestsIn(proxy)).toMatchObject([{ url: '/broken', reason: 'upstream-closed' }])
+})
+
+test('lines of one moment stay whole and in order, across a rotation and up to the close', async ({ folder }) => {
+  const file = join(folder, 'log')
+  const { logger, reopen, close } = await openLog(settingsOf({ upstream: 'app', log: { file } }), false)
+  const messages = Array.from({ length: 200 }, (_, index) => `${index} ${'é'.repeat(index * 15)}`)
+  const messagesIn = (path) => Array.from(readFileSync(path, 'utf8').matchAll(/.+/g), ([line]) => JSON.parse(line).msg)
+  for (const message of messages) logger.info(message)
+  logger.info('before')
+  renameSync(file, `${file}.1`)
+  reopen()
+  logger.info('after')
+  await close()
+  expect(messagesIn(file)).toEqual(['after'])
+  await expect.poll(() => messagesIn(`${file}.1`)).toEqual([...messages, 'before'])
 })
