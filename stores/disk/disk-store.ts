@@ -1,4 +1,4 @@
-import { type FileHandle, unlink } from 'node:fs/promises'
+import { type FileHandle, stat, unlink } from 'node:fs/promises'
 import { DeniedError, type MetaStore, type StoreUsage } from '../contract.ts'
 import { Layout } from './layout.ts'
 import { ReadThread } from './read-thread.ts'
@@ -81,8 +81,12 @@ export class DiskStore implements MetaStore {
     try {
       return (await onDiskThread(() => this.#cell(key).read()))?.value
     } catch (error) {
-      // An unreadable value is only a miss, so no read of one can tell that this outage is over.
-      throw hasCode(error, ...UNREADABLE) ? new DeniedError((error as Error).message) : error
+      // An unreadable value is only a miss, so no read of one can tell when the whole folder is of use again.
+      const isWholeFolder = await onDiskThread(() => ifPresent(stat(`${this.#layout.state}/.`))).then(
+        () => false,
+        (other) => hasCode(other, ...UNREADABLE),
+      )
+      throw isWholeFolder ? new DeniedError((error as Error).message) : error
     }
   }
 

@@ -5,6 +5,7 @@ import promises, { open, stat } from 'node:fs/promises'
 import { syncBuiltinESMExports } from 'node:module'
 import { dirname, join } from 'node:path'
 import { onTestFinished, vi } from 'vitest'
+import { DeniedError } from '../../stores/contract.ts'
 import { DiskStore } from '../../stores/disk/disk-store.ts'
 import { Layout } from '../../stores/disk/layout.ts'
 import { test } from '../support/command.ts'
@@ -175,6 +176,12 @@ test('a disk that hangs leaves a thread for other work', async ({ folder }) => {
   const writer = openSync(pipe, 'r+')
   await hanging
   closeSync(writer)
+})
+
+test('one state key that cannot be read does not hold the store down', async ({ folder }) => {
+  plant(join(new Layout(folder).state, 'bad.larder'), 'not a folder')
+  const failure = await (await disk(folder, '1mb')).readState('bad').catch((error) => error)
+  expect([failure.code, failure instanceof DeniedError]).toEqual(['ENOTDIR', false])
 })
 
 test('a folder that cannot be used makes misses, and is one outage until it can', async ({
