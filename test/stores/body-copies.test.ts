@@ -65,9 +65,13 @@ test('each variant gets its own body, whichever has the copy', async ({ backend,
   expect(backend.count('/a')).toBe(3)
 })
 
-test('with noop: for bodies, a record has no copy', async ({ backend, start, folder }) => {
-  const { get, files } = await arrange({ start, folder }, { entity: 'noop:' })
-  backend.serve('/a')
-  await get('/a')
-  expect(files('r-').map((file) => readFileSync(file, 'latin1').includes('"copy"'))).toEqual([false])
-})
+test.for(['noop:', 'heap:'])(
+  'with %s for bodies, no copy is read or written',
+  async (entity, { backend, start, folder }) => {
+    backend.serve('/a')
+    await (await arrange({ start, folder })).get('/a')
+    const { get, files } = await arrange({ start, folder }, { entity })
+    expect((await get('/a')).cache).not.toContain('hit')
+    expect(files('r-').map((file) => readFileSync(file, 'latin1').includes('"copy"'))).toEqual([false])
+  },
+)

@@ -27,12 +27,14 @@ export class Fence {
   readonly #purges: Purges
   readonly #generations: Generations
   readonly #now: () => number
+  readonly #readsCopies: boolean
 
-  constructor(store: MetaStore, purges: Purges, now: () => number) {
+  constructor(store: MetaStore, purges: Purges, now: () => number, readsCopies: boolean) {
     this.#store = store
     this.#purges = purges
     this.#generations = new Generations(store, purges.marks, now)
     this.#now = now
+    this.#readsCopies = readsCopies
   }
 
   /**
@@ -58,7 +60,7 @@ export class Fence {
     const useful = (all ?? []).filter(isUseful)
     const picked = pick(useful)
     const whole = picked.every(isWhole) ? picked : await readWhole(this.#store, key, picked)
-    const stored = whole.map((response) => entryOf(response, copyIn(response), tick))
+    const stored = whole.map((response) => entryOf(response, this.#readsCopies ? copyIn(response) : undefined, tick))
 
     // If a generation of the URL is missing, nothing here is alive.
     const entries = ofUrl.includes(undefined) ? [] : stored.concat(doubted)

@@ -33,6 +33,8 @@ const unchanged: Change = (live) => live
 export class StoredResponses {
   readonly uses: Uses
   readonly #keepsBodies: boolean
+  /** 0 unless records have copies of bodies. */
+  readonly #freeUpTo: number
   readonly #bodies: Bodies
   readonly #forms: FormStore
   readonly #meta: MetaStore
@@ -46,12 +48,13 @@ export class StoredResponses {
     const isLocal = [meta, entity as MetaStore].some(({ local }) => local)
     this.#behind = new WriteBehind(isLocal, (key, writes) => this.#commit(key, writes))
     this.#keepsBodies = entity.capacity !== 0
+    this.#freeUpTo = meta === entity ? (meta.freeUpTo ?? 0) : 0
     this.#bodies = bodies
     this.#forms = forms
     this.#meta = meta
     this.#cells = cellsOf(meta, now)
     this.#marks = purges.marks
-    this.#fence = new Fence(meta, purges, now)
+    this.#fence = new Fence(meta, purges, now, this.#freeUpTo > 0)
     this.#now = now
     this.uses = new Uses(meta, entity, this.#cells, purges.marks)
   }
@@ -167,8 +170,7 @@ export class StoredResponses {
     // Only a response of format 1 has no stamp by now.
     for (const entry of live) if (!entry.stamp && next.includes(entry)) await this.#fence.admit(key, entry)
     const stamped = next.filter((listed) => !isWhole(listed) || listed.stamp)
-    const freeUpTo = this.#keepsBodies ? (this.#meta.freeUpTo ?? 0) : 0
-    const written = await writeRecord(this.#meta, key, stamped, all, { now: this.#now(), freeUpTo })
+    const written = await writeRecord(this.#meta, key, stamped, all, { now: this.#now(), freeUpTo: this.#freeUpTo })
     await this.#releaseAllBut(written, named)
   }
 
