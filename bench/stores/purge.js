@@ -14,6 +14,8 @@ const SAMPLE = 50
 const BATCH = 1000
 const WAIT_MS = 300
 const MAX_WAITS = 100
+/** After so many writes, a disk store may owe two sweeps of all its files. */
+const MAX_IDLE_WAITS = 600
 const IDLE_CPU_SECONDS = 0.015
 // "The same time", with room for noise. A purge that visited the entries would take a hundred times as long.
 const boundOf = (ms) => 2 * ms + 2
@@ -31,7 +33,7 @@ async function fillBatch(proxy, paths) {
 /** Ends when Larder is nearly idle, because a hit may also come from a write that is still queued. */
 async function fill(proxy, paths) {
   for (let start = 0; start < paths.length; start += BATCH) await fillBatch(proxy, paths.slice(start, start + BATCH))
-  for (let wait = 0; wait < MAX_WAITS; wait++) {
+  for (let wait = 0; wait < MAX_IDLE_WAITS; wait++) {
     const before = cpuSeconds(proxy.pid)
     await sleep(WAIT_MS)
     if (cpuSeconds(proxy.pid) - before < IDLE_CPU_SECONDS) return
