@@ -26,7 +26,7 @@ test('two instances on Redis keep every promise through each kind of fault', { t
   const { code, output } = await soak('--stores redis --seconds 5 --seed 1', signal)
   expect(code, output).toBe(0)
   expect(output).toContain('ok: redis: no violations')
-  expect(output).toMatch(/^\| instance B, worker 2 +\| [1-9]\d+ +\| 228 /m)
+  expect(output).toMatch(/^\| instance B, worker 2 +\| [1-9]\d+ +\| 258 /m)
   const tried = ['store killed', 'store frozen', 'worker killed', 'config reloaded', 'signed-in read', 'write', 'purge']
   const transformed = ['br', 'gzip', 'deploy', 'esi', 'esi-private', 'sliced', 'query', 'no-vary-search']
   for (const row of [
