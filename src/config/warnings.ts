@@ -18,6 +18,8 @@ const OWN_COOKIES: Readonly<Record<Application, readonly string[]>> = {
 
 const OTHER_SESSIONS = ['connect.sid', 'sessionid', 'session', 'PHPSESSID', 'JSESSIONID', 'laravel_session']
 
+const LARGEST_WITHOUT_UNIT = 16_384
+
 /** The settings that are valid, but probably do harm. */
 export function warningsOf(settings: Settings): string[] {
   const { preset, cache, purge, stores } = settings
@@ -43,8 +45,20 @@ export function warningsOf(settings: Settings): string[] {
   return [
     ...cookieWarnings(settings),
     ...compressWarnings(settings),
+    ...unitWarnings(stores),
     ...others.filter((warning) => typeof warning === 'string'),
   ]
+}
+
+/** A cache of a few kB holds next to nothing, so its size was probably meant in MB. */
+function unitWarnings({ hotSize, meta, entity }: Settings['stores']): string[] {
+  const maxSizes = [...new Set([meta, entity])].map((uri) => Number(/[?&]maxSize=(\d+)(?:&|$)/.exec(uri)?.[1]))
+  const sizes = [['stores.hotSize', hotSize] as const, ...maxSizes.map((size) => ["a store's maxSize", size] as const)]
+  return sizes
+    .filter(([, size]) => size > 0 && size <= LARGEST_WITHOUT_UNIT)
+    .map(
+      ([name, size]) => `${name} of ${size} is in bytes, which holds next to nothing. For megabytes, write ${size}mb`,
+    )
 }
 
 /** What `compress` asks for, and cannot have. Each is said once, however many routes ask. */

@@ -1,6 +1,7 @@
 import { onTestFinished, vi } from 'vitest'
 import { loadSettings } from '../../src/config/load.ts'
 import { memoryWarnings } from '../../src/config/memory.ts'
+import { warningsOf } from '../../src/config/warnings.ts'
 import { expect, settingsOf, test } from '../support/fixtures.ts'
 
 const MB = 1024 * 1024
@@ -38,4 +39,14 @@ test("loading warns by the container's limit, and the sizes it advises do fit", 
   const { warnings } = await loadSettings({ flags: { upstream: 'app' }, env: {}, cwd: folder, library: {} })
   expect(warnings).toEqual([expect.stringMatching(/limit of 512 MB.*maxSize plus stores.hotSize within 301 MB$/)])
   expect(await warningsAt(512, { stores: { hotSize: '45mb' } })).toEqual([])
+})
+
+test.for([
+  [{ hotSize: 256 }, [/^stores.hotSize of 256 is in bytes.* write 256mb$/]],
+  [{ meta: 'disk:a?maxSize=4096', entity: 'disk:a?maxSize=4096' }, [/maxSize of 4096 is in bytes.* write 4096mb$/]],
+  [{ hotSize: 0, meta: 'heap:?maxSize=256mb', entity: 'heap:?maxSize=268435456' }, []],
+])('a size that seems to lack its unit gets a warning: %j', ([stores, expected]) => {
+  expect(warningsOf(settingsOf({ upstream: 'app', stores }))).toEqual(
+    expected.map((text) => expect.stringMatching(text)),
+  )
 })
