@@ -26,6 +26,13 @@ test('suggest gives each setting with its gain and risk, and stats and explain s
     expect(report).toMatch(/Refused purges: .*127.0.0.1\n.*Query parameters: .*2 requests +utm_id\n/s)
 })
 
+test('suggest says first that the backend is down', async ({ site, backend }) => {
+  const proxy = await site()
+  await backend.close()
+  for (const page of [1, 2, 3, 4, 5]) await proxy.get(`/${page}`)
+  expect((await proxy.run('suggest').exited).stdout.split('\n')[0]).toBe(`DOWN: ${backend.url}/`)
+})
+
 fleet('with workers, the clues add up and the preset is named once', async ({ site, backend }) => {
   backend.serve('*', BLOG)
   const { proxy, admin, running } = await site({ workers: 2 })

@@ -1,5 +1,6 @@
 import type { Stats, StoreStats, Timings, UncachedUrl, UpstreamStats } from '../../admin/shapes.ts'
 import { costLine, hintBlocks } from '../hints.ts'
+import { outages } from '../outages.ts'
 import { facts, listed, pageWidth, paragraphs, wrapped } from '../terminal/layout.ts'
 import { count, counted, duration, percent, size } from '../terminal/units.ts'
 
@@ -51,19 +52,13 @@ export function statsReport(stats: Stats, width = pageWidth()): string[] {
   return paragraphs(headline(stats), traffic, machinery, ...hints, ...uncachedBlocks(stats.uncached, width))
 }
 
-function headline({ hitRatio: { requests, bytes }, upstreams, stores }: Stats): string[] {
-  const down = [
-    ...upstreams.filter(({ up }) => !up).map(({ server }) => server),
-    ...stores.filter(({ up }) => !up).map(({ uri }) => uri),
-  ]
+function headline(stats: Stats): string[] {
+  const { requests, bytes } = stats.hitRatio
   const ratios = listed(
     requests !== null && `${percent(requests)} of requests`,
     bytes !== null && `${percent(bytes)} of bytes`,
   )
-  return [
-    ratios ? `Hit ratio: ${ratios}` : 'No requests yet.',
-    ...(down.length > 0 ? [`DOWN: ${down.join(', ')}`] : []),
-  ]
+  return [ratios ? `Hit ratio: ${ratios}` : 'No requests yet.', ...outages(stats)]
 }
 
 /** An instance of an older release lists none. */
