@@ -96,6 +96,17 @@ export class Spool {
     while (this.received < bytes && this.#holding && !this.#outcome) await this.#sleep()
   }
 
+  /** Takes a copy of the whole body in place of its own chunks, so that the body is in memory only once. */
+  adopt(parts: readonly Buffer[]): void {
+    // What has gone to a file had no room in the shared memory, and a slow reader would keep it there.
+    if (!this.#holding || this.#files.length > 0) return
+    this.#space.memory.give(this.#weight - this.#size)
+    this.#weight = this.#size
+    this.#segments = []
+    this.#size = 0
+    for (const part of parts) this.#append(part, part.length, part.length)
+  }
+
   /** No further reader will come. When the last one has left, so does the source. */
   release(): void {
     if (this.#holding && this.#contested) void this.#shedStragglers()

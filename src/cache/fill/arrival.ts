@@ -62,6 +62,8 @@ export class Arrival {
     if (body.size > SMALL_BODY) return { body, coding, parts: undefined, large: reading }
     const parts: Buffer[] = []
     for await (const part of reading) parts.push(part)
+    // A store that lags may keep the fill, and with it the spool, for seconds.
+    spool.adopt(parts)
     return { body, coding, parts, large: undefined }
   }
 }
