@@ -5,7 +5,7 @@ const MB = 1024 * 1024
 // The bound that `npm run bench:memory` holds Larder to.
 const PER_PROCESS = 120 * MB
 const PER_CACHED_BYTE = 1.3
-/** Spools may hold 48 MB, and writes that wait for a store 32 MB. The margin on large caches covers them too. */
+/** Spools may hold 48 MB, and writes that wait for a store up to 32 MB. The margin on large caches covers them too. */
 const IN_TRANSIT = 80 * MB
 /** The encoders and their threads. */
 const TO_COMPRESS = 50 * MB

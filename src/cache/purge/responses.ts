@@ -29,7 +29,6 @@ export interface OnlyMemory {
 }
 
 export interface ResponsesOptions extends StoredOptions {
-  readonly hotSize: number
   readonly onlyMemory?: OnlyMemory | undefined
   /** Hears of each body that was there already for another key. */
   onShared(bytes: number): void

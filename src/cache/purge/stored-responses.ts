@@ -21,6 +21,7 @@ export interface StoredOptions {
   readonly meta: MetaStore
   readonly entity: EntityStore
   readonly purges: Purges
+  readonly hotSize: number
   now(): number
 }
 
@@ -44,9 +45,9 @@ export class StoredResponses {
   readonly #now: () => number
   readonly #behind: WriteBehind
 
-  constructor({ meta, entity, purges, now }: StoredOptions, bodies: Bodies, forms: FormStore) {
+  constructor({ meta, entity, purges, hotSize, now }: StoredOptions, bodies: Bodies, forms: FormStore) {
     const isLocal = [meta, entity as MetaStore].some(({ local }) => local)
-    this.#behind = new WriteBehind(isLocal, (key, writes) => this.#commit(key, writes))
+    this.#behind = new WriteBehind(hotSize, isLocal, (key, writes) => this.#commit(key, writes))
     this.#keepsBodies = entity.capacity !== 0
     this.#freeUpTo = meta === entity ? (meta.freeUpTo ?? 0) : 0
     this.#bodies = bodies

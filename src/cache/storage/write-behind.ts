@@ -22,8 +22,7 @@ export interface Write {
 
 type Commit = (key: CacheKey, writes: readonly Write[]) => Promise<void>
 
-/** If the stores cannot keep up, they go without what does not fit in here. */
-const MOST_BYTES_BEHIND = 32 * 1024 * 1024
+const MB = 1024 * 1024
 const WRITE_OVERHEAD = 8 * 1024
 const MOST_AT_ONCE = 32
 const NONE: readonly Write[] = []
@@ -35,17 +34,21 @@ export class WriteBehind {
   readonly #commit: Commit
   readonly #pending = new InFlightMap<string, readonly Write[]>()
   readonly #writes = new InFlightSet<Promise<void>>()
+  /** If the stores cannot keep up, they go without what does not fit in this many bytes. */
+  readonly #room: number
   #bytes = 0
 
   /** `commit` gets the writes that have queued up for a key together, so that its record is written once for them all. */
-  constructor(isLocal: boolean, commit: Commit) {
+  constructor(hotSize: number, isLocal: boolean, commit: Commit) {
+    // Behind a slow store the queue is always full, and a small memory tier shows that memory is scarce.
+    this.#room = Math.min(Math.max(hotSize / 4, 16 * MB), 32 * MB)
     this.#commit = commit
     // On a disk, more at once would only queue in front of the reads. Across a network, a write mostly waits.
     this.#limit = pLimit(isLocal ? 16 : 64)
   }
 
   hasRoomFor(bytes: number): boolean {
-    return this.#bytes + bytes + WRITE_OVERHEAD <= MOST_BYTES_BEHIND
+    return this.#bytes + bytes + WRITE_OVERHEAD <= this.#room
   }
 
   /** Those that the store may not show yet, oldest first. */
