@@ -1,3 +1,4 @@
+import { WriteBehind } from '../../src/cache/storage/write-behind.ts'
 import { signal } from '../support/backend.ts'
 import { describe, expect, test } from '../support/fixtures.ts'
 
@@ -80,3 +81,18 @@ test.for([
     expect((await other.get('/a', { Host: new URL(proxy.url).host })).cache).toMatch(cache)
   },
 )
+
+test.for([
+  [8, 15],
+  [96, 23],
+  [1024, 31],
+])('with a hotSize of %i MB, %i bodies of 1 MB wait for a store that stalls', async ([hotSize, expected]) => {
+  const [MB, gate] = [2 ** 20, signal()]
+  const behind = new WriteBehind(hotSize * MB, true, () => gate)
+  let waiting = 0
+  while (waiting < 100 && behind.hasRoomFor(MB)) behind.add({ id: `${waiting++}` }, { bytes: MB })
+  expect(waiting).toBe(expected)
+  gate.fire()
+  await behind.flush()
+  expect(behind.hasRoomFor(expected * MB)).toBe(true)
+})
