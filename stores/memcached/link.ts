@@ -3,12 +3,14 @@ import memjs, { type Client, type Response, type Server } from 'memjs'
 import { gatherWrites } from '../gather.ts'
 import type { Endpoint } from '../uri.ts'
 import { causeOf, denialIn, GREETING, GREETING_ID, HangUp } from './greeting.ts'
+import { LENGTH_OFFSET, replyReader } from './replies.ts'
 
 export interface Command {
   readonly opcode: number
   readonly key: string
   readonly extras?: Buffer
-  readonly value?: Buffer
+  /** Its pieces are sent as they are, without a copy. */
+  readonly value?: readonly Buffer[]
   readonly cas?: Buffer | undefined
 }
 
@@ -22,8 +24,8 @@ interface Session {
 }
 
 /**
- * The connection to one memcached server. After any transport error the memjs client is thrown away: its receive
- * buffer would survive the reconnect, and the next reply would be read with the wrong bytes in front.
+ * The connection to one memcached server. After any transport error the memjs client is thrown away: half a reply
+ * would survive its reconnect, and the next one would be read with the wrong bytes in front.
  */
 export class Link {
   readonly #endpoint: Endpoint
@@ -50,10 +52,12 @@ export class Link {
 
   #perform(
     { client, server }: Session,
-    { opcode, key, extras, value, cas }: Command,
+    { opcode, key, extras, value = [], cas }: Command,
     id = this.#nextId(),
   ): Promise<Response> {
-    const request = memjs.Utils.makeRequestBuffer(opcode, key, extras ?? '', value ?? '', id)
+    const request = memjs.Utils.makeRequestBuffer(opcode, key, extras ?? '', '', id)
+    const length = value.reduce((sum, piece) => sum + piece.length, request.readUInt32BE(LENGTH_OFFSET))
+    request.writeUInt32BE(length, LENGTH_OFFSET)
     cas?.copy(request, CAS_OFFSET)
     if (this.#socket) gatherWrites(this.#socket)
     return new Promise((resolve, reject) => {
@@ -65,6 +69,7 @@ export class Link {
         this.#abandon(server, error)
         reject(error)
       })
+      for (const piece of value) server.sock(false, (socket) => socket.write(piece))
     })
   }
 
@@ -79,9 +84,10 @@ export class Link {
     const server = new memjs.Server(host, port, undefined, undefined, { timeout: (2 * this.#timeout) / 1000 })
     // memjs would log in with credentials that it finds in the environment.
     server.username = undefined
+    server.responseHandler = replyReader((reply) => server.respond(reply))
     server.sock(false, (socket) => {
       this.#socket = socket.setNoDelay(true)
-      // memjs waits for 24 bytes of any answer, and fails with a mere string if the server wants a login.
+      // An answer in text may be shorter than a header, and would never be whole.
       socket.prependOnceListener('data', (bytes: Buffer) => {
         const denial = denialIn(bytes)
         if (denial) this.#abandon(server, denial)

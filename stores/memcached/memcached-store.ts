@@ -99,19 +99,21 @@ export class MemcachedStore implements MetaStore {
   async #get(key: string): Promise<Item | undefined> {
     const { header, val } = await this.#send({ opcode: GET, key })
     if (header.status !== OK) return undefined
-    const intact = val.length >= HEADER_SIZE && val.readUInt32BE(0) === checksum(key, val)
+    const value = val.subarray(HEADER_SIZE)
+    const intact = val.length >= HEADER_SIZE && val.readUInt32BE(0) === checksum(key, val, value)
     return {
-      value: intact ? val.subarray(HEADER_SIZE) : undefined,
+      value: intact ? value : undefined,
       expires: intact ? val.readDoubleBE(4) : 0,
       cas: header.cas,
     }
   }
 
   async #put(opcode: number, key: string, value: Buffer, ttl: number, cas: Buffer | undefined): Promise<boolean> {
-    const item = Buffer.concat([Buffer.alloc(HEADER_SIZE), value])
-    item.writeDoubleBE(this.#now() + ttl, 4)
-    item.writeUInt32BE(checksum(key, item), 0)
-    return (await this.#send({ opcode, key, extras: extrasFor(expiryFor(ttl)), value: item, cas })).header.status === OK
+    const head = Buffer.alloc(HEADER_SIZE)
+    head.writeDoubleBE(this.#now() + ttl, 4)
+    head.writeUInt32BE(checksum(key, head, value), 0)
+    const { header } = await this.#send({ opcode, key, extras: extrasFor(expiryFor(ttl)), value: [head, value], cas })
+    return header.status === OK
   }
 
   async #send(command: Command): ReturnType<Link['send']> {
@@ -122,8 +124,10 @@ export class MemcachedStore implements MetaStore {
   }
 }
 
-function checksum(key: string, item: Buffer): number {
-  return crc32(item.subarray(4), crc32(key))
+function checksum(key: string, head: Buffer, value: Buffer): number {
+  const start = crc32(head.subarray(4, HEADER_SIZE), crc32(key))
+  // Node 20 gives 0 for some empty buffers, whatever it starts from.
+  return value.length > 0 ? crc32(value, start) : start
 }
 
 function expiryFor(ttl: number): number {

@@ -11,6 +11,10 @@ declare module 'memjs' {
     username: string | undefined
     constructor(host: string, port: number, username: undefined, password: undefined, options: { timeout: number })
     sock(sasl: false, connected: (socket: Socket) => void): void
+    /** Is given the socket's bytes. */
+    responseHandler: (bytes: Buffer) => void
+    /** Hands a reply to the request that waits for it. */
+    respond(response: Response): void
     /** Destroys the socket, and fails every request in flight. */
     error(error: Error): void
   }
@@ -26,6 +30,7 @@ declare module 'memjs' {
   }
 
   export const Utils: {
-    makeRequestBuffer(opcode: number, key: string, extras: Buffer | '', value: Buffer | '', sequence: number): Buffer
+    makeRequestBuffer(opcode: number, key: string, extras: Buffer | '', value: '', sequence: number): Buffer
+    parseMessage(bytes: Buffer): Response | false
   }
 }

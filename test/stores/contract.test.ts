@@ -97,6 +97,11 @@ describe.each(Object.keys(SETUPS))('%s', (name) => {
     expect((await other.read(key)).equals(patterned(size))).toBe(true)
   })
 
+  test('gives back an empty value that has no memory behind it', async () => {
+    await store.write('empty', Buffer.from(new ArrayBuffer(0)), MINUTE)
+    expect(await other.read('empty')).toHaveLength(0)
+  })
+
   test('replaces and removes', async () => {
     await store.write('a', text('first'), MINUTE)
     await store.write('a', text('2nd'), MINUTE)
