@@ -1,3 +1,5 @@
+import { setImmediate } from 'node:timers/promises'
+import { Bodies, partKeys } from '../../src/cache/storage/bodies.ts'
 import { expect, patterned, test } from '../support/fixtures.ts'
 import { openStore } from '../support/stores.ts'
 
@@ -56,4 +58,18 @@ test('a large body is not wasted if its record comes too late', async ({ backend
     method === 'write' && key.startsWith('r-') && failures-- > 0 && Promise.reject(new Error('late'))
   await proxy.get('/large')
   expect([(await proxy.get('/large')).cache, failures]).toEqual([expect.stringMatching(/hit/), -1])
+})
+
+test('the parts of a body are renewed a few at a time, since a store may have to move their bytes', async () => {
+  const renewed = []
+  let [atOnce, most] = [0, 0]
+  async function keep(key) {
+    most = Math.max(most, ++atOnce)
+    await setImmediate()
+    atOnce--
+    return renewed.push(key) > 0
+  }
+  const name = { digest: 'a', size: 50 * 1024 * 1024, checksums: [] }
+  expect(await new Bodies({ keep }, () => {}).keep(name, 1000)).toBe(true)
+  expect([most, renewed]).toEqual([4, expect.arrayContaining(partKeys(name))])
 })

@@ -19,6 +19,8 @@ const RETRY_PAUSE = 100
 /** Up to this size, a body is read in one trip with others. */
 const BATCHED_BODY = 16 * 1024
 const CHECK_AT_ONCE = 64
+/** To make a part last longer, memcached has to read it and write it again. */
+const RENEW_AT_ONCE = 4
 const SHARED = Buffer.from('shared')
 
 export type Parts = Iterable<Buffer> | AsyncIterable<Buffer>
@@ -142,8 +144,9 @@ export class Bodies {
 
   async #keepParts(name: BodyName, ttl: number, span?: Span): Promise<boolean> {
     const keys = partKeys(name, span)
+    const atOnce = ttl > 0 ? RENEW_AT_ONCE : CHECK_AT_ONCE
     while (keys.length > 0) {
-      const present = await Promise.all(keys.splice(0, CHECK_AT_ONCE).map((key) => this.#store.keep(key, ttl)))
+      const present = await Promise.all(keys.splice(0, atOnce).map((key) => this.#store.keep(key, ttl)))
       if (present.includes(false)) return false
     }
     return true
