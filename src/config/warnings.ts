@@ -1,4 +1,5 @@
 import { isHeapUri } from '../../stores/registry.ts'
+import { parseSize } from '../../stores/size.ts'
 import { hasCompressor, takesDictionary } from '../zlib-features.ts'
 import { APPLICATION_NAMES, type Application } from './presets/presets.ts'
 import type { CacheSettings, Settings } from './settings.ts'
@@ -18,7 +19,7 @@ const OWN_COOKIES: Readonly<Record<Application, readonly string[]>> = {
 
 const OTHER_SESSIONS = ['connect.sid', 'sessionid', 'session', 'PHPSESSID', 'JSESSIONID', 'laravel_session']
 
-const LARGEST_WITHOUT_UNIT = 16_384
+const NEXT_TO_NOTHING = 16_384
 
 /** The settings that are valid, but probably do harm. */
 export function warningsOf(settings: Settings): string[] {
@@ -52,13 +53,13 @@ export function warningsOf(settings: Settings): string[] {
 
 /** A cache of a few kB holds next to nothing, so its size was probably meant in MB. */
 function unitWarnings({ hotSize, meta, entity }: Settings['stores']): string[] {
-  const maxSizes = [...new Set([meta, entity])].map((uri) => Number(/[?&]maxSize=(\d+)(?:&|$)/.exec(uri)?.[1]))
+  const maxSizes = [...new Set([meta, entity])].map((uri) =>
+    parseSize(new URLSearchParams(uri.split('?')[1]).get('maxSize') ?? ''),
+  )
   const sizes = [['stores.hotSize', hotSize] as const, ...maxSizes.map((size) => ["a store's maxSize", size] as const)]
   return sizes
-    .filter(([, size]) => size > 0 && size <= LARGEST_WITHOUT_UNIT)
-    .map(
-      ([name, size]) => `${name} of ${size} is in bytes, which holds next to nothing. For megabytes, write ${size}mb`,
-    )
+    .filter(([, size]) => size && size <= NEXT_TO_NOTHING)
+    .map(([name, size]) => `${name} is ${size} bytes, which holds next to nothing. For megabytes, end the size in mb`)
 }
 
 /** What `compress` asks for, and cannot have. Each is said once, however many routes ask. */

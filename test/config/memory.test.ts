@@ -42,10 +42,11 @@ test("loading warns by the container's limit, and the sizes it advises do fit", 
 })
 
 test.for([
-  [{ hotSize: 256 }, [/^stores.hotSize of 256 is in bytes.* write 256mb$/]],
-  [{ meta: 'disk:a?maxSize=4096', entity: 'disk:a?maxSize=4096' }, [/maxSize of 4096 is in bytes.* write 4096mb$/]],
+  [{ hotSize: 256 }, [/^stores.hotSize is 256 bytes.* in mb$/]],
+  [{ hotSize: '16kb', meta: 'heap:?maxSize=8+kB' }, [/hotSize is 16384 bytes/, /maxSize is 8192 bytes/]],
+  [{ meta: 'disk:a?maxSize=4096', entity: 'disk:a?maxSize=4096' }, [/maxSize is 4096 bytes/]],
   [{ hotSize: 0, meta: 'heap:?maxSize=256mb', entity: 'heap:?maxSize=268435456' }, []],
-])('a size that seems to lack its unit gets a warning: %j', ([stores, expected]) => {
+])('a cache of a few kB gets a warning: %j', ([stores, expected]) => {
   expect(warningsOf(settingsOf({ upstream: 'app', stores }))).toEqual(
     expected.map((text) => expect.stringMatching(text)),
   )
